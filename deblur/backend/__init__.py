@@ -1,0 +1,70 @@
+"""Arrays, FFTs and fused kernels. This is the only code that tells a CPU from a GPU."""
+
+import re
+import sys
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from deblur.backend import cuda
+from deblur.backend.base import Array, Backend
+from deblur.errors import InputError
+
+__all__ = ["Array", "Backend", "adopt", "backend_of", "host", "move", "select"]
+
+_DLPACK_ON_CUDA = (2, 13)  # device memory, and managed memory
+
+
+@cache
+def host() -> Backend:
+    """The CPU backend. Numba is imported here, and not before."""
+    from deblur.backend.cpu import Cpu
+
+    return Cpu()
+
+
+def backend_of(array: Array) -> Backend:
+    """The backend whose device holds `array`."""
+    return cuda.device(array.device.id) if _is_cupy(array) else host()
+
+
+def adopt(array: Any) -> Array:
+    """`array` as NumPy's or CuPy's. One that offers DLPack stays where it is, without a copy."""
+    if _is_cupy(array):
+        return array
+    try:
+        if hasattr(array, "__dlpack_device__") and not isinstance(array, np.ndarray):
+            on_cuda = array.__dlpack_device__()[0] in _DLPACK_ON_CUDA
+            return (cuda.library() if on_cuda else np).from_dlpack(array)
+        return np.asarray(array)
+    except (TypeError, ValueError, BufferError, cuda.Unavailable) as error:
+        raise InputError(f"cannot use this as an array of numbers: {error}") from None
+
+
+def move(array: Array, to: Backend, dtype: Any = None) -> Array:
+    """`array` on another backend's device, contiguous."""
+    home = backend_of(array)
+    with to.active():
+        return to.asarray(array if home is to else home.to_host(array), dtype)
+
+
+def select(device: object, array: Array) -> tuple[Backend, str]:
+    """The backend for `array`; and if `auto` finds no GPU, the reason."""
+    name = str(device).lower()
+    if not (match := re.fullmatch(r"auto|cpu|cuda(?::([0-9]{1,4}))?", name)):
+        raise InputError(f"device must be auto, cpu, cuda or cuda:N; got {device!r}")
+    if name == "cpu":
+        return host(), ""
+    if _is_cupy(array) and match[1] is None:
+        return backend_of(array), ""
+    try:
+        return cuda.working_device(int(match[1]) if match[1] else None), ""
+    except cuda.Unavailable as error:
+        if name == "auto":
+            return host(), f"ran on the CPU, because {error.cause}"
+        raise InputError(f"device {name} cannot be used: {error}") from None
+
+
+def _is_cupy(array: object) -> bool:
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))

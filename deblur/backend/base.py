@@ -1,0 +1,119 @@
+"""What every backend offers, and the contract of each kernel."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from deblur.backend.tables import Remap, Stencil
+
+Array: TypeAlias = Any  # NumPy's or CuPy's; `np.ndarray` marks what is always on the host
+Table = TypeVar("Table", Remap, Stencil)
+
+
+class Backend(ABC):
+    """Arrays, FFTs and fused kernels on one device.
+
+    Kernels take C-contiguous float32 or float64 arrays, and fill `out`.
+    """
+
+    name: str
+    xp: Any  # the array library
+    asynchronous: bool  # whether looking at a result stalls the device
+    enough_bytes: float  # working memory beyond which the device gets no faster
+
+    @abstractmethod
+    def active(self) -> AbstractContextManager[Any]:
+        """A block in which new arrays belong to this device."""
+
+    @abstractmethod
+    def asarray(self, array: Any, dtype: Any = None) -> Array:
+        """A C-contiguous array on this device, copied only if need be."""
+
+    @abstractmethod
+    def to_host(self, array: Array) -> np.ndarray:
+        """The array in NumPy. This waits for the device."""
+
+    @abstractmethod
+    def free_bytes(self) -> int:
+        """The memory that new arrays can take."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Give back cached memory, after an allocation has failed."""
+
+    def upload(self, table: Table) -> Table:
+        """The table with its arrays on this device."""
+        parts: list[Any] = [self.asarray(f) if isinstance(f, np.ndarray) else f for f in table]
+        return type(table)(*parts)
+
+    @abstractmethod
+    def rfft(self, x: Array, ndim: int) -> Array:
+        """The half spectrum over the last `ndim` axes of a real array."""
+
+    @abstractmethod
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+        """The inverse of `rfft`. It may overwrite `spectrum`."""
+
+    @abstractmethod
+    def remap(self, x: Array, table: Remap, out: Array) -> None:
+        """Apply the table's matrices along the axes of each member of `x`."""
+
+    @abstractmethod
+    def convolve(self, x: Array, table: Remap, stencil: Stencil, out: Array) -> None:
+        """out[m, i] = Σ_t tap[t] · remapped[m, i + t], without storing the remapped array."""
+
+    @abstractmethod
+    def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:
+        """Denoise each periodic plane of `x` in the DCT of all its 8 by 8 blocks.
+
+        A coefficient c, other than the mean, is multiplied by min(1, (c / threshold)²).
+        Blocks are averaged with the weight 1 / (1.5 + the sum of their factors)².
+        """
+
+    @abstractmethod
+    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
+        """Run a kernel of `loops/pointwise.py`, whose first argument sets the precision."""
+
+    def project(self, left: Array, right: Array, members: int, n: int) -> Array:
+        """Inner products out[m, i, j] = ⟨left[i], right[j]⟩ of each member, in double precision.
+
+        Each row holds `members` vectors of length `n` side by side, and may be longer than that.
+        """
+        if left.dtype.kind == "f":
+            return self._project(left, right, members, n)
+        wide = self.xp.complex128
+        left, right = (_by_member(rows, members, n).astype(wide) for rows in (left, right))
+        return left.conj() @ right.transpose(0, 2, 1)
+
+    def combine(self, rows: Array, weights: Array, n: int, out: Array) -> None:
+        """out[j] = Σ_i weights[m, i, j] · rows[i] for each member, laid out as for `project`.
+
+        `out` has at most `MOST_COMBINATIONS` rows, which may be among `rows`.
+        """
+        members, weights = len(weights), self.asarray(weights, rows.dtype)
+        if rows.dtype.kind == "f":
+            self._combine(rows, weights, n, out)
+        else:
+            sums = weights.transpose(0, 2, 1) @ _by_member(rows, members, n)
+            out[:, : members * n] = sums.transpose(1, 0, 2).reshape(len(out), -1)
+
+    def norms(self, x: Array) -> Array:
+        """The norm of each member of `x`, in double precision."""
+        row = self.asarray(x).reshape(1, -1)
+        return self.xp.sqrt(self.project(row, row, len(x), x.size // len(x))[:, 0, 0].real)
+
+    @abstractmethod
+    def _project(self, left: Array, right: Array, members: int, n: int) -> Array: ...
+
+    @abstractmethod
+    def _combine(self, rows: Array, weights: Array, n: int, out: Array) -> None: ...
+
+
+MOST_COMBINATIONS = 12  # also in kernels/projection.cu
+
+
+def _by_member(rows: Array, members: int, n: int) -> Array:
+    return rows[:, : members * n].reshape(len(rows), members, n).transpose(1, 0, 2)

@@ -1,0 +1,108 @@
+"""The CPU backend: NumPy arrays, SciPy's FFT, and the kernels in `loops/`."""
+
+import gc
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from deblur.backend import memory, threads
+from deblur.backend.base import Array, Backend
+from deblur.backend.loops import convolution, denoising, pointwise, projection
+from deblur.backend.tables import Remap, Stencil, as_volume
+
+_SMALL_FFT = 1 << 15  # entries; below this, one thread is faster
+
+
+class Cpu(Backend):
+    name = "cpu"
+    xp = np
+    asynchronous = False
+    enough_bytes = 768 * 2**20
+
+    def active(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def asarray(self, array: Any, dtype: Any = None) -> Array:
+        return np.asarray(array, dtype, order="C")
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array)
+
+    def free_bytes(self) -> int:
+        return memory.free_bytes()
+
+    def release(self) -> None:
+        gc.collect()
+
+    def rfft(self, x: Array, ndim: int) -> Array:
+        return fft.rfftn(x, axes=range(-ndim, 0), workers=_workers(x))
+
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+        # In two calls, because `irfftn` copies its input even when it may overwrite it.
+        workers = _workers(spectrum)
+        if len(shape) > 1:
+            axes = range(-len(shape), -1)
+            spectrum = fft.ifftn(spectrum, axes=axes, workers=workers, overwrite_x=True)
+        return fft.irfft(spectrum, shape[-1], workers=workers)
+
+    def remap(self, x: Array, table: Remap, out: Array) -> None:
+        rows = out.size // table.shape[-1]
+        threads.split(convolution.remap, rows, 4 * out.size, _read(x), tuple(table), _flat(out))
+
+    def convolve(self, x: Array, table: Remap, stencil: Stencil, out: Array) -> None:
+        shape = depth, height, width = as_volume(out.shape[1:])
+        down, across = height / convolution.TILE_HEIGHT, width / convolution.TILE_WIDTH
+        tiles = len(out) * depth * math.ceil(down) * math.ceil(across)
+        work = out.size * (4 + len(stencil.weights)) // 4
+        arguments = _read(x), tuple(table), tuple(stencil), _flat(out), shape
+        threads.split(convolution.convolve, tiles, work, *arguments)
+
+    def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:
+        planes, height, width = x.shape
+        down, across = height / denoising.TILE_HEIGHT, width / denoising.TILE_WIDTH
+        tiles = planes * math.ceil(down) * math.ceil(across)
+        threads.split(denoising.shrink_blocks, tiles, 200 * x.size, _frozen(x), thresholds, out)
+
+    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
+        real = arguments[0].dtype.type
+        typed = (
+            _flat(a) if isinstance(a, np.ndarray) else real(a) if isinstance(a, float) else a
+            for a in arguments
+        )
+        threads.split(getattr(pointwise, kernel), rows, 4 * rows * width, width, *typed)
+
+    def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
+        spans, rows, columns = math.ceil(n / projection.SPAN), len(left), len(right)
+        shares = np.zeros((members * spans, rows + 3, columns + 2))
+        arguments = _frozen(left), _frozen(right), n, shares
+        threads.split(projection.project, len(shares), members * n * rows, *arguments)
+        return shares[:, :rows, :columns].reshape(members, spans, rows, columns).sum(axis=1)
+
+    def _combine(self, rows: Array, weights: Array, n: int, out: Array) -> None:
+        tasks, work = len(weights) * math.ceil(n / projection.SPAN), len(weights) * n * len(rows)
+        threads.split(projection.combine, tasks, work, _frozen(rows), _frozen(weights), n, out)
+
+
+def _workers(x: Array) -> int:
+    return 1 if x.size < _SMALL_FFT else threads.count()
+
+
+def _flat(array: Array) -> Array:
+    if not array.flags.c_contiguous:
+        raise TypeError("a kernel needs C-contiguous arrays")
+    return array.reshape(-1)
+
+
+def _frozen(array: Array) -> Array:
+    """A read-only view, so that Numba compiles one kernel for writable inputs and for others."""
+    view = _flat(array).reshape(array.shape)
+    view.flags.writeable = False
+    return view
+
+
+def _read(array: Array) -> Array:
+    return _frozen(_flat(array))

@@ -1,0 +1,246 @@
+"""The GPU backend: CuPy arrays, cuFFT, and the kernels in `kernels/`. CuPy loads on demand."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblur.backend.base import MOST_COMBINATIONS, Array, Backend
+from deblur.backend.tables import Remap, Stencil, as_volume
+from deblur.errors import install_command
+
+INSTALL = f"run {install_command('cuda13')} (cuda12 for a driver before 580)"
+
+# The kernels of each file. Each is a template on float and double.
+KERNELS = {
+    "convolution.cu": ("remap", "convolve"),
+    "projection.cu": ("project", "combine"),
+    "denoising.cu": ("shrink_blocks",),
+    "pointwise.cu": (
+        "fit_data",
+        "misfit",
+        "excess_ratio",
+        "multiply_update",
+        "shrink_gradient",
+        "gradient_adjoint",
+        "remove_spikes",
+    ),
+}
+C_TYPES = {"float32": "float", "float64": "double"}
+OPTIONS = ("--std=c++17",)
+
+THREADS = 256  # in a block; this and the next three are also in the kernels
+_TILE = 32  # the side of a block's output in `convolve`
+_DCT_TILE = (57, 25)  # the same in `shrink_blocks`
+_GROUP = 4  # the left rows of a block in `project`
+_SPAN = 8192  # the entries of a block in `project`
+
+
+class Unavailable(Exception):
+    """No GPU can be used. `cause` says why, and the message adds the remedy."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}; {remedy}")
+        self.cause = cause
+
+
+def library() -> Any:
+    try:
+        import cupy
+    except Exception as error:  # a broken install fails in many ways
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        cause = "CuPy is not installed" if absent else f"CuPy does not load ({_gist(error)})"
+        raise Unavailable(cause, INSTALL) from None
+    return cupy
+
+
+def device_count() -> int:
+    runtime = library().cuda.runtime
+    try:
+        if runtime.driverGetVersion() == 0:
+            raise RuntimeError("there is no NVIDIA driver")
+        return int(runtime.getDeviceCount())
+    except RuntimeError as error:
+        remedy = f"install NVIDIA's driver, and {INSTALL}"
+        raise Unavailable(f"CuPy finds no GPU ({_gist(error)})", remedy) from None
+
+
+def working_device(index: int | None) -> "Cuda":
+    """The device, or the current one, once it has shown that it works."""
+    count = device_count()
+    if (index or 0) >= count:
+        raise Unavailable(f"there is no GPU number {index or 0}", f"this machine has {count}")
+    backend = device(library().cuda.runtime.getDevice() if index is None else index)
+    if failure := _probe(backend):
+        raise Unavailable(
+            f"the GPU fails a first test ({failure})", f"CuPy needs CUDA's libraries; {INSTALL}"
+        )
+    return backend
+
+
+@cache
+def device(index: int) -> "Cuda":
+    return Cuda(index)
+
+
+@cache
+def _probe(backend: "Cuda") -> str:
+    """cuFFT, cuBLAS and NVRTC are loaded only when first used, so use each."""
+    try:
+        with backend.active():
+            x = backend.xp.ones((4, 4), np.float32)
+            backend.rfft(x, 2)
+            backend.to_host(backend.norms(x @ x))
+    except Exception as error:
+        return _gist(error)
+    return ""
+
+
+def _gist(error: Exception) -> str:
+    return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), repr(error))
+
+
+def kernel_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "_kernels" if (package / "_kernels").is_dir() else package.parent / "kernels"
+
+
+def source(file: str) -> str:
+    """With the header written in, so that CuPy's cache sees a change to it."""
+    header, text = ((kernel_folder() / name).read_text() for name in ("common.cuh", file))
+    return text.replace('#include "common.cuh"', header)
+
+
+class Cuda(Backend):
+    asynchronous = True
+    enough_bytes = math.inf
+
+    def __init__(self, index: int) -> None:
+        self.index, self.name, self.xp = index, f"cuda:{index}", library()
+        self._modules: dict[tuple[str, str], Any] = {}
+
+    def description(self) -> str:
+        card = self.xp.cuda.runtime.getDeviceProperties(self.index)["name"].decode()
+        return f"{card}, CuPy {self.xp.__version__}"
+
+    def active(self) -> AbstractContextManager[Any]:
+        return self.xp.cuda.Device(self.index)
+
+    def asarray(self, array: Any, dtype: Any = None) -> Array:
+        if not isinstance(array, self.xp.ndarray):
+            array = np.asarray(array, dtype)  # CuPy takes no foreign byte order
+            array = array.astype(array.dtype.newbyteorder("="), copy=False)
+        return self.xp.asarray(array, dtype, order="C")
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return self.xp.asnumpy(array)
+
+    def free_bytes(self) -> int:
+        with self.active():
+            free, _ = self.xp.cuda.runtime.memGetInfo()
+            return int(free + self.xp.get_default_memory_pool().free_bytes())
+
+    def release(self) -> None:
+        self.xp.fft.config.get_plan_cache().clear()
+        self.xp.get_default_memory_pool().free_all_blocks()
+
+    def rfft(self, x: Array, ndim: int) -> Array:
+        with _fft_memory():
+            x = x.copy() if x.data.ptr % (2 * x.itemsize) else x  # cuFFT needs this alignment
+            return self.asarray(self.xp.fft.rfftn(x, axes=tuple(range(x.ndim - ndim, x.ndim))))
+
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+        axes = tuple(range(spectrum.ndim - len(shape), spectrum.ndim))
+        with _fft_memory():
+            return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes))
+
+    def remap(self, x: Array, table: Remap, out: Array) -> None:
+        self._run("remap", math.ceil(out.size / THREADS), x, *_spread(table), out, out.size)
+
+    def convolve(self, x: Array, table: Remap, stencil: Stencil, out: Array) -> None:
+        shape = depth, height, width = as_volume(out.shape[1:])
+        tiles = len(out) * depth * math.ceil(height / _TILE) * math.ceil(width / _TILE)
+        self._run("convolve", tiles, x, *_spread(table), *stencil, len(stencil.groups), out, *shape)
+
+    def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:
+        planes, height, width = x.shape
+        tiles = planes * math.ceil(height / _DCT_TILE[0]) * math.ceil(width / _DCT_TILE[1])
+        self._run("shrink_blocks", tiles, x, thresholds, out, height, width)
+
+    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
+        self._run(kernel, math.ceil(rows * width / THREADS), rows, width, *arguments)
+
+    def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
+        spans, groups = math.ceil(n / _SPAN), math.ceil(len(left) / _GROUP)
+        shares = self.xp.empty((members, len(left), len(right), spans), np.float64)
+        sides = left, *left.shape, right, *_few(right).shape
+        self._run("project", members * spans * groups, *sides, n, _SPAN, _Sums(shares))
+        return shares.sum(axis=-1)
+
+    def _combine(self, rows: Array, weights: Array, n: int, out: Array) -> None:
+        blocks = len(weights) * math.ceil(n / THREADS)
+        self._run("combine", blocks, rows, *rows.shape, weights, n, out, *_few(out).shape)
+
+    def _run(self, kernel: str, blocks: int, *arguments: Any) -> None:
+        """A raw kernel checks nothing, so check here. Every whole number goes as 64 bits."""
+        real = next(a.dtype for a in arguments if isinstance(a, self.xp.ndarray))
+        typed = tuple(self._typed(argument, real) for argument in arguments)
+        file, c_type = (
+            next(f for f, names in KERNELS.items() if kernel in names),
+            C_TYPES[real.name],
+        )
+        if (file, c_type) not in self._modules:
+            instances = [f"{name}<{c_type}>" for name in KERNELS[file]]
+            module = self.xp.RawModule(
+                code=source(file), options=OPTIONS, name_expressions=instances
+            )
+            self._modules[file, c_type] = module
+        self._modules[file, c_type].get_function(f"{kernel}<{c_type}>")(
+            (blocks,), (THREADS,), typed
+        )
+
+    def _typed(self, argument: Any, real: np.dtype[Any]) -> Any:
+        if isinstance(argument, _Sums):
+            return argument.array
+        if isinstance(argument, int | float):
+            return np.int64(argument) if isinstance(argument, int) else real.type(argument)
+        if not isinstance(argument, self.xp.ndarray) or argument.device.id != self.index:
+            raise TypeError(f"a kernel needs arrays on {self.name}; got {type(argument)}")
+        if not argument.flags.c_contiguous or (
+            argument.dtype.kind in "fc" and argument.dtype != real
+        ):
+            raise TypeError(f"a kernel needs C-contiguous arrays of {real}; got {argument.dtype}")
+        return argument
+
+
+class _Sums:
+    """Marks an array that is float64 whatever the kernel's precision."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+
+
+def _few(rows: Array) -> Array:
+    if len(rows) > MOST_COMBINATIONS:
+        raise TypeError(f"a kernel holds at most {MOST_COMBINATIONS} sums; got {len(rows)}")
+    return rows
+
+
+def _spread(table: Remap) -> tuple[Any, ...]:
+    return table.starts, table.sources, table.factors, *table.source_shape, *table.shape
+
+
+@contextmanager
+def _fft_memory() -> Iterator[None]:
+    """cuFFT reports a full device in its own way."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "CUFFT_ALLOC_FAILED" in str(error):
+            raise MemoryError(str(error)) from error
+        raise

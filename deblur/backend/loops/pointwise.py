@@ -1,0 +1,198 @@
+"""Kernels that treat each pixel alone or with its neighbours, for `Backend.launch`.
+
+Arrays are flat, and a task is one row of `width` pixels. `kinds` says what each datum is:
+1 seen, 0 not seen, and -1 clipped, which counts only while the model is below it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from deblur.backend.loops import helper, kernel
+
+
+@helper
+def _span(first: int, last: int, width: int) -> range:
+    return range(np.uintp(first * width), np.uintp(last * width))  # unsigned, so that it vectorizes
+
+
+@helper
+def _counts(kind: int, gap: float) -> bool:
+    return (kind > 0) | ((kind < 0) & (gap > 0))
+
+
+@helper
+def _trusted(kind: int, gap: Any, tolerance: Any, one: Any) -> Any:
+    """A datum's weight, which fades once it misses the model by more than `tolerance`."""
+    return one / max(one, (gap / tolerance) ** 2) if _counts(kind, gap) else one - one
+
+
+@kernel
+def fit_data(
+    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, state: Any,
+    tolerances: Any, rows_each: int, penalty: float, relaxation: float,
+) -> None:  # fmt: skip
+    """ADMM's step on u = Kx. `model` holds Kx, and gets what Kx should be next.
+
+    `state` is the scaled dual plus (1 - relaxation) u. Each `rows_each` rows share a tolerance.
+    """
+    one = model.dtype.type(1)
+    for row in range(first, last):
+        tolerance = tolerances[row // rows_each]
+        for i in _span(row, row + 1, width):
+            v = relaxation * model[i] + state[i]
+            weight = _trusted(kinds[i], data[i] - model[i], tolerance, one)
+            weight = weight if kinds[i] >= 0 else one * (data[i] > v)
+            u = v + weight * (data[i] - v) / (weight + penalty)
+            state[i], model[i] = v - relaxation * u, u + u - v
+
+
+@kernel
+def misfit(
+    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, tolerances: Any,
+    rows_each: int,
+) -> None:  # fmt: skip
+    """Replace `model` by the weighted residual."""
+    one = model.dtype.type(1)
+    for row in range(first, last):
+        tolerance = tolerances[row // rows_each]
+        for i in _span(row, row + 1, width):
+            gap = data[i] - model[i]
+            model[i] = gap * _trusted(kinds[i], gap, tolerance, one)
+
+
+@kernel
+def excess_ratio(
+    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, pedestals: Any,
+    rows_each: int,
+) -> None:  # fmt: skip
+    """Replace `model` by (data + pedestal) / (model + pedestal) - 1, where a datum counts."""
+    zero = model.dtype.type(0)
+    for row in range(first, last):
+        pedestal = pedestals[row // rows_each]
+        for i in _span(row, row + 1, width):
+            level = max(model[i], zero)
+            gap = data[i] - level
+            model[i] = gap / (level + pedestal) if _counts(kinds[i], gap) else zero
+
+
+@kernel
+def multiply_update(
+    first: int, last: int, width: int, x: Any, ahead: Any, excess: Any, scale: Any,
+    momentum: float, least: float,
+) -> None:  # fmt: skip
+    """x = ahead · (1 + excess · scale); then look ahead again, to no less than `least` · x."""
+    zero, one = x.dtype.type(0), x.dtype.type(1)
+    for i in _span(first, last, width):
+        new = ahead[i] * max(one + excess[i] * scale[i], zero)
+        ahead[i], x[i] = max(new + momentum * (new - x[i]), least * new), new
+
+
+@helper
+def _neighbour(row: int, axis: int, step: int, depth: int, height: int) -> int:
+    """The row one step along y (axis 1) or z (axis 2), on a periodic grid."""
+    stride, length = (1, height) if axis == 1 else (height, depth)
+    place = row // stride % length
+    return row + ((place + step) % length - place) * stride
+
+
+@kernel
+def shrink_gradient(
+    first: int, last: int, width: int, x: Any, state: Any, target: Any, depth: int, height: int,
+    axes: int, channels: int, relaxation: float, threshold: float, easing: float,
+) -> None:  # fmt: skip
+    """ADMM's step on z = ∇x, with one norm for all axes and channels. A task covers all channels.
+
+    `state` is as in `fit_data` and `target` gets what ∇x should be next; both hold `axes` arrays
+    like x, the last axis first. The threshold is divided by 1 + easing · |∇x|.
+    """
+    one, rows = x.dtype.type(1), depth * height
+    slope, steepness, factor = np.empty((3, width), x.dtype)
+    for task in range(first, last):
+        top = task // rows * channels * rows + task % rows
+        steepness.fill(0)
+        factor.fill(0)
+        for row in range(top, top + channels * rows, rows):
+            here = x[row * width : (row + 1) * width]
+            for axis in range(axes):
+                there = (
+                    here[1:] if axis == 0 else x[_neighbour(row, axis, 1, depth, height) * width :]
+                )
+                for i in range(width - (axis == 0)):
+                    slope[i] = there[i] - here[i]
+                if axis == 0:
+                    slope[width - 1] = here[0] - here[width - 1]
+                v = state[axis * len(x) + row * width :]
+                for i in range(width):
+                    v[i] += relaxation * slope[i]
+                    steepness[i] += slope[i] * slope[i]
+                    factor[i] += v[i] * v[i]
+        for i in range(width):
+            length = np.sqrt(factor[i]) * (one + easing * np.sqrt(steepness[i]))
+            factor[i] = one - threshold / max(length, threshold)
+        for row in range(top, top + channels * rows, rows):
+            for axis in range(axes):
+                v, out = state[axis * len(x) + row * width :], target[axis * len(x) + row * width :]
+                for i in range(width):
+                    z = factor[i] * v[i]
+                    out[i], v[i] = z + z - v[i], v[i] - relaxation * z
+
+
+@kernel
+def gradient_adjoint(
+    first: int, last: int, width: int, field: Any, out: Any, depth: int, height: int, axes: int,
+    weights: Any, rows_each: int,
+) -> None:  # fmt: skip
+    """out = weight · ∇ᵀ field, for a field laid out as in `shrink_gradient`."""
+    for row in range(first, last):
+        weight, sums, here = weights[row // rows_each], out[row * width :], field[row * width :]
+        sums[0] = weight * (here[width - 1] - here[0])
+        later_sums, later = sums[1:], here[1:]
+        for i in range(width - 1):
+            later_sums[i] = weight * (here[i] - later[i])
+        for axis in range(1, axes):
+            here = field[axis * len(out) + row * width :]
+            before = field[axis * len(out) + _neighbour(row, axis, -1, depth, height) * width :]
+            for i in range(width):
+                sums[i] += weight * (before[i] - here[i])
+
+
+@helper
+def _ranked(ranks: Any, value: Any) -> Any:
+    """The two lowest and the two highest values so far."""
+    lowest, low, high, highest = ranks
+    low, high = min(low, max(lowest, value)), max(high, min(highest, value))
+    return min(lowest, value), low, high, max(highest, value)
+
+
+@helper
+def _despiked(above: Any, here: Any, below: Any, left: Any, i: Any, right: Any, limits: Any) -> Any:
+    a, b = here[left], here[right]
+    ranks = min(a, b), max(a, b), min(a, b), max(a, b)
+    ranks = _ranked(_ranked(_ranked(ranks, above[left]), above[i]), above[right])
+    _, low, high, _ = _ranked(_ranked(_ranked(ranks, below[left]), below[i]), below[right])
+    (threshold, widths, half), value = limits, here[i]
+    spike = max(value - high, low - value) > threshold + widths * (high - low)
+    return half * (low + high) if spike else value
+
+
+@kernel
+def remove_spikes(
+    first: int, last: int, width: int, x: Any, out: Any, height: int, thresholds: Any,
+    rows_each: int, widths: float,
+) -> None:  # fmt: skip
+    """Copy x, whose planes are at least 2 by 2, with each lone spike replaced.
+
+    Take the range of a pixel's eight neighbours, without the highest and the lowest. A spike leaves
+    it by more than the threshold plus `widths` times the range's width, and gets its middle.
+    """
+    one, end = np.uintp(1), np.uintp(width - 1)
+    for row in range(first, last):
+        y, limits = row % height, (thresholds[row // rows_each], widths, x.dtype.type(0.5))
+        above = x[(row - 1 if y > 0 else row + 1) * width :]
+        below = x[(row + 1 if y < height - 1 else row - 1) * width :]
+        here, clean = x[row * width :], out[row * width :]
+        clean[0] = _despiked(above, here, below, one, one - one, one, limits)
+        for i in range(one, end):
+            clean[i] = _despiked(above, here, below, i - one, i, i + one, limits)
+        clean[end] = _despiked(above, here, below, end - one, end, end - one, limits)

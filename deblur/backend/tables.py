@@ -1,0 +1,82 @@
+"""The small tables that steer the convolution kernels, on either device."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+REACH = 32  # the most rows or columns that one group of taps spans; also in kernels/convolution.cu
+
+Shape3 = tuple[int, int, int]
+
+
+def as_volume(shape: Sequence[int]) -> Shape3:
+    """Kernels see lines and pictures as volumes of depth 1."""
+    depth, height, width = (1, 1, *shape)[-3:]
+    return int(depth), int(height), int(width)
+
+
+class Remap(NamedTuple):
+    """One sparse matrix for each of three axes, stacked in compressed rows.
+
+    Padding by any boundary rule is such a map, and so is its transpose, the fold-back.
+    """
+
+    starts: Any
+    sources: Any
+    factors: Any
+    source_shape: Shape3
+    shape: Shape3
+    plain: Shape3  # (begin, end, shift): these columns are plain copies, of column + shift
+
+    @classmethod
+    def of(cls, matrices: Sequence[Any], dtype: Any) -> "Remap":
+        axes = [sparse.csr_array(m) for m in (np.ones((1, 1)), np.ones((1, 1)), *matrices)[-3:]]
+        counts = np.concatenate([[0], *(np.diff(m.indptr) for m in axes)])
+        return cls(
+            np.cumsum(counts, dtype=np.int64),
+            np.concatenate([m.indices for m in axes]).astype(np.int64),
+            np.concatenate([m.data for m in axes]).astype(dtype),
+            as_volume([m.shape[1] for m in axes]),
+            as_volume([m.shape[0] for m in axes]),
+            _longest_copy(axes[-1]),
+        )
+
+
+def _longest_copy(matrix: Any) -> Shape3:
+    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    rows = rows[matrix.data[matrix.indptr[rows]] == 1]
+    if rows.size == 0:
+        return 0, 0, 0
+    shifts = matrix.indices[matrix.indptr[rows]] - rows
+    breaks = np.flatnonzero((np.diff(rows) != 1) | (np.diff(shifts) != 0)) + 1
+    ends = np.concatenate([[0], breaks, [len(rows)]])
+    run = np.argmax(np.diff(ends))
+    return int(rows[ends[run]]), int(rows[ends[run + 1] - 1]) + 1, int(shifts[ends[run]])
+
+
+class Stencil(NamedTuple):
+    """The non-zero taps of a correlation, in groups that each fit one staged tile."""
+
+    groups: Any  # a row for each: its corner z, y, x; its height and width; its range of taps
+    places: Any  # a row for each tap: y and x from its group's corner
+    weights: Any
+
+    @classmethod
+    def of(cls, taps: np.ndarray, dtype: Any) -> "Stencil":
+        volume = taps.reshape(as_volume(taps.shape))
+        where = np.argwhere(volume) if volume.any() else np.zeros((1, 3), np.int64)
+        cells = np.ravel_multi_index(tuple((where // (1, REACH, REACH)).T), volume.shape)
+        order = np.argsort(cells, kind="stable")
+        where = where[order]
+        _, begins, counts = np.unique(cells[order], return_index=True, return_counts=True)
+        corners = np.minimum.reduceat(where, begins)
+        extents = np.maximum.reduceat(where, begins) - corners + 1
+        return cls(
+            np.column_stack([corners, extents[:, 1:], begins, begins + counts]).astype(
+                np.int32, order="C"
+            ),
+            (where - np.repeat(corners, counts, axis=0))[:, 1:].astype(np.int32, order="C"),
+            volume[tuple(where.T)].astype(dtype),
+        )

@@ -1,0 +1,53 @@
+"""What the package raises and warns with, and the checks of plain arguments."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message says which, and why."""
+
+
+class DeblurWarning(UserWarning):
+    """A result was computed, but there is reason to doubt it."""
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """Return the choice that `value` spells, in any letter case."""
+    known = {choice.lower(): choice for choice in choices}
+    if not isinstance(value, str) or value.lower() not in known:
+        raise InputError(f"{name} must be one of {', '.join(known.values())}; got {value!r}")
+    return known[value.lower()]
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    """Return `value` as a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}")
+    return int(value)
+
+
+def check_finite(name: str, value: object) -> float:
+    """Return `value` as a finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number; got {value!r}")
+    return float(value)
+
+
+def check_positive(name: str, value: object, *, or_zero: bool = False) -> float:
+    """Return `value` as a finite number above zero, or from zero on."""
+    number = check_finite(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        bound = "must not be negative" if or_zero else "must be above zero"
+        raise InputError(f"{name} {bound}; got {value!r}")
+    return number
+
+
+def install_command(extra: str) -> str:
+    """The package is installed from its checkout: `deblur` on PyPI is another project."""
+    return f'pip install ".[{extra}]" in the deblur checkout'
+
+
+def missing_extra(feature: str, extra: str) -> InputError:
+    return InputError(f"{feature} needs the {extra} extra: run {install_command(extra)}")

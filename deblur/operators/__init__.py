@@ -1,0 +1,1 @@
+"""Linear operators: the blur, its boundary rules, circulants, and adapters for matrices."""

@@ -1,0 +1,86 @@
+"""Matrices and other libraries' operators, as the solvers' `Operator`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from deblur.backend import Array, Backend, adopt, backend_of
+from deblur.errors import InputError
+from deblur.operators.base import Operator
+
+
+class Matrix(Operator):
+    """A dense matrix, which follows the vectors to their device, or one of SciPy's sparse ones."""
+
+    def __init__(self, entries: Any) -> None:
+        self.entries, self.dtype, self.image_shape = entries, entries.dtype, entries.shape[:1]
+        self._copies: dict[tuple[Backend, Any], Array] = {}
+
+    def apply(self, x: Array) -> Array:
+        return self._times(x, lambda rows, A: rows @ A.T)
+
+    def apply_adjoint(self, x: Array) -> Array:
+        return self._times(x, lambda rows, A: (rows.conj() @ A).conj())
+
+    def _times(self, x: Array, product: Callable[[Array, Any], Array]) -> Array:
+        backend = backend_of(x)
+        if sparse.issparse(self.entries):
+            return backend.asarray(product(backend.to_host(x), self.entries), x.dtype)
+        if (backend, x.dtype) not in self._copies:
+            self._copies[backend, x.dtype] = backend.asarray(self.entries, x.dtype)
+        return product(x, self._copies[backend, x.dtype])
+
+
+class Foreign(Operator):
+    """Anything with `shape` and `matvec`, such as a SciPy or PyLops operator."""
+
+    def __init__(self, operator: Any, name: str) -> None:
+        self.operator, self.name = operator, name
+        self.dtype = np.dtype(getattr(operator, "dtype", None))
+        dims = getattr(operator, "dims", None)  # PyLops keeps the picture's shape here
+        square = dims is not None and dims == getattr(operator, "dimsd", None)
+        self.image_shape = tuple(map(int, dims if dims and square else operator.shape[:1]))
+
+    def apply(self, x: Array) -> Array:
+        return self._each(self.operator.matvec, x)
+
+    def apply_adjoint(self, x: Array) -> Array:
+        missing = InputError(
+            f"this choice needs the adjoint of {self.name}, which has no rmatvec; "
+            "gmres, tikhonov, tsvd and rrgmres need none, unless precond is 'adjoint'"
+        )
+        if not hasattr(self.operator, "rmatvec"):
+            raise missing
+        try:
+            return self._each(self.operator.rmatvec, x)
+        except NotImplementedError:
+            raise missing from None
+
+    def _each(self, product: Callable[[Array], Array], x: Array) -> Array:
+        backend = backend_of(x)
+        # Copies, since nothing stops a foreign function from writing to its argument.
+        rows = [adopt(product(row.copy())).reshape(-1) for row in x]
+        if rows[0].dtype.kind == "c" and x.dtype.kind != "c":
+            raise InputError(f"{self.name} gives complex products, but its dtype is {self.dtype}")
+        return backend.xp.stack([backend.asarray(row, x.dtype) for row in rows])
+
+
+def as_operator(A: Any, name: str) -> Operator:
+    """`A` as an `Operator`; `name` is what errors call it."""
+    if isinstance(A, Operator):
+        return A
+    foreign = hasattr(A, "matvec") and hasattr(A, "shape")
+    if sparse.issparse(A):
+        A = sparse.csr_array(A)
+    elif not foreign:
+        A = adopt(A)
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1] or A.shape[0] == 0:
+        raise InputError(f"{name} must be a Blur, or a square matrix or operator; got {A.shape}")
+    if foreign:
+        return Foreign(A, name)
+    values = A.data if sparse.issparse(A) else A
+    if A.dtype.kind not in "biufc" or not backend_of(values).xp.isfinite(values).all():
+        raise InputError(f"{name} must hold finite numbers")
+    return Matrix(A)

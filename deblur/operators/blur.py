@@ -1,0 +1,102 @@
+"""The blur as a matrix-free operator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from deblur.backend import Array, Backend, adopt, backend_of
+from deblur.errors import InputError, check_choice, check_count
+from deblur.operators.base import Operator, by_parts
+from deblur.operators.boundary import BOUNDARIES
+from deblur.operators.evaluation import EVALUATIONS, Evaluation, cheapest, is_separable
+
+
+class Blur(Operator):
+    """Convolution with a point-spread function, as `scipy.ndimage.convolve` computes it.
+
+    `A @ x` blurs and `A.H @ x` applies the exact adjoint, in the precision and on the device of
+    `x`, whose shape is `(..., *shape)` or `(..., N)`.
+
+    Args:
+        psf: A real array of 1, 2 or 3 axes, centred on `psf.shape // 2`. It is not normalized.
+        shape: The picture's shape, with as many axes as the PSF.
+        boundary: `reflect`, `periodic`, `zero`, `nearest` or `antireflect`.
+        evaluation: `direct`, `separable` or `fft`; `auto` takes the cheapest.
+
+    Example:
+        >>> Blur([0.5, 0.5, 0.0], (4,)) @ np.array([0.0, 2.0, 4.0, 8.0])
+        array([1., 3., 6., 8.])
+    """
+
+    cheap = True
+
+    def __init__(
+        self, psf: Any, shape: Sequence[int], boundary: str = "reflect", *, evaluation: str = "auto"
+    ) -> None:
+        self.psf = checked_taps(psf)
+        self.dtype = self.psf.dtype
+        self.image_shape = tuple(check_count("a side of shape", n) for n in np.atleast_1d(shape))
+        if len(self.image_shape) != self.psf.ndim:
+            raise InputError(
+                f"shape {self.image_shape} must have as many axes as the psf, {self.psf.shape}; "
+                "leave batch and colour axes out"
+            )
+        self.boundary = check_choice("boundary", boundary, BOUNDARIES)
+        self.evaluation = check_choice("evaluation", evaluation, ["auto", *EVALUATIONS])
+        if self.evaluation == "auto":
+            self.evaluation = cheapest(self.psf, self.image_shape)
+        elif self.evaluation == "separable" and not is_separable(self.psf):
+            raise InputError("evaluation='separable' needs a psf that is an outer product")
+        self._prepared: dict[tuple[Backend, Any], Evaluation] = {}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Blur of {self.image_shape} by {self.psf.shape}, {self.boundary}, {self.evaluation}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_prepared": {}}  # these belong to this process's devices
+
+    def apply(self, x: Array) -> Array:
+        out = backend_of(x).xp.empty_like(x)
+        self.apply_into(x, out)
+        return out
+
+    def apply_into(self, x: Array, out: Array) -> None:
+        if x.dtype.kind == "c":
+            out[...] = by_parts(self.apply, x)
+        else:
+            self._for(x).forward(self._pictures(x), self._pictures(out))
+
+    def apply_adjoint(self, x: Array) -> Array:
+        if x.dtype.kind == "c":
+            return by_parts(self.apply_adjoint, x)
+        out = backend_of(x).xp.empty_like(x)
+        self._for(x).adjoint(self._pictures(x), self._pictures(out))
+        return out
+
+    def _pictures(self, x: Array) -> Array:
+        return x.reshape(len(x), *self.image_shape)
+
+    def _for(self, x: Array) -> Evaluation:
+        key = backend_of(x), x.dtype
+        if key not in self._prepared:
+            prepare = EVALUATIONS[self.evaluation]
+            self._prepared[key] = prepare(self.psf, self.image_shape, self.boundary, *key)
+        return self._prepared[key]
+
+
+def checked_taps(psf: Any) -> np.ndarray:
+    """A read-only copy of the PSF on the host: float32 if it is that, else float64."""
+    psf = adopt(psf)
+    taps = backend_of(psf).to_host(psf)
+    if taps.dtype.kind not in "biuf":
+        raise InputError(f"psf must hold real numbers; its type is {taps.dtype}")
+    if not 1 <= taps.ndim <= 3 or taps.size == 0:
+        raise InputError(f"psf must have 1, 2 or 3 axes, none of them empty; got {taps.shape}")
+    if not np.isfinite(taps).all():
+        raise InputError("psf holds NaN or infinite values")
+    taps = taps.astype(np.float32 if taps.dtype.char == "f" else np.float64)
+    taps.flags.writeable = False
+    return taps

@@ -1,0 +1,190 @@
+"""Three ways to evaluate a blur, and the choice among them.
+
+A blur pads the picture by its boundary rule and keeps the valid part of a convolution. So its
+adjoint is a full correlation, folded back by the transpose of the padding.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.fft import next_fast_len
+
+from deblur.backend import Array, Backend
+from deblur.backend.tables import Remap, Stencil
+from deblur.operators.boundary import blur_extension, extension
+
+Shape = tuple[int, ...]
+
+# Costs for one pixel, in taps of the direct sum, as measured on the CPU.
+_STAGING_COST = 14
+_FFT_COST_PER_LEVEL = 9
+
+
+class Evaluation(Protocol):
+    """A blur, prepared for one device and precision. Arrays are (members, *shape)."""
+
+    def forward(self, x: Array, out: Array) -> None: ...
+
+    def adjoint(self, x: Array, out: Array) -> None: ...
+
+
+class Direct:
+    """Sums over the non-zero taps."""
+
+    def __init__(
+        self, psf: np.ndarray, shape: Shape, boundary: str, backend: Backend, dtype: Any
+    ) -> None:
+        self.psf, self.backend, self.dtype = psf, backend, dtype
+        self.axes = list(zip(shape, psf.shape, strict=True))
+        self.pads = [blur_extension(boundary, n, taps) for n, taps in self.axes]
+        self.pad = backend.upload(Remap.of(self.pads, dtype))
+        self.stencil = backend.upload(Stencil.of(np.flip(psf), dtype))
+
+    @cached_property
+    def transposed(self) -> tuple[Remap, Stencil, Remap]:
+        zeros = [extension("zero", n, taps - 1, taps - 1) for n, taps in self.axes]
+        return (
+            self.backend.upload(Remap.of(zeros, self.dtype)),
+            self.backend.upload(Stencil.of(self.psf, self.dtype)),
+            self.backend.upload(Remap.of([pad.T for pad in self.pads], self.dtype)),
+        )
+
+    def forward(self, x: Array, out: Array) -> None:
+        self.backend.convolve(x, self.pad, self.stencil, out)
+
+    def adjoint(self, x: Array, out: Array) -> None:
+        zeros, stencil, fold = self.transposed
+        full = self.backend.xp.empty((len(x), *(pad.shape[0] for pad in self.pads)), x.dtype)
+        self.backend.convolve(x, zeros, stencil, full)
+        self.backend.remap(full, fold, out)
+
+
+class Separable:
+    """One direct pass along each axis, for a PSF that is an outer product."""
+
+    def __init__(
+        self, psf: np.ndarray, shape: Shape, boundary: str, backend: Backend, dtype: Any
+    ) -> None:
+        self.xp = backend.xp
+        self.passes = [Direct(f, shape, boundary, backend, dtype) for f in _factors(psf)]
+
+    def forward(self, x: Array, out: Array) -> None:
+        self._chain([one.forward for one in self.passes], x, out)
+
+    def adjoint(self, x: Array, out: Array) -> None:
+        self._chain([one.adjoint for one in self.passes], x, out)
+
+    def _chain(self, steps: list[Any], x: Array, out: Array) -> None:
+        for step in steps:
+            target = out if step is steps[-1] else self.xp.empty_like(out)
+            step(x, target)
+            x = target
+
+
+class Fourier:
+    """A product of spectra, on a padded grid that the FFT is fast on."""
+
+    def __init__(
+        self, psf: np.ndarray, shape: Shape, boundary: str, backend: Backend, dtype: Any
+    ) -> None:
+        self.backend, self.grid = backend, padded_grid(shape, psf.shape)
+        self.inside = (slice(None), *(slice(n) for n in shape))
+        pads = [
+            sparse.eye_array(length, n + taps - 1) @ blur_extension(boundary, n, taps)
+            for n, taps, length in zip(shape, psf.shape, self.grid, strict=True)
+        ]
+        self.pad = backend.upload(Remap.of(pads, dtype))
+        self.fold = backend.upload(Remap.of([pad.T for pad in pads], dtype))
+        last_tap = tuple(taps - 1 for taps in psf.shape)
+        self.spectrum = transfer(psf, self.grid, backend, dtype, origin=last_tap)
+
+    def forward(self, x: Array, out: Array) -> None:
+        padded = self.backend.xp.empty((len(x), *self.grid), x.dtype)
+        self.backend.remap(x, self.pad, padded)
+        out[...] = filtered(self.backend, padded, self.spectrum, self.grid)[self.inside]
+
+    def adjoint(self, x: Array, out: Array) -> None:
+        padded = self.backend.xp.zeros((len(x), *self.grid), x.dtype)
+        padded[self.inside] = x
+        full = filtered(self.backend, padded, self.spectrum.conj(), self.grid)
+        self.backend.remap(full, self.fold, out)
+
+
+EVALUATIONS: dict[str, Callable[..., Evaluation]] = {
+    "direct": Direct,
+    "separable": Separable,
+    "fft": Fourier,
+}
+
+
+def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
+    """The name of the fastest evaluation, where the FFT's would take `transforms` transforms."""
+    grid = math.prod(padded_grid(shape, psf.shape))
+    stencil = Stencil.of(psf, float)
+    costs = {
+        "direct": len(stencil.weights) + _STAGING_COST * len(stencil.groups),
+        "fft": transforms * _FFT_COST_PER_LEVEL * math.log2(grid + 1) * grid / math.prod(shape),
+    }
+    if is_separable(psf):
+        planes = len(psf) if psf.ndim == 3 else 0
+        costs["separable"] = sum(psf.shape) + _STAGING_COST * (2 * psf.ndim + planes)
+    return min(costs, key=costs.__getitem__)
+
+
+def is_separable(psf: np.ndarray) -> bool:
+    """Whether the PSF is an outer product, to its own rounding."""
+    if not psf.any():
+        return False
+    error = np.abs(reduce(np.multiply, _factors(psf)) - psf).sum()
+    return bool(error <= 8 * np.finfo(psf.dtype).eps * np.abs(psf).sum())
+
+
+def _factors(psf: np.ndarray) -> list[np.ndarray]:
+    """The lines through the peak, scaled so that their product has the peak's value."""
+    peak = np.unravel_index(np.abs(psf).argmax(), psf.shape)
+    lines = []
+    for axis in range(psf.ndim):
+        line = tuple(slice(None) if a == axis else slice(p, p + 1) for a, p in enumerate(peak))
+        lines.append(psf[line].astype(float) / (float(psf[peak]) if axis else 1))
+    return lines
+
+
+def padded_grid(shape: Shape, psf_shape: Shape) -> Shape:
+    """The smallest fast grid on which a periodic blur does not wrap into the picture."""
+    lengths = [n + taps - 1 for n, taps in zip(shape, psf_shape, strict=True)]
+    return (*map(next_fast_len, lengths[:-1]), next_fast_len(lengths[-1], real=True))
+
+
+def transfer(
+    psf: np.ndarray, grid: Shape, backend: Backend, dtype: Any, origin: Shape | None = None
+) -> Array:
+    """The half spectrum of the PSF on a periodic grid, with its centre, or `origin`, at zero."""
+    origin = origin or tuple(taps // 2 for taps in psf.shape)
+    wraps = [
+        sparse.csr_array(
+            (np.ones(taps), ((np.arange(taps) - zero) % n, np.arange(taps))), (n, taps)
+        )
+        for n, taps, zero in zip(grid, psf.shape, origin, strict=True)
+    ]
+    placed = backend.xp.empty((1, *grid), dtype)
+    backend.remap(backend.asarray(psf[None], dtype), backend.upload(Remap.of(wraps, dtype)), placed)
+    return backend.rfft(placed[0], len(grid))
+
+
+def filtered(backend: Backend, x: Array, response: Array, grid: Shape) -> Array:
+    """`x`, periodic on `grid`, with its half spectrum multiplied by `response`."""
+    spectrum = backend.rfft(x, len(grid))
+    spectrum *= response
+    return backend.irfft(spectrum, grid)
+
+
+def laplacian(grid: Shape, backend: Backend, dtype: Any, half: bool = True) -> Array:
+    """The spectrum of ∇ᵀ∇, for forward differences on a periodic grid."""
+    axes = [4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in grid]
+    if half:
+        axes[-1] = axes[-1][: grid[-1] // 2 + 1]
+    return sum(backend.asarray(axis, dtype) for axis in np.ix_(*axes))

@@ -1,0 +1,117 @@
+// One thread for each pixel. The contracts stand with the twins, in loops/pointwise.py.
+#include "common.cuh"
+
+typedef signed char Kind;
+
+template <typename T> HELPER bool counts(Kind kind, T gap) { return kind > 0 || (kind < 0 && gap > 0); }
+
+template <typename T> HELPER T trusted(Kind kind, T gap, T tolerance) {
+  const T ratio = gap / tolerance;
+  return counts(kind, gap) ? 1 / larger<T>(1, ratio * ratio) : 0;
+}
+
+// The place one step along an axis of a periodic grid.
+HELPER Index neighbour(Index i, int axis, int step, Index depth, Index height, Index width) {
+  const Index stride = axis == 0 ? 1 : axis == 1 ? width : width * height;
+  const Index length = axis == 0 ? width : axis == 1 ? height : depth;
+  const Index to = i / stride % length + step;
+  return i + (step + (to < 0 ? length : to == length ? -length : 0)) * stride;
+}
+
+template <typename T>
+KERNEL fit_data(Index rows, Index width, T* model, const T* data, const Kind* kinds, T* state,
+                const T* tolerances, Index rows_each, T penalty, T relaxation) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T v = relaxation * model[i] + state[i], tolerance = tolerances[i / (rows_each * width)];
+  const T weight = kinds[i] >= 0 ? trusted(kinds[i], data[i] - model[i], tolerance) : T(data[i] > v);
+  const T u = v + weight * (data[i] - v) / (weight + penalty);
+  state[i] = v - relaxation * u;
+  model[i] = u + u - v;
+}
+
+template <typename T>
+KERNEL misfit(Index rows, Index width, T* model, const T* data, const Kind* kinds,
+              const T* tolerances, Index rows_each) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T gap = data[i] - model[i];
+  model[i] = gap * trusted(kinds[i], gap, tolerances[i / (rows_each * width)]);
+}
+
+template <typename T>
+KERNEL excess_ratio(Index rows, Index width, T* model, const T* data, const Kind* kinds,
+                    const T* pedestals, Index rows_each) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T level = larger<T>(model[i], 0), gap = data[i] - level;
+  model[i] = counts(kinds[i], gap) ? gap / (level + pedestals[i / (rows_each * width)]) : 0;
+}
+
+template <typename T>
+KERNEL multiply_update(Index rows, Index width, T* x, T* ahead, const T* excess, const T* scale,
+                       T momentum, T least) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T next = ahead[i] * larger<T>(1 + excess[i] * scale[i], 0);
+  ahead[i] = larger(next + momentum * (next - x[i]), least * next);
+  x[i] = next;
+}
+
+// Here `rows` counts the rows of one channel, and a thread takes its pixel in every channel.
+template <typename T>
+KERNEL shrink_gradient(Index rows, Index width, const T* x, T* state, T* target, Index depth,
+                       Index height, Index axes, Index channels, T relaxation, T threshold, T easing) {
+  const Index task = thread_number(), volume = depth * height * width, size = rows * width * channels;
+  if (task >= rows * width) return;
+  const Index first = task / volume * channels * volume + task % volume, end = first + channels * volume;
+  T steepness = 0, length = 0;
+  for (int axis = 0; axis < axes; ++axis) {
+    const Index step = neighbour(first, axis, 1, depth, height, width) - first;
+    for (Index i = first; i < end; i += volume) {
+      const T slope = x[i + step] - x[i], v = state[axis * size + i] += relaxation * slope;
+      steepness += slope * slope;
+      length += v * v;
+    }
+  }
+  const T factor = 1 - threshold / larger<T>(sqrt(length) * (1 + easing * sqrt(steepness)), threshold);
+  for (int axis = 0; axis < axes; ++axis)
+    for (Index i = axis * size + first; i < axis * size + end; i += volume) {
+      const T v = state[i], z = factor * v;
+      target[i] = z + z - v;
+      state[i] = v - relaxation * z;
+    }
+}
+
+template <typename T>
+KERNEL gradient_adjoint(Index rows, Index width, const T* field, T* out, Index depth, Index height,
+                        Index axes, const T* weights, Index rows_each) {
+  const Index i = thread_number(), size = rows * width;
+  if (i >= size) return;
+  T sum = 0;
+  for (int axis = 0; axis < axes; ++axis)
+    sum += field[axis * size + neighbour(i, axis, -1, depth, height, width)] - field[axis * size + i];
+  out[i] = weights[i / (rows_each * width)] * sum;
+}
+
+template <typename T>
+KERNEL remove_spikes(Index rows, Index width, const T* x, T* out, Index height, const T* thresholds,
+                     Index rows_each, T widths) {
+  const Index i = thread_number(), column = i % width, y = i / width % height;
+  if (i >= rows * width) return;
+  const Index left = column > 0 ? -1 : 1, right = column < width - 1 ? 1 : -1;
+  const Index up = y > 0 ? -width : width, down = y < height - 1 ? width : -width;
+  const Index others[] = {up + left, up, up + right, down + left, down, down + right};
+  T lowest = smaller(x[i + left], x[i + right]), highest = larger(x[i + left], x[i + right]);
+  T low = highest, high = lowest;
+#pragma unroll
+  for (int k = 0; k < 6; ++k) {
+    const T value = x[i + others[k]];
+    low = smaller(low, larger(lowest, value));
+    high = larger(high, smaller(highest, value));
+    lowest = smaller(lowest, value);
+    highest = larger(highest, value);
+  }
+  const T limit = thresholds[i / (rows_each * width)] + widths * (high - low);
+  out[i] = larger(x[i] - high, low - x[i]) > limit ? T(0.5) * (low + high) : x[i];
+}
