@@ -1,0 +1,1 @@
+"""The paper: Arnoldi, its preconditioners, the projected problems, and `solve`."""

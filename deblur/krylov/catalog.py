@@ -1,0 +1,33 @@
+"""The table of preconditioners. It names its functions, so that reading it imports nothing."""
+
+from typing import NamedTuple
+
+
+class LowRank(NamedTuple):
+    """A preconditioner made of A_k = V_{k+1} H V_k*, the first kP Arnoldi steps."""
+
+    adjoint: bool  # A_k* rather than A_k
+    complement: bool  # plus the identity outside the span of V_k
+
+
+class Preconditioner(NamedTuple):
+    build: str | LowRank | None  # a string names a function (A, b, Tuning) -> Operator
+    options: tuple[str, ...] = ()
+
+
+_FIXED = "deblur.krylov.preconditioners:"
+
+PRECONDITIONERS = {
+    "none": Preconditioner(None),
+    "C1": Preconditioner(_FIXED + "optimal", ("damping",)),
+    "C2": Preconditioner(_FIXED + "superoptimal", ("damping",)),
+    "C3": Preconditioner(_FIXED + "sampled", ("damping", "seed")),
+    "M1": Preconditioner(LowRank(adjoint=True, complement=False), ("kp",)),
+    "M2": Preconditioner(LowRank(adjoint=True, complement=True), ("kp",)),
+    "M3": Preconditioner(LowRank(adjoint=False, complement=False), ("kp",)),
+    "M4": Preconditioner(LowRank(adjoint=False, complement=True), ("kp",)),
+    "flip": Preconditioner(_FIXED + "flip"),
+    "adjoint": Preconditioner(_FIXED + "adjoint"),
+}
+
+KP_RULES = ("singular", "subdiagonal")
