@@ -1,0 +1,112 @@
+"""What a PSF from a file or a camera may need: a second look, a clean-up, another size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, ndimage
+
+from deblur.errors import InputError
+from deblur.psf.sampling import check_volume, offsets
+
+_CORE = 0.2  # of the peak; what lies above it locates the PSF
+_HINT = "if it is a measured PSF, use --psf-clean (psf_clean=True)"
+
+
+def normalized(psf: np.ndarray) -> np.ndarray:
+    """With sum 1. The sum must stand out from the values, or the result would be noise."""
+    if not psf.any():
+        raise InputError("psf is all zeros")
+    psf = psf / abs(psf).max()
+    if psf.sum() <= 1e-6 * abs(psf).sum():
+        raise InputError(f"psf must have a positive sum; {_HINT}")
+    return psf / psf.sum()
+
+
+def trimmed(psf: np.ndarray, picture: Sequence[int] | None = None) -> np.ndarray:
+    """Without black margins, or taps too far out to link two pixels. The centre stays."""
+    for axis, taps in enumerate(psf.shape):
+        used = np.flatnonzero(np.moveaxis(psf, axis, 0).reshape(taps, -1).any(axis=1)) - taps // 2
+        reach = min(abs(used).max(initial=0), picture[axis] - 1 if picture else taps)
+        psf = psf.take(np.flatnonzero(abs(np.arange(taps) - taps // 2) <= reach), axis)
+    return psf
+
+
+def doubts(psf: np.ndarray) -> list[str]:
+    """What makes this look unlike a clean PSF."""
+    peak, middle = psf.max(), np.median(psf)
+    corners = psf[np.ix_(*([0, -1] for _ in psf.shape))]
+    if psf.size >= 25 and min(middle, corners.min()) > 0.8 * peak > 1.6 * psf.min():
+        return ["the PSF looks black on white; it should be bright on black"]
+    found, rim = [], np.median(_rim(psf))
+    if psf[psf < 0].sum() < -0.01 * psf[psf > 0].sum():
+        found.append("negative values")
+    elif 0.75 * middle < rim < 0.3 * peak and rim * psf.size > 0.05 * psf.sum() and psf.size >= 49:
+        found.append("a floor")
+    core, centre = np.argwhere(psf >= _CORE * peak), np.array(psf.shape) // 2
+    if (core.min(axis=0) > centre).any() or (core.max(axis=0) < centre - 1).any():
+        found.append("its peak off centre")
+    return [f"the PSF has {' and '.join(found)}; {_HINT}"] if found else []
+
+
+def cleaned(psf: np.ndarray) -> np.ndarray:
+    """Subtract the floor, cut where the signal ends, and put the core at the centre.
+
+    Clipping the noise at zero would add a halo of false light. So the faint part is smoothed, and
+    the wings, where no pixel stands out, become the mean of their ring.
+    """
+    rim = _rim(psf)
+    floor, noise = np.median(rim), 1.4826 * np.median(abs(rim - np.median(rim)))
+    quiet = abs(rim - floor) <= 4 * max(noise, float(rim.std()) / 4)
+    if floor < 0.5 * psf.max():  # or else the PSF fills its frame, and shows no floor
+        floor, noise = (rim[quiet].mean(), rim[quiet].std()) if noise else (floor, 0)
+        psf = psf - floor
+    smooth = ndimage.gaussian_filter(psf, 1) if noise else psf
+    if not smooth.max() > 0:
+        raise InputError("psf has no peak above its floor")
+    labels, _ = ndimage.label(smooth > noise, np.ones((3,) * psf.ndim))
+    body = labels == labels.flat[smooth.argmax()] if noise else psf != 0
+    core = np.where(body & (smooth >= _CORE * smooth.max()), smooth, 0)
+    centre = np.rint(ndimage.center_of_mass(core)).astype(int)
+    squares = sum(
+        d**2 for d in np.ix_(*(np.arange(n) - c for n, c in zip(psf.shape, centre, strict=True)))
+    )
+    ring = np.rint(np.sqrt(squares)).astype(int)
+    count, total = np.bincount(ring.ravel()), np.bincount(ring.ravel(), psf.ravel())
+    # A ring shows wings that are too faint for one pixel. They end at the first that shows none.
+    faint = (total <= 2 * noise * np.sqrt(count)) & (np.arange(len(count)) > ring[body].max())
+    if noise:
+        rest = np.bincount(ring.ravel(), (psf * ~body).ravel()) / np.maximum(
+            np.bincount(ring.ravel(), ~body.ravel()), 1
+        )
+        psf = np.maximum(np.where(body, np.where(smooth > 4 * noise, psf, smooth), rest[ring]), 0)
+    psf = psf * (ring < (faint.argmax() if faint.any() else len(count)))
+    pads = [
+        (max(n - 1 - 2 * c, 0), max(2 * c + 1 - n, 0))
+        for n, c in zip(psf.shape, centre, strict=True)
+    ]
+    return trimmed(np.pad(psf, pads))
+
+
+def resampled(psf: np.ndarray, zooms: Sequence[float]) -> np.ndarray:
+    """On pixels `zooms` times smaller along each axis. Mass moves by area, and is kept."""
+    for axis, (taps, zoom) in enumerate(zip(psf.shape, zooms, strict=True)):
+        if abs(zoom - 1) > 0.01 and taps > 1:
+            centres = offsets((taps // 2 + 0.5) * zoom)
+            check_volume(centres, psf.take(0, axis).ravel())
+            edges = np.arange(taps + 1) - taps // 2 - 0.5
+            mass = interpolate.PchipInterpolator(
+                edges, np.insert(psf.cumsum(axis), 0, 0, axis), axis
+            )
+            new_edges = (np.append(centres, centres[-1] + 1) - 0.5) / zoom
+            psf = np.diff(mass(new_edges.clip(edges[0], edges[-1])), axis=axis)
+    return psf
+
+
+def _rim(psf: np.ndarray) -> np.ndarray:
+    """The values on the frame around the last two axes."""
+    inner = np.zeros(psf.shape, bool)
+    widths = [1 + n // 16 if n > 2 else 0 for n in psf.shape[-2:]]
+    frame: tuple[Any, ...] = (..., *(slice(width, -width or None) for width in widths))
+    inner[frame] = True
+    return psf[~inner] if not inner.all() else psf.ravel()

@@ -1,0 +1,1 @@
+"""Methods that fit a scene to the data, on a periodic grid that is larger than the picture."""
