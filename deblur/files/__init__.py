@@ -1,0 +1,1 @@
+"""Pictures and their metadata, to and from disk."""
