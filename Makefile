@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-cuda gpu-check paper bench samples
+
+demo: .venv/ready
+	@mkdir -p out
+	$(BIN)/deblur restore data/blurred.png --psf data/motion.png --method tsvd --precond M1 -o out/tsvd.png
+	$(BIN)/deblur restore data/blurred.png --psf data/motion.png -o out/default.png
+
+test: .venv/ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+test-cuda: .venv/ready-dev-cuda
+	$(BIN)/pytest -m cuda tests
+
+# Installs nothing: it runs the checkout with the CuPy that $(PYTHON) has.
+gpu-check:
+	$(PYTHON) -m deblur doctor
+	$(PYTHON) -m pytest -m gpu tests/gpu
+	$(PYTHON) benchmarks/gpu.py --quick --device cuda
+
+paper: .venv/ready
+	$(BIN)/python examples/paper/table1.py
+	$(BIN)/python examples/paper/histories.py
+	$(BIN)/python examples/paper/pictures.py
+
+bench: .venv/ready-dev
+	$(BIN)/python benchmarks/cpu.py
+
+samples: .venv/ready
+	$(BIN)/python data/make_samples.py
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/ready-dev: .venv/ready
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
+
+.venv/ready-dev-cuda: .venv/ready-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev-cuda]"
+	@touch $@

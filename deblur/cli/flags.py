@@ -1,0 +1,93 @@
+"""Flags that several commands share, and the way from their text to arguments."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+from typer import Argument, Option
+
+from deblur.errors import InputError
+
+
+def flag(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Image: TypeAlias = Annotated[Path, Argument(metavar="IMAGE", help="The picture.", readable=False)]
+Output: TypeAlias = Annotated[Path | None, flag("PATH", "Where to write.", "--output", "-o")]
+Psfs: TypeAlias = Annotated[
+    list[str] | None,
+    flag(
+        "PSF",
+        "A file, or a model such as motion:length=21,angle=30. Repeat it for each channel.",
+        "--psf",
+    ),
+]
+Noise: TypeAlias = Annotated[
+    str | None,
+    flag("LEVEL", "A standard deviation in the picture's units, a share such as 1%, or poisson."),
+]
+Key: TypeAlias = Annotated[
+    str | None, flag("NAME", "The array to take from a file that holds several.")
+]
+PsfKey: TypeAlias = Annotated[str | None, flag("NAME", "The same for the PSF's file.")]
+Axes: TypeAlias = Annotated[
+    str | None, flag("LETTERS", "The picture's axes, such as ZCYX, in place of the file's.")
+]
+Depth: TypeAlias = Annotated[
+    str | None, flag("TYPE", "The output's type: 8, 16, 32 (float) or 64. By default the input's.")
+]
+Device: TypeAlias = Annotated[str, flag("NAME", "auto, cpu, cuda or cuda:N.")]
+MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]
+Json: TypeAlias = Annotated[
+    bool, Option("--json", help="Print the report as JSON on standard output.")
+]
+
+
+def read_picture(path: Path, key: str | None, axes: str | None, max_pixels: float | None) -> Any:
+    from deblur.files.access import read
+    from deblur.files.picture import MAX_PIXELS
+
+    return read(path, key=key, axes=axes, max_pixels=max_pixels or MAX_PIXELS)
+
+
+def read_psfs(texts: list[str] | None, key: str | None) -> Any:
+    """The `psf` argument of `restore`, with each file read once."""
+    from deblur.files.access import read_as
+    from deblur.files.picture import Request
+    from deblur.pipeline.psfs import is_file_name
+
+    if not texts:
+        raise InputError(
+            "--psf is needed: a file, or a model such as gaussian:sigma=2 (see `deblur psf`)"
+        )
+    psfs = [
+        read_as(Path(text), Request(key, "psf")) if is_file_name(text) else text for text in texts
+    ]
+    return psfs if len(psfs) > 1 else psfs[0]
+
+
+def number_or_name(text: str) -> int | str | None:
+    try:
+        return int(text)
+    except ValueError:
+        return None if text.lower() == "none" else text.lower()
+
+
+def identities(paths: Iterable[str | Path | None]) -> dict[tuple[int, int], str]:
+    """The files that exist, by what they are on disk, whatever they are called."""
+    found = {}
+    for path in paths:
+        if path is not None and os.path.exists(path):
+            status = os.stat(path)
+            found[status.st_dev, status.st_ino] = str(path)
+    return found
+
+
+def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
+    written = identities(outputs)
+    for identity in written.keys() & identities(inputs).keys():
+        raise InputError(
+            f"{written[identity]} is an input, and is never overwritten; choose another output"
+        )

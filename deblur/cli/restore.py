@@ -1,0 +1,109 @@
+"""`deblur restore`: the flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from deblur.cli import flags
+from deblur.cli.flags import flag
+from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
+from deblur.pipeline.catalog import METHODS
+
+_BOUNDARIES = "auto, reflect, periodic; for the Krylov methods also zero, nearest, antireflect."
+
+
+def restore(
+    images: Annotated[
+        list[Path], Argument(metavar="IMAGE...", help="Files, or a folder.", readable=False)
+    ],
+    psf: flags.Psfs = None,
+    output: Annotated[
+        Path | None,
+        flag(
+            "PATH",
+            "A file or a folder. By default NAME_restored beside each input.",
+            "--output",
+            "-o",
+        ),
+    ] = None,
+    method: Annotated[str, flag("NAME", f"auto, {', '.join(METHODS)}.")] = "auto",
+    precond: Annotated[str, flag("NAME", f"auto, {', '.join(PRECONDITIONERS)}.")] = "auto",
+    strength: Annotated[float, flag("X", "Above 1 smoother, below 1 sharper.")] = 1,
+    noise: flags.Noise = None,
+    boundary: Annotated[str, flag("RULE", _BOUNDARIES)] = "auto",
+    iterations: Annotated[int | None, flag("N", "The solver's steps.")] = None,
+    kp: Annotated[
+        str | None, flag("N", f"The steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.")
+    ] = None,
+    damping: Annotated[float | None, flag("X", "For C1 to C3.")] = None,
+    seed: Annotated[int | None, flag("N", "For C3.")] = None,
+    gain: Annotated[float | None, flag("X", "The picture's units for one photon.")] = None,
+    background: Annotated[float | None, flag("X", "An offset that the blur did not touch.")] = None,
+    saturation: Annotated[float | None, flag("X", "The level at which the sensor clips.")] = None,
+    mask: Annotated[
+        Path | None, flag("FILE", "A picture that is not zero where pixels are to be ignored.")
+    ] = None,
+    psf_clean: Annotated[
+        bool, Option("--psf-clean", help="Remove a measured PSF's floor, and recentre it.")
+    ] = False,
+    channel_axis: Annotated[str, flag("AXIS", "auto, none or a number.")] = "auto",
+    axes: flags.Axes = None,
+    key: flags.Key = None,
+    psf_key: flags.PsfKey = None,
+    depth: flags.Depth = None,
+    device: flags.Device = "auto",
+    dtype: Annotated[str | None, flag("TYPE", "Compute in float32 or float64.")] = None,
+    threads: Annotated[int | None, flag("N", "The most CPU threads.")] = None,
+    tile: Annotated[int | None, flag("N", "Work in tiles of this side.")] = None,
+    max_memory: Annotated[
+        str | None, flag("SIZE", "Work in tiles above this, such as 2GiB.")
+    ] = None,
+    max_pixels: flags.MaxPixels = None,
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Leave files whose output exists.")
+    ] = False,
+    json: flags.Json = False,
+) -> None:
+    """Deblur pictures. Whatever is left out is estimated or chosen.
+
+    \b
+    Examples:
+      deblur restore photo.jpg --psf motion:length=21,angle=30 -o sharp.png
+      deblur restore blurred.png --psf motion.png --method tsvd --precond M1
+      deblur restore scans/ --psf gaussian:sigma=1.8 -o sharp/
+    """
+    from deblur.cli.runs import Run
+    from deblur.cli.targets import pair_up
+
+    options = {
+        "method": method,
+        "precond": precond,
+        "strength": strength,
+        "noise": noise,
+        "boundary": boundary,
+        "iterations": iterations,
+        "kp": kp and flags.number_or_name(kp),
+        "damping": damping,
+        "seed": seed,
+        "gain": gain,
+        "background": background,
+        "saturation": saturation,
+        "psf_clean": psf_clean,
+        "channel_axis": flags.number_or_name(channel_axis),
+        "device": device,
+        "dtype": dtype,
+        "threads": threads,
+        "tile": tile,
+        "max_memory": max_memory,
+    }
+    targets = pair_up(images, output, [*(psf or ()), mask])
+    run = Run(
+        psf=flags.read_psfs(psf, psf_key),
+        psf_names=psf or [],
+        options=options | {"mask": mask and flags.read_picture(mask, None, None, max_pixels).data},
+        read=lambda path: flags.read_picture(path, key, axes, max_pixels),
+        depth=depth,
+        as_json=json,
+    )
+    raise Exit(run.all_of(targets, skip_existing))

@@ -1,0 +1,95 @@
+"""`deblur blur` and `deblur psf`."""
+
+import json as jsonlib
+from typing import Annotated
+
+from typer import Argument
+
+from deblur.cli import flags
+from deblur.cli.flags import flag
+from deblur.cli.terminal import say
+
+
+def blur(
+    image: flags.Image,
+    psf: flags.Psfs = None,
+    output: flags.Output = None,
+    noise: flags.Noise = None,
+    gain: Annotated[
+        float | None, flag("X", "With --noise poisson, the picture's units for one photon.")
+    ] = None,
+    seed: Annotated[int, flag("N", "For the noise.")] = 0,
+    boundary: Annotated[
+        str, flag("RULE", "reflect, periodic, zero, nearest or antireflect.")
+    ] = "reflect",
+    axes: flags.Axes = None,
+    key: flags.Key = None,
+    psf_key: flags.PsfKey = None,
+    depth: flags.Depth = None,
+    max_pixels: flags.MaxPixels = None,
+    json: flags.Json = False,
+) -> None:
+    """Blur a sharp picture and add noise, to make a test case.
+
+    \b
+    Example:
+      deblur blur sharp.png --psf disk:radius=5 --noise 1% --seed 0 -o blurred.png
+    """
+    from deblur.cli.targets import marked
+    from deblur.files.access import check_writable, write
+    from deblur.study.simulation import blurred
+
+    picture = flags.read_picture(image, key, axes, max_pixels)
+    output = output or marked(image, "_blurred")
+    flags.refuse_overwriting([output], [image, *(psf or ())])
+    check_writable(output, picture, depth)
+    result, sigma = blurred(picture, flags.read_psfs(psf, psf_key), boundary, noise, gain, seed)
+    clipped = write(output, result, like=picture, depth=depth)
+    if json:
+        print(
+            jsonlib.dumps(
+                {
+                    "input": str(image),
+                    "output": str(output),
+                    "noise": sigma,
+                    "clipped_on_writing": clipped,
+                }
+            )
+        )
+    say(
+        f"{output}: blurred, with noise {sigma:.3g}"
+        + (f", {clipped} values clipped" if clipped else "")
+    )
+
+
+def psf(
+    model: Annotated[
+        str | None, Argument(metavar="[MODEL]", help="Leave it out for the list.")
+    ] = None,
+    output: flags.Output = None,
+) -> None:
+    """List the PSF models, or write one to a file.
+
+    \b
+    Examples:
+      deblur psf
+      deblur psf motion:length=21,angle=30 -o psf.tif
+    """
+    from deblur.files.access import write_psf
+    from deblur.psf.models import MODELS
+    from deblur.psf.spec import from_spec, usage
+
+    if model is None:
+        for name, function in MODELS.items():
+            print(f"{usage(name)}\n    {function.__doc__}")
+        print(
+            "\nLengths are in pixels. Angles are in degrees, counter-clockwise from the horizontal."
+        )
+        return
+    taps = from_spec(model)
+    if output:
+        write_psf(output, taps, note=model)
+    say(
+        f"{output or model}: {' x '.join(map(str, taps.shape))} pixels"
+        + "; -o writes it to a file" * (not output)
+    )

@@ -1,0 +1,37 @@
+"""A caller's image, PSF and mask, checked and matched to each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from deblur.backend import Array, adopt, backend_of
+from deblur.errors import InputError
+from deblur.files.picture import Picture
+from deblur.pipeline import psfs
+from deblur.pipeline.layout import Layout, check_image, colour_axis
+
+
+def arranged(
+    image: Any, psf: Any, mask: Any, channel_axis: object
+) -> tuple[Array, Layout, list[np.ndarray], Array | None]:
+    """The image's array and layout, the PSFs as given, and the frames of the mask."""
+    spacing: Mapping[str, float] = {}
+    letters = ""
+    if isinstance(image, Picture):
+        if image.named and channel_axis == "auto":
+            channel_axis, letters = image.channel_axis, image.axes
+        image, spacing = image.data, image.spacing
+    elif isinstance(image, str):
+        raise InputError(f"image must be an array; for a file, pass deblur.read({image!r})")
+    if isinstance(image, np.ma.MaskedArray) and mask is None:
+        mask = np.ma.getmaskarray(image)
+    array = adopt(image)
+    check_image(array)
+    axis = colour_axis(array.shape, channel_axis)
+    given = psfs.gather(psf, array.shape, axis, channel_axis is None and not letters, spacing)
+    layout = Layout.of(array.shape, axis, given[0].ndim, letters)
+    if mask is not None:
+        mask = adopt(mask)
+        mask = layout.mask_frames(mask, backend_of(mask).xp)
+    return array, layout, given, mask

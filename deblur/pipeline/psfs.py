@@ -1,0 +1,131 @@
+"""From whatever a caller gives as `psf` to one normalized array for each channel."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblur.backend import adopt, backend_of
+from deblur.errors import InputError
+from deblur.files.access import read_as
+from deblur.files.picture import Picture, Request
+from deblur.operators.blur import checked_taps
+from deblur.pipeline.layout import Layout
+from deblur.psf import measured
+from deblur.psf.spec import from_spec, names_model
+
+
+def gather(
+    psf: Any,
+    shape: tuple[int, ...],
+    channel_axis: int | None,
+    plain_axes: bool,
+    spacing: Mapping[str, float],
+) -> list[np.ndarray]:
+    """The PSFs as they were given: one, or one for each channel.
+
+    `plain_axes` is whether the caller has said that there is no colour. `spacing` is the picture's
+    voxel size in nm, by the axes' letters.
+    """
+    if psf is None:
+        raise InputError("a psf is needed: an array, a file, or a model such as 'gaussian:sigma=2'")
+    several = isinstance(psf, list | tuple) and any(
+        isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
+    )
+    space = len(shape) - (channel_axis is not None)
+    found = []
+    for one in psf if several else [psf]:
+        if isinstance(one, str) and not is_file_name(one):
+            taps = from_spec(
+                one,
+                {name: spacing[a] for name, a in (("pixel", "X"), ("step", "Z")) if a in spacing},
+            )
+            found.append(taps.sum(axis=0) if space == 1 else taps)
+        elif isinstance(one, str | os.PathLike | Picture):
+            found += _from_picture(
+                one if isinstance(one, Picture) else read_as(Path(one), Request(prefer="psf")),
+                spacing,
+            )
+        else:
+            array = adopt(one)
+            array = backend_of(array).to_host(array)
+            colour = not plain_axes and _is_colour(array, space, channel_axis is not None)
+            found += (
+                _planes(array, shape[channel_axis] if channel_axis else 1) if colour else [array]
+            )
+    return [checked_taps(taps).astype(float) for taps in found]
+
+
+def is_file_name(text: str) -> bool:
+    return os.path.isfile(text) or not names_model(text)
+
+
+def check_channels(psfs: list[np.ndarray], layout: Layout) -> None:
+    if len(psfs) not in (1, layout.channels):
+        raise InputError(
+            f"psf has {len(psfs)} channels, but the image {layout.shape} has {layout.channels}"
+        )
+    if len({taps.ndim for taps in psfs}) > 1:
+        raise InputError("the PSFs of all channels must have the same number of axes")
+
+
+def prepared(psfs: list[np.ndarray], layout: Layout, clean: bool) -> tuple[np.ndarray, list[str]]:
+    """The PSFs stacked, cut and normalized, and any doubts about them."""
+    check_channels(psfs, layout)
+    swapped = all(
+        p > n for p, n in zip(measured.trimmed(psfs[0]).shape, layout.spatial, strict=True)
+    )
+    if clean:
+        psfs = [measured.cleaned(taps) if taps.any() else taps for taps in psfs]
+    psfs = [measured.normalized(taps) for taps in psfs]
+    doubts = [] if clean else [doubt for taps in psfs for doubt in measured.doubts(taps)]
+    if swapped:
+        doubts.append("the PSF is larger than the picture; are the two swapped?")
+    psfs = [measured.trimmed(taps, layout.spatial) for taps in psfs]
+    if not all(taps.any() for taps in psfs):
+        raise InputError("psf has all its light farther from its centre than the picture is wide")
+    common = np.max([taps.shape for taps in psfs], axis=0)
+    stack = np.array([_centred(measured.normalized(taps), common) for taps in psfs])
+    return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
+
+
+def _from_picture(picture: Picture, spacing: Mapping[str, float]) -> list[np.ndarray]:
+    data, axes = picture.data, picture.axes
+    if channel := picture.channel_axis is not None and axes[picture.channel_axis]:
+        planes, axes = (
+            _planes(np.moveaxis(data, axes.index(channel), -1), 0),
+            axes.replace(channel, ""),
+        )
+    else:
+        planes = _planes(data, 0) if not picture.named and _is_colour(data, 3, False) else [data]
+    letters = "ZYX"[-planes[0].ndim :]
+    own = picture.spacing
+    zooms = [own[a] / spacing[a] if a in own and a in spacing else 1.0 for a in letters]
+    return [measured.resampled(checked_taps(plane), zooms) for plane in planes]
+
+
+def _is_colour(psf: np.ndarray, space: int, colour_image: bool) -> bool:
+    """Whether a 3-D array is a 2-D PSF as a colour file holds it, rather than a volume."""
+    if psf.ndim != 3 or psf.shape[-1] not in (3, 4):
+        return False
+    grey = (psf[..., :3] == psf[..., :1]).all()
+    return colour_image or bool(grey and (space < 3 or max(psf.shape[:2]) > 4))
+
+
+def _planes(psf: np.ndarray, channels: int) -> list[np.ndarray]:
+    """The channels along the last axis, without an alpha channel or repeats."""
+    planes = list(np.moveaxis(psf, -1, 0))
+    if (
+        len(planes) == 4
+        and channels != 0
+        and (channels != 4 or np.ptp(planes[3].astype(float)) == 0)
+    ):
+        planes.pop()
+    return planes[:1] if all(np.array_equal(plane, planes[0]) for plane in planes) else planes
+
+
+def _centred(psf: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    before = shape // 2 - np.array(psf.shape) // 2
+    return np.pad(psf, list(zip(before, shape - psf.shape - before, strict=True)))
