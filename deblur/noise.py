@@ -1,8 +1,9 @@
 """The noise level of a blurred picture, from the shape of its spectrum.
 
-The expected periodogram is (|K|² + ε²) · a · f^(-β) + σ²: a scene with a power-law spectrum, seen
-through the PSF, plus white noise. The ε term takes up what the PSF does not explain, such as its
-own error, or JPEG's. The four parameters are fitted by Whittle's likelihood.
+The expected periodogram is (|K|² + ε²) · S + σ²: a scene's spectrum S, seen through the PSF, plus
+white noise. The ε term takes up what the PSF does not explain, such as its own error, or JPEG's.
+S is a power law with a bend and a few terms in the direction, without which ε would take up the
+scene's own shape too. The parameters are fitted by Whittle's likelihood.
 """
 
 import math
@@ -16,50 +17,52 @@ from deblur.backend import Array, backend_of
 
 _LOWEST_FREQUENCY = 0.03  # cycles per pixel; below it a scene follows no power law
 _MOST_FREQUENCIES = 1 << 15  # that cross to the host
-_REFERENCE = 0.1  # the frequency at which the scene's power is `a`
-# The bounds of log a, β, log σ² and log ε², where white is 1.
-_LOW = np.array([-40.0, 1.0, 2 * math.log(1e-7), -20.0])
-_HIGH = np.array([15.0, 4.5, 5.0, -3.0])
+_TELLING_FREQUENCY = 0.2  # the ε term counts as white noise of its power here
+_SECTORS = 12
+# The parameters are log σ², log ε², log S at the telling frequency, its slope, and the other terms.
+_LOW = np.array([2 * math.log(1e-7), -20, -40, -4.5, -0.6, *[-1.5] * 4])
+_HIGH = np.array([5, -3, 15, -1.0, 0.0, *[1.5] * 4])
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Frequencies, gathered where they have about the same radius and the same |K|²."""
+    """Frequencies, gathered where they have about the same radius, direction and |K|²."""
 
     count: np.ndarray
     frequency: np.ndarray
     response: np.ndarray  # |K|²
+    terms: np.ndarray  # of log S: (terms, bins)
     power: np.ndarray  # the mean periodogram: (members, bins)
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The fitted model; each field has an entry for each member."""
+    """The fitted model, for each member."""
 
-    amplitude: np.ndarray
-    slope: np.ndarray
     sigma: np.ndarray
+    noise: np.ndarray  # the white noise that is as harmful as σ and the ε term together
     leak: np.ndarray  # ε²
+    scene: np.ndarray  # S: (members, bins)
     bins: Bins
-
-    def scene(self, frequency: np.ndarray) -> np.ndarray:
-        """The sharp scene's power: (members, frequencies)."""
-        return self.amplitude[:, None] * (frequency / _REFERENCE) ** -self.slope[:, None]
 
 
 def fit_spectrum(patches: Array, psf: np.ndarray) -> Spectrum:
     """Fit the model to (members, patches, *shape) samples of pictures in which white is 1."""
     shape = patches.shape[2:]
     tapers = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in shape]
-    axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
-    radius = np.sqrt(sum(f**2 for f in np.ix_(*axes))).ravel()
+    axes = np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
+    radius = np.sqrt(sum(f**2 for f in axes))
     chosen = np.flatnonzero(radius > _LOWEST_FREQUENCY)
     if len(chosen) > _MOST_FREQUENCIES:
         chosen = np.sort(np.random.default_rng(0).choice(chosen, _MOST_FREQUENCIES, replace=False))
-    power = periodogram(patches, tapers, chosen)
-    bins = _gathered(radius[chosen], tapered_response(psf, tapers).ravel()[chosen], power)
-    log_a, slope, log_variance, log_leak = _whittle(bins).T
-    return Spectrum(np.exp(log_a), slope, np.exp(log_variance / 2), np.exp(log_leak), bins)
+    radius, first = (np.broadcast_to(f, radius.shape).ravel()[chosen] for f in (radius, axes[0]))
+    angle = np.arcsin((first / radius).clip(-1, 1))  # in a stack, from the plane of a slice
+    response = tapered_response(psf, tapers).ravel()[chosen]
+    bins = _gathered(radius, angle, response, periodogram(patches, tapers, chosen))
+    theta = _whittle(bins)
+    variance, leak, telling = np.exp(theta[:, :3].T)
+    scene = np.exp(theta[:, 2:] @ bins.terms)
+    return Spectrum(np.sqrt(variance), np.sqrt(variance + leak * telling), leak, scene, bins)
 
 
 def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:
@@ -88,47 +91,62 @@ def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
     return np.maximum(fft.rfftn(lags).real, 1e-14)
 
 
-def _gathered(radius: np.ndarray, response: np.ndarray, power: np.ndarray) -> Bins:
-    keys = np.floor(3 * np.log2(radius)) * 1000 + np.floor(1.5 * np.log2(response))
+def _gathered(
+    radius: np.ndarray, angle: np.ndarray, response: np.ndarray, power: np.ndarray
+) -> Bins:
+    sector = np.rint(angle / np.pi * _SECTORS) % _SECTORS
+    keys = (np.floor(2 * np.log2(radius)) * 100 + np.floor(np.log2(response))) * _SECTORS + sector
     _, which, count = np.unique(keys, return_inverse=True, return_counts=True)
-    mean = sparse.csr_array(
-        (1 / count[which], (which, np.arange(len(keys)))), (len(count), len(keys))
+    places, shape = (which, np.arange(len(keys))), (len(count), len(keys))
+    mean = sparse.csr_array((1 / count[which], places), shape)
+    log_f, turn = mean @ np.log(radius / _TELLING_FREQUENCY), mean @ sector * 2 * np.pi / _SECTORS
+    waves = [wave(k * turn) for k in (1, 2) for wave in (np.cos, np.sin)]
+    terms = np.array([np.ones_like(log_f), log_f, log_f**2, *waves])
+    return Bins(
+        count, _TELLING_FREQUENCY * np.exp(log_f), mean @ response, terms, (mean @ power.T).T
     )
-    return Bins(count, np.exp(mean @ np.log(radius)), mean @ response, (mean @ power.T).T)
 
 
 def _whittle(bins: Bins) -> np.ndarray:
-    """Fisher scoring, damped member by member. Returns (members, 4) parameters."""
+    """Fisher scoring, damped member by member. Returns (members, parameters)."""
     members = len(bins.power)
     if len(bins.count) == 0:
         return np.tile(_LOW, (members, 1))
     power, shares = np.maximum(bins.power, 1e-20), bins.count / bins.count.sum()
-    log_f = np.log(bins.frequency / _REFERENCE)
 
-    def evaluate(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        scene = np.exp(theta[:, :1] - theta[:, 1:2] * log_f)
-        leaked, noise = np.exp(theta[:, 3:]) * scene, np.exp(theta[:, 2:3]) + 0 * scene
+    def model(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scene = np.exp(theta[:, 2:] @ bins.terms)
+        leaked = np.exp(theta[:, 1:2]) * scene
         signal = bins.response * scene + leaked
-        model = signal + noise
-        slopes = np.stack([signal, -log_f * signal, noise, leaked], axis=1) / model[:, None]
-        return (np.log(model) + power / model) @ shares, slopes, power / model - 1
+        return signal + np.exp(theta[:, :1]), leaked, signal
 
-    seen = bins.response * np.exp(-2.5 * log_f)
-    start = np.log(power @ shares / (seen @ shares)), 2.5, np.log(power).min(axis=1), -9.0
-    theta = np.column_stack(np.broadcast_arrays(*start)).clip(_LOW, _HIGH)
-    damping, (loss, slopes, excess) = np.full(members, 1e-3), evaluate(theta)
+    def loss(theta: np.ndarray) -> np.ndarray:
+        expected = model(theta)[0]
+        return (np.log(expected) + power / expected) @ shares
+
+    theta = np.zeros((members, len(_LOW)))
+    theta[:, 0], theta[:, 1], theta[:, 3] = np.log(np.quantile(power, 0.1, axis=1)), -9, -2.5
+    theta[:, 2] = np.log(power @ shares / (bins.response * np.exp(-2.5 * bins.terms[1]) @ shares))
+    theta = theta.clip(_LOW, _HIGH)
+    damping, least, going = np.full(members, 1e-3), loss(theta), np.ones(members, bool)
     for _ in range(40):
-        gradient = (slopes @ (shares * excess)[:, :, None])[:, :, 0]
+        expected, leaked, signal = model(theta)
+        slopes = np.empty((members, len(_LOW), len(shares)))
+        slopes[:, 0], slopes[:, 1] = np.exp(theta[:, :1]) / expected, leaked / expected
+        slopes[:, 2:] = (signal / expected)[:, None] * bins.terms
+        gradient = (slopes @ (shares * (power / expected - 1))[:, :, None])[:, :, 0]
         free = ~((theta <= _LOW) & (gradient < 0) | (theta >= _HIGH) & (gradient > 0))
-        slopes = slopes * free[:, :, None]
-        information = (slopes * shares) @ slopes.transpose(0, 2, 1)
-        information += damping[:, None, None] * np.eye(4)
-        step = np.linalg.solve(information, (gradient * free)[:, :, None])[:, :, 0]
-        trial = (theta + step / np.maximum(abs(step).max(axis=1, keepdims=True) / 2, 1)).clip(
-            _LOW, _HIGH
+        slopes *= free[:, :, None] * np.sqrt(shares)
+        information = slopes @ slopes.transpose(0, 2, 1) + damping[:, None, None] * np.eye(
+            len(_LOW)
         )
-        better = evaluate(trial)[0] < loss
-        theta = np.where(better[:, None], trial, theta)
-        damping = np.maximum(damping * np.where(better, 0.3, 8), 1e-7)
-        loss, slopes, excess = evaluate(theta)
+        step = np.linalg.solve(information, (gradient * free)[:, :, None])[:, :, 0]
+        step /= np.maximum(abs(step).max(axis=1, keepdims=True) / 2, 1)
+        trial = (theta + step).clip(_LOW, _HIGH)
+        gain = going * (least - loss(trial))
+        theta, least = np.where(gain[:, None] > 0, trial, theta), least - gain.clip(0)
+        going &= (abs(gain) > 1e-7) | (damping > 1e-5)
+        damping = np.maximum(damping * np.where(gain > 0, 0.2, 8), 1e-7)
+        if not going.any():
+            break
     return theta

@@ -6,7 +6,8 @@ typedef long long Index;  // a Krylov basis passes 2^31 entries easily
 
 constexpr int THREADS = 256;
 
-#define KERNEL __global__ void __launch_bounds__(THREADS)
+// Asking for one block on a multiprocessor keeps the compiler from trading registers for spills.
+#define KERNEL __global__ void __launch_bounds__(THREADS, 1)
 #define HELPER __device__ __forceinline__
 
 template <typename T> HELPER T smaller(T a, T b) { return a < b ? a : b; }

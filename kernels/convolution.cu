@@ -17,9 +17,12 @@ template <typename T> struct Table {
     y += depth;
     column += depth + height;
     T sum = 0;
+#pragma unroll 1  // these loops nearly always run once
     for (Index a = starts[z]; a < starts[z + 1]; ++a)
+#pragma unroll 1
       for (Index b = starts[y]; b < starts[y + 1]; ++b) {
         const T* row = x + ((member * d + sources[a]) * h + sources[b]) * w;
+#pragma unroll 1
         for (Index c = starts[column]; c < starts[column + 1]; ++c)
           sum += factors[a] * factors[b] * factors[c] * row[sources[c]];
       }

@@ -52,7 +52,7 @@ KERNEL shrink_blocks(const T* x, const T* thresholds, T* out, Index height, Inde
   const Index left = blockIdx.x % across * TILE_WIDTH, top = blockIdx.x / across % down * TILE_HEIGHT;
   const Index plane = blockIdx.x / (across * down);
   const T slope = 1 / (thresholds[plane] * thresholds[plane]);
-  const Index first_column = (left + tx + 7 * width - 7) % width;
+  const int first_column = (left + tx + 7 * width - 7) % width;
 
   for (int i = t; i < (DOWN + 7) * (ACROSS + 7); i += THREADS)
     totals[i / (ACROSS + 7)][i % (ACROSS + 7)] = weights[i / (ACROSS + 7)][i % (ACROSS + 7)] = 0;
@@ -61,17 +61,18 @@ KERNEL shrink_blocks(const T* x, const T* thresholds, T* out, Index height, Inde
 #pragma unroll 1
   for (int y0 = 8 * ty; y0 < 8 * ty + 8; ++y0) {
     T block[64], kept = T(1.5);
-    Index row = (top + y0 + 7 * height - 7) % height;
+    int row = (top + y0 + 7 * height - 7) % height;
 #pragma unroll
     for (int y = 0; y < 8; ++y) {
       const T* source = x + (plane * height + row) * width;
-      Index column = first_column;
+      int column = first_column;
 #pragma unroll
       for (int i = 0; i < 8; ++i) {
         block[8 * y + i] = source[column];
         column = column + 1 < width ? column + 1 : 0;
       }
       dct<1>(block + 8 * y);
+      if (sizeof(T) == 8 && y == 3) __syncthreads();  // or all loads go first, and doubles spill
       row = row + 1 < height ? row + 1 : 0;
     }
 #pragma unroll

@@ -11,7 +11,7 @@ from deblur.backend import cuda
 from deblur.backend.base import Array, Backend
 from deblur.errors import InputError
 
-__all__ = ["Array", "Backend", "adopt", "backend_of", "host", "move", "select"]
+__all__ = ["Array", "Backend", "adopt", "backend_of", "host", "is_lazy", "move", "select"]
 
 _DLPACK_ON_CUDA = (2, 13)  # device memory, and managed memory
 
@@ -40,6 +40,11 @@ def adopt(array: Any) -> Array:
         return np.asarray(array)
     except (TypeError, ValueError, BufferError, cuda.Unavailable) as error:
         raise InputError(f"cannot use this as an array of numbers: {error}") from None
+
+
+def is_lazy(array: object) -> bool:
+    """Whether `array` is Dask's. Only `restore` and the files take those."""
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def move(array: Array, to: Backend, dtype: Any = None) -> Array:

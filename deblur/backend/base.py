@@ -84,7 +84,7 @@ class Backend(ABC):
         """
         if left.dtype.kind == "f":
             return self._project(left, right, members, n)
-        wide = self.xp.complex128
+        wide = np.complex128
         left, right = (_by_member(rows, members, n).astype(wide) for rows in (left, right))
         return left.conj() @ right.transpose(0, 2, 1)
 

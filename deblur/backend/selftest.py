@@ -34,6 +34,7 @@ class Inputs:
             matrix[self.random.integers(length)] = self.random.uniform(-1, 1, n) * (
                 self.random.random(n) < 0.3
             )
+            matrix[0, 0] += 0.5
             matrices.append(sparse.csr_array(matrix))
         return self.backend.upload(Remap.of(matrices, self.dtype))
 

@@ -75,6 +75,9 @@ class Arnoldi:
     @property
     def stride(self) -> int:
         """How many steps are worth taking before the next look at the result."""
+        return self._next_block()
+
+    def _next_block(self) -> int:
         return 1 if self.length < _SINGLE_STEPS else min(self._block, self.length)
 
     def extend(self, steps: int) -> None:
@@ -85,7 +88,7 @@ class Arnoldi:
         while self.length < steps:
             if not (self.backend.asynchronous and self._pending) and not self.alive.any():
                 return
-            count = min(self.stride, steps - self.length)
+            count = min(self._next_block(), steps - self.length)
             if count < _LEAST_BLOCK or not self._take_block(count):
                 self._take_step()
             progress.report(self.length / len(self._rows))

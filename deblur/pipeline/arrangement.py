@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import Array, adopt, backend_of
+from deblur.backend import Array, adopt, backend_of, is_lazy
 from deblur.errors import InputError
 from deblur.files.picture import Picture
 from deblur.pipeline import psfs
@@ -26,12 +26,12 @@ def arranged(
         raise InputError(f"image must be an array; for a file, pass deblur.read({image!r})")
     if isinstance(image, np.ma.MaskedArray) and mask is None:
         mask = np.ma.getmaskarray(image)
-    array = adopt(image)
+    array = image if is_lazy(image) else adopt(image)
     check_image(array)
     axis = colour_axis(array.shape, channel_axis)
     given = psfs.gather(psf, array.shape, axis, channel_axis is None and not letters, spacing)
     layout = Layout.of(array.shape, axis, given[0].ndim, letters)
     if mask is not None:
-        mask = adopt(mask)
+        mask = mask if is_lazy(mask) and is_lazy(array) else adopt(mask)
         mask = layout.mask_frames(mask, backend_of(mask).xp)
     return array, layout, given, mask

@@ -34,7 +34,7 @@ def run_tv(seen: Observation, survey: Survey, options: Options) -> Outcome:
     settings = tv.Settings(
         weight=tv.weight_for(noise, channels=seen.data.shape[1]),
         tolerance=_TOLERANCE[0] * noise + _TOLERANCE[1],
-        steps=options.iterations or tv.STEPS,
+        steps=options.iterations or tv.STEPS * (2 if grid.mirrored else 1),  # the mirrors lag
     )
     levels = survey.levels
     clip = (levels.clip - levels.black) / levels.contrast

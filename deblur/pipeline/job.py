@@ -142,7 +142,7 @@ class Job:
         """Let a method settle its steps on the busiest part of each picture."""
         if (prepare := METHODS[plan.options.method].prepare) is None:
             return plan
-        shape, survey = self.layout.spatial, plan.survey
+        shape, survey = source.frames.shape[2:], plan.survey
         sides = (
             shape
             if plan.options.boundary == "periodic"

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import Array, backend_of, move, select
+from deblur.backend import Array, backend_of, is_lazy, move, select
 from deblur.backend import threads as cpu_threads
 from deblur.errors import DeblurWarning, InputError, check_count
-from deblur.pipeline import psfs
+from deblur.pipeline import lazy, psfs
 from deblur.pipeline.arrangement import arranged
 from deblur.pipeline.execution import execute
 from deblur.pipeline.job import Job
@@ -55,7 +55,8 @@ def restore(
     """Deblur a picture. Whatever is left out is estimated or chosen.
 
     Args:
-        image: An array, or a `Picture` from `read`. The PSF spans its last spatial axes; axes
+        image: A NumPy, CuPy or Dask array, or a `Picture` from `read`.
+            The PSF spans its last spatial axes; axes
             before those are a batch of separate pictures. It is never modified.
         psf: An array, a file, a model such as `"gaussian:sigma=2"`, or a list with one for each
             channel. It is centred on `shape // 2`, and normalized to sum 1.

@@ -20,11 +20,11 @@ from deblur.variational.wiener import best_weight
 LEAST_NOISE = 1e-4  # of the contrast; no PSF is known better than that
 
 _LIT = 2e-4  # a share of clipped pixels that is worth extra work
+_NARROW = 0.2  # under a PSF with a tap this large, lights cannot ring far
 _EMPTY = 0.2  # with its median this close to its darkest parts, a picture shows its background
 _SAMPLE = 1 << 16  # pixels, for the levels
 _PATCH_SIDES = {1: (8192,), 2: (256, 256), 3: (48, 96, 96)}
 _PATCHES = {1: (9,), 2: (3, 3), 3: (1, 2, 2)}
-_TELLING_FREQUENCY = 0.2  # what the PSF does not explain counts as white noise of its power here
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def surveyed(source: Source, psfs: np.ndarray, options: Options) -> Survey:
     means = (sample.mean(axis=-1) - black[..., None]) / contrast[..., None]
     low, median, high = np.percentile(means, [1, 50, 90], axis=2)
     lit = (sample[..., 0] >= levels.clip[:, None, None]).mean(axis=(1, 2)) > _LIT
+    lit &= psfs.max() < _NARROW
 
     windows = patch_windows(shape, psfs.shape[1:])
     seen = [source.observe(window, levels, psfs) for window in windows]
@@ -117,9 +118,8 @@ def _noise(
     backend, axes = backend_of(patches), tuple(range(1, patches.ndim))
 
     def levels(spectrum: Spectrum, seen: Array) -> np.ndarray:
-        leaked = spectrum.leak * spectrum.scene(np.array([_TELLING_FREQUENCY]))[:, 0]
         share = backend.to_host(seen.mean(axis=axes))  # filled-in pixels have no noise
-        both = np.sqrt([spectrum.sigma**2, spectrum.sigma**2 + leaked] / np.maximum(share, 0.1))
+        both = [spectrum.sigma, spectrum.noise] / np.sqrt(np.maximum(share, 0.1))
         return np.where(share > 0.1, both, np.inf)
 
     spectrum = fit_spectrum(patches, psf)

@@ -78,8 +78,12 @@ def two_direction_motion() -> Problem:
     return _posed(Blur(psf, picture.shape), picture)
 
 
-def diagonal_motion(picture: Any = None) -> Problem:
-    """A grey photograph under 17 by 17 diagonal motion; by default scikit-image's camera."""
+def diagonal_motion(picture: Any = None, *, centred: bool = False) -> Problem:
+    """A grey photograph, by default scikit-image's camera, under a 17 by 17 diagonal PSF.
+
+    The motion starts at the PSF's centre, which makes the very unsymmetric blur that the paper
+    describes. If `centred`, it runs along the whole diagonal, and the blur is nearly symmetric.
+    """
     if picture is None:
         from skimage.data import camera
 
@@ -87,7 +91,8 @@ def diagonal_motion(picture: Any = None) -> Problem:
     picture = np.asarray(picture, float)
     if picture.ndim != 2:
         raise InputError(f"picture must be grey and 2-D; got the shape {picture.shape}")
-    return _posed(Blur(np.eye(17) / 17, picture.shape), picture)
+    path = np.arange(17) >= (0 if centred else 8)
+    return _posed(Blur(np.diag(path) / path.sum(), picture.shape), picture)
 
 
 def _posed(A: Any, x: np.ndarray) -> Problem:

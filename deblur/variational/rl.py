@@ -72,7 +72,7 @@ def most_steps(spectrum: Spectrum, sigma: np.ndarray | None) -> np.ndarray:
     for step in range(MOST_STEPS):
         left[step + 1] = ahead * (1 - np.minimum(bins.response, 1))
         ahead = left[step + 1] + _momentum(step) * (left[step + 1] - left[step])
-    scene = spectrum.scene(bins.frequency)
+    scene = spectrum.scene
     variance = spectrum.sigma[:, None] ** 2 + spectrum.leak[:, None] * scene
     if sigma is not None:
         variance = sigma[:, None] ** 2 * np.ones_like(scene)

@@ -30,5 +30,5 @@ def best_weight(spectrum: Spectrum, noise: np.ndarray) -> np.ndarray:
     bins, weights = spectrum.bins, np.geomspace(1e-6, 1e2, 161)
     penalty = weights[:, None] * 4 * np.sin(np.pi * np.minimum(bins.frequency, 0.5)) ** 2
     share = bins.count / (bins.response + penalty) ** 2
-    lost = spectrum.scene(bins.frequency) @ (share * penalty**2).T
+    lost = spectrum.scene @ (share * penalty**2).T
     return weights[(lost + noise[:, None] ** 2 * (share @ bins.response)).argmin(axis=1)]

@@ -1,0 +1,32 @@
+import shutil
+import sys
+
+import pytest
+
+from deblur.backend import cuda
+from tests.gpu import standin
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """The stand-in, in CuPy's place."""
+    if not shutil.which("g++"):
+        pytest.skip("g++ is needed to emulate the kernels")
+    module = standin.module(pytest.importorskip("cupy"))
+    monkeypatch.setitem(sys.modules, "cupy", module)
+    cuda.device.cache_clear()
+    yield module
+    cuda.device.cache_clear()
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("emulated", marks=pytest.mark.cuda),
+        pytest.param("real", marks=pytest.mark.gpu),
+    ]
+)
+def cupy(request):
+    """The same test runs on the stand-in under `make test-cuda`, and on a card under `gpu-check`."""
+    if request.param == "emulated":
+        return request.getfixturevalue("emulated")
+    return cuda.working_device(0).xp

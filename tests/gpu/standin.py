@@ -1,0 +1,181 @@
+"""A strict stand-in for CuPy, on NumPy.
+
+Its arrays do not mix with NumPy's, and never convert by themselves. It counts each wait for the
+device. Only what the real CuPy has can be called, and each call is bound to the real signature.
+"""
+
+import inspect
+import operator
+from contextlib import nullcontext
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from tests.gpu import emulator
+
+state = SimpleNamespace(real=None, waits=0, largest_array=np.inf)
+
+
+def on_host(value):
+    if isinstance(value, np.ndarray):
+        raise TypeError("a NumPy array was mixed with CuPy's")
+    if isinstance(value, list | tuple):
+        return type(value)(map(on_host, value))
+    return value._values if isinstance(value, ndarray) else value
+
+
+def on_device(value):
+    if isinstance(value, list | tuple):
+        return type(value)(map(on_device, value))
+    return ndarray(np.asarray(value)) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def bind(real, arguments, keywords):
+    assert "where" not in keywords
+    try:
+        signature = inspect.signature(real)
+    except (TypeError, ValueError):  # ufuncs have none
+        return
+    signature.bind(*arguments, **keywords)
+
+
+def forwarded(function, real):
+    def call(*arguments, **keywords):
+        bind(real, arguments, keywords)
+        with np.errstate(all="ignore"):
+            return on_device(
+                function(*on_host(arguments), **{k: on_host(v) for k, v in keywords.items()})
+            )
+
+    return call
+
+
+class ndarray:
+    __array_ufunc__ = None
+    device = SimpleNamespace(id=0)
+
+    def __init__(self, values):
+        if values.flags.owndata and values.nbytes > state.largest_array:
+            raise state.real.cuda.memory.OutOfMemoryError(values.nbytes, 0)
+        assert values.dtype.isnative
+        assert values.dtype.kind in "biufc"
+        self._values = values
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __getattr__(self, name):
+        real = getattr(state.real.ndarray, name)
+        if name == "data":
+            return SimpleNamespace(ptr=self._values.ctypes.data)
+        if name in ("shape", "dtype", "ndim", "size", "itemsize", "nbytes", "flags"):
+            return getattr(self._values, name)
+        if name in ("item", "tolist"):
+            state.waits += 1
+            return getattr(self._values, name)
+        if name in ("real", "imag", "T"):
+            return on_device(getattr(self._values, name))
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return lambda *a, **k: forwarded(getattr(np.ndarray, name), real)(self, *a, **k)
+
+    def __len__(self):
+        return len(self._values)
+
+    def __iter__(self):
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, index):
+        return on_device(self._values[_index(index)])
+
+    def __setitem__(self, index, value):
+        self._values[_index(index)] = on_host(value)
+
+
+def _index(index):
+    parts = index if isinstance(index, tuple) else (index,)
+    state.waits += any(isinstance(part, ndarray) and part.dtype == bool for part in parts)
+    return on_host(index)
+
+
+def _waiting(convert):
+    def method(self):
+        state.waits += 1
+        return convert(self._values)
+
+    return method
+
+
+for _convert in (bool, int, float):
+    setattr(ndarray, f"__{_convert.__name__}__", _waiting(_convert))
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "matmul"):
+    for _form in (f"__{_name}__", f"__r{_name}__", f"__i{_name}__"):
+        setattr(ndarray, _form, forwarded(getattr(np.ndarray, _form), None))
+for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
+    setattr(ndarray, f"__{_name}__", forwarded(getattr(operator, _name), None))
+
+
+class Namespace(ModuleType):
+    def __init__(self, numpy, real, **own):
+        super().__init__(real.__name__)
+        self.__dict__.update(own, _numpy=numpy, _real=real)
+
+    def __getattr__(self, name):
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return forwarded(getattr(self._numpy, name), getattr(self._real, name))
+
+
+def module(real):
+    """The stand-in for the module `real`."""
+    state.real, state.waits, state.largest_array = real, 0, np.inf
+
+    def asarray(array, dtype=None, order=None):
+        own = isinstance(array, ndarray)
+        return ndarray(
+            np.array(
+                array._values if own else array, dtype, copy=None if own else True, order=order
+            )
+        )
+
+    def asnumpy(array):
+        state.waits += 1
+        return on_host(array).copy()
+
+    def poisoned(name):
+        def make(*arguments, **keywords):
+            array = forwarded(getattr(np, name), getattr(real, name))(*arguments, **keywords)
+            array[...] = np.nan if array.dtype.kind in "fc" else 77
+            return array
+
+        return make
+
+    def raw_module(**keywords):
+        bind(real.RawModule, (), keywords)
+        return emulator.RawModule(**keywords)
+
+    runtime = {
+        "driverGetVersion": lambda: 13000,
+        "getDeviceCount": lambda: 1,
+        "getDevice": lambda: 0,
+        "memGetInfo": lambda: (8 << 30, 8 << 30),
+        "getDeviceProperties": lambda index: {"name": b"an emulator"},
+    }
+    assert all(hasattr(real.cuda.runtime, name) for name in runtime)
+    assert hasattr(real.fft.config, "get_plan_cache")
+    pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    return Namespace(
+        np,
+        real,
+        __version__=real.__version__,
+        ndarray=ndarray,
+        asarray=asarray,
+        asnumpy=asnumpy,
+        from_dlpack=lambda other: other.array,
+        empty=poisoned("empty"),
+        empty_like=poisoned("empty_like"),
+        RawModule=raw_module,
+        get_default_memory_pool=lambda: pool,
+        fft=Namespace(np.fft, real.fft, config=SimpleNamespace(get_plan_cache=dict)),
+        cuda=SimpleNamespace(Device=nullcontext, runtime=SimpleNamespace(**runtime)),
+    )

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from deblur import Blur, InputError, arnoldi
+from tests import dense, scenes
+
+
+def check_identities(A, found, tolerance):
+    V = found.basis.reshape(len(found.basis), -1).astype(complex)
+    assert abs(V.conj() @ V.T - np.eye(len(V))).max() < tolerance
+    products = np.array([A @ v for v in V[:-1]])
+    assert abs(products - found.hessenberg.T @ V).max() < tolerance * abs(found.hessenberg).max()
+    assert not np.tril(found.hessenberg, -2).any()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
+def test_a_matrix(random, dtype):
+    A, b = random.standard_normal((40, 40)), random.standard_normal(40)
+    if np.dtype(dtype).kind == "c":
+        A, b = A + 1j * random.standard_normal(A.shape), b + 1j * b[::-1]
+    found, epsilon = arnoldi(A, b.astype(dtype), 15), np.finfo(dtype).eps
+    assert found.basis.dtype == dtype
+    check_identities(A, found, 20 * epsilon)
+    assert scenes.relative(found.hessenberg, dense.arnoldi(A, b, 15)[1]) < 200 * epsilon
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
+@pytest.mark.parametrize("psf", [scenes.LINE, scenes.HOOK, scenes.bell(3, 9)])
+def test_blocks_of_steps(psf, dtype):
+    b = scenes.grey(61, 70).astype(dtype)
+    if b.dtype.kind == "c":
+        b += 1j * b[::-1]
+    A = Blur(psf, b.shape)
+    found = arnoldi(A, b, 50)
+    assert found.basis.shape == (51, 61, 70)
+    check_identities(A, found, 20 * np.finfo(dtype).eps)
+
+
+def test_each_member_breaks_down_on_its_own():
+    """A cosine is an eigenvector of a symmetric blur, so a sum of seven lasts for seven steps."""
+    A = Blur([0.25, 0.5, 0.25], (1500,))
+    waves = np.cos(np.pi * np.outer(200 * np.arange(7), np.arange(1500) + 0.5) / 1500)
+    b = np.stack([scenes.grey(30, 50).ravel(), waves[:3].sum(axis=0), waves[0], 0 * waves[0]])
+    found = arnoldi(A, b, 20)
+    assert found.steps[[0, 2, 3]].tolist() == [20, 1, 0]
+    assert not found.basis[2, 1:].any()
+    assert found.hessenberg[1, 3, 2] < 1e-11
+    np.testing.assert_allclose(found.hessenberg[0], arnoldi(A, b[0], 20).hessenberg, atol=1e-10)
+
+
+def test_a_breakdown_inside_a_block():
+    shift = Blur([0, 0, 1.0], (1200,), "zero")
+    found = arnoldi(shift, np.eye(1200)[1189], 30)
+    assert found.steps == 11
+    np.testing.assert_allclose(
+        found.hessenberg, np.eye(12, 11, -1) * (np.arange(11) < 10), atol=1e-14
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_the_size_of_b_does_not_matter(random, scale):
+    A, b = random.random((9, 9)), random.random(9).astype(np.float32)
+    expected = arnoldi(A, b, 4).hessenberg
+    np.testing.assert_allclose(arnoldi(A, scale * b, 4).hessenberg, expected, atol=1e-5)
+
+
+def test_expanding_gives_what_one_run_would(random):
+    A, b = random.random((20, 20)), random.random(20)
+    short = arnoldi(A, b, 4)
+    np.testing.assert_allclose(short.expand(9).basis, arnoldi(A, b, 9).basis, atol=1e-12)
+    assert short.basis.shape == (5, 20)
+    assert arnoldi(A, b, 10**9).steps == 20
+
+
+def test_nan_is_refused():
+    with pytest.raises(InputError, match="b holds NaN"):
+        arnoldi(np.eye(2), [1, np.nan], 1)
