@@ -51,7 +51,9 @@ KERNEL shrink_blocks(const T* x, const T* thresholds, T* out, Index height, Inde
   const Index across = pieces(width, TILE_WIDTH), down = pieces(height, TILE_HEIGHT);
   const Index left = blockIdx.x % across * TILE_WIDTH, top = blockIdx.x / across % down * TILE_HEIGHT;
   const Index plane = blockIdx.x / (across * down);
-  const T slope = 1 / (thresholds[plane] * thresholds[plane]);
+  // Read afresh each time: else the compiler works out all 64 gains at once, and doubles spill.
+  __shared__ volatile T slope;
+  if (t == 0) slope = 1 / (thresholds[plane] * thresholds[plane]);
   const int first_column = (left + tx + 7 * width - 7) % width;
 
   for (int i = t; i < (DOWN + 7) * (ACROSS + 7); i += THREADS)
@@ -72,7 +74,6 @@ KERNEL shrink_blocks(const T* x, const T* thresholds, T* out, Index height, Inde
         column = column + 1 < width ? column + 1 : 0;
       }
       dct<1>(block + 8 * y);
-      if (sizeof(T) == 8 && y == 3) __syncthreads();  // or all loads go first, and doubles spill
       row = row + 1 < height ? row + 1 : 0;
     }
 #pragma unroll

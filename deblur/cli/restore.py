@@ -59,6 +59,9 @@ def restore(
     max_memory: Annotated[
         str | None, flag("SIZE", "Work in tiles above this, such as 2GiB.")
     ] = None,
+    scheduler: Annotated[
+        str | None, flag("ADDRESS", "Run on this dask.distributed cluster.")
+    ] = None,
     max_pixels: flags.MaxPixels = None,
     skip_existing: Annotated[
         bool, Option("--skip-existing", help="Leave files whose output exists.")
@@ -73,7 +76,7 @@ def restore(
       deblur restore blurred.png --psf motion.png --method tsvd --precond M1
       deblur restore scans/ --psf gaussian:sigma=1.8 -o sharp/
     """
-    from deblur.cli.runs import Run
+    from deblur.cli.runs import Run, cluster
     from deblur.cli.targets import pair_up
 
     options = {
@@ -105,5 +108,7 @@ def restore(
         read=lambda path: flags.read_picture(path, key, axes, max_pixels),
         depth=depth,
         as_json=json,
+        lazily=scheduler is not None,
     )
-    raise Exit(run.all_of(targets, skip_existing))
+    with cluster(scheduler):
+        raise Exit(run.all_of(targets, skip_existing))

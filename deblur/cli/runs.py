@@ -1,20 +1,25 @@
 """`deblur restore`: read, restore and write one file or many."""
 
 import json
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur import __version__
+from deblur import __version__, progress
+from deblur.backend import is_lazy
+from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
 from deblur.cli.terminal import progress_bar, say
 from deblur.errors import DeblurWarning, InputError
+from deblur.files import stores
 from deblur.files.access import check_writable, write
 from deblur.files.picture import Picture
 from deblur.pipeline.report import Report
@@ -38,6 +43,7 @@ class Run:
     read: Callable[[Path], Picture]
     depth: str | None
     as_json: bool
+    lazily: bool
     many: bool = False
     done: int = 0
     failures: list[Exception] = field(default_factory=list)
@@ -98,17 +104,22 @@ class Run:
     def _can_stack(self, picture: Picture) -> bool:
         """Whether one more axis in front leaves the meaning of the others as it is."""
         plain = self.options["mask"] is None and self.options["channel_axis"] == "auto"
-        return plain and picture.named and "Q" not in picture.axes
+        return plain and not is_lazy(picture.data) and picture.named and "Q" not in picture.axes
 
     def _restore(self, batch: list[Item], show: Callable[[float], None]) -> None:
         first = picture = batch[0].picture
         if len(batch) > 1:
             stack = np.stack([item.picture.data for item in batch])
             picture = Picture(stack, "N" + first.axes, spacing=first.spacing)
+        if self.lazily and not is_lazy(picture.data):
+            picture = replace(
+                picture, data=stores.libraries()[0].from_array(picture.data, name=False)
+            )
+        quiet = warnings.catch_warnings(
+            action="ignore" if self.many else None, category=DeblurWarning
+        )
         try:
-            with warnings.catch_warnings(
-                action="ignore" if self.many else None, category=DeblurWarning
-            ):
+            with quiet:
                 result = restore(
                     picture,
                     self.psf,
@@ -119,16 +130,14 @@ class Run:
             for item in batch:
                 self._fail(item.source, item.target, error)
             return
+        whole = replace(result.report, settings=result.report.settings | {"psf": self.psf_names})
         for i, item in enumerate(batch):
             image, report = (
-                (result.image[i], _member(result.report, i))
-                if len(batch) > 1
-                else (result.image, result.report)
+                (result.image[i], _member(whole, i)) if len(batch) > 1 else (result.image, whole)
             )
             try:
-                self._write(
-                    item, image, replace(report, settings=report.settings | {"psf": self.psf_names})
-                )
+                with progress.listening(show):
+                    self._write(item, image, report)
             except (InputError, OSError) as error:
                 self._fail(item.source, item.target, error)
 
@@ -140,7 +149,10 @@ class Run:
         note = f"deblur {__version__} " + json.dumps(
             {k: v for k, v in settings.items() if v is not None}
         )
+        start = time.perf_counter()
         clipped = write(item.target, image, like=item.picture, depth=self.depth, note=note)
+        if is_lazy(image):  # the work was done while writing
+            report = replace(report, seconds=report.seconds + time.perf_counter() - start)
         for text in report.warnings if self.many else ():
             say(f"warning: {item.source}: {text}")
         self._print_json(
@@ -169,38 +181,21 @@ class Run:
             print(json.dumps({"input": str(source), "output": str(target)} | fields), flush=True)
 
 
-def summary(report: Report, clipped: int) -> str:
-    """What was done, in one line."""
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Inside the block, Dask computes on the cluster at `address`, if one is given."""
+    if address is None:
+        yield
+        return
+    stores.libraries()
+    from dask.distributed import Client
 
-    def span(value: Any) -> str:
-        values = sorted(
-            {
-                f"{v:.2g}" if isinstance(v, float) and v < 10 else f"{v:.0f}"
-                for v in np.ravel(value).tolist()
-                if v is not None
-            },
-            key=float,
-        )
-        return values[0] if len(values) == 1 else f"{values[0]} to {values[-1]}"
-
-    def names(value: Any) -> str:
-        return " and ".join(dict.fromkeys(np.ravel(value).tolist()))
-
-    method = names(report.method) + (
-        f" with {names(report.precond)}" if report.precond not in (None, "none") else ""
-    )
-    parts = [
-        method + " and polish" * (report.polished is True),
-        f"{span(report.steps)} steps",
-        f"noise {span(report.noise)}",
-    ]
-    if report.batch:
-        parts.append(f"each of {np.prod(report.batch)} planes or stacks on its own")
-    if report.tiles > 1:
-        parts.append(f"{report.tiles} tiles")
-    if clipped:
-        parts.append(f"{clipped} values clipped (--depth 32 in a .tif keeps them)")
-    return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield
 
 
 def _kind(picture: Picture) -> tuple[Any, ...]:

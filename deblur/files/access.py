@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import adopt, backend_of
+from deblur.backend import adopt, backend_of, is_lazy
 from deblur.errors import InputError
-from deblur.files import depths
+from deblur.files import depths, stores
 from deblur.files.formats import Format, check_signature, format_of
 from deblur.files.picture import MAX_PIXELS, Picture, Request
 
@@ -84,13 +84,14 @@ def write(
         note: Text to keep with the picture, where the format has a place for it.
 
     Returns:
-        How many values were clipped to fit an integer type.
+        How many values were clipped to fit an integer type; not counted from Dask to Zarr.
     """
     path = Path(path)
     if isinstance(image, Picture):
         image, like = image.data, like or image
-    array = adopt(image)
-    array = backend_of(array).to_host(array)
+    array = image if is_lazy(image) else adopt(image)
+    if not is_lazy(array):
+        array = backend_of(array).to_host(array)
     if like is None:
         like = _described(array)
     elif array.shape != like.data.shape:
@@ -98,6 +99,9 @@ def write(
             f"image has shape {array.shape}, but the picture it is like has {like.data.shape}"
         )
     form, dtype = check_writable(path, like, depth)
+    if is_lazy(array) and form.name != "Zarr":
+        Request(max_pixels=np.inf).admit(array.shape, 2 * array.itemsize)
+        array = stores.computed(array)
     picture, clipped = depths.converted(
         array, like, dtype, keep_bits=form.name == "TIFF" and depth is None
     )
@@ -145,24 +149,34 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"{path}: the folder {path.parent} is read-only")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not a file")
+    store = path.suffix.lower() == ".zarr"
+    if path.exists() and not (stores.is_store(path) if store else path.is_file()):
+        raise InputError(f"{path} exists, and is not a {'Zarr store' if store else 'file'}")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file beside `path`, which takes its place once the block has ended well."""
+    """A hidden file or folder beside `path`, which takes its place if the block ends well."""
     path = path.resolve()
     temporary = path.with_name(f".deblur-{uuid.uuid4().hex[:12]}{path.suffix}")
+    earlier = temporary.with_suffix(".earlier")
     try:
         yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+        if temporary.is_file():
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
         if path.exists():
             shutil.copymode(path, temporary)
+        if path.is_dir():  # one rename cannot replace a folder
+            path.rename(earlier)
         temporary.replace(path)
     finally:
-        temporary.unlink(missing_ok=True)
+        if earlier.exists() and not path.exists():
+            earlier.rename(path)
+        for folder in (temporary, earlier):
+            shutil.rmtree(folder, ignore_errors=True)
+        if temporary.is_file():
+            temporary.unlink()
 
 
 def _described(array: np.ndarray) -> Picture:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur.backend import is_lazy
 from deblur.errors import InputError
 from deblur.files.picture import Picture
 
@@ -58,6 +59,9 @@ def stored(
     """Rounded and clipped for an integer type, never wrapped; missing values become 0."""
     if dtype.kind == "f" or (array.dtype == dtype and scale == 1):
         return array.astype(dtype, copy=False), 0
+    if is_lazy(array):
+        lazy: Any = array
+        return lazy.map_blocks(lambda block: stored(block, dtype, scale, white)[0], dtype=dtype), 0
     out, values, clipped = np.empty(array.size, dtype), array.reshape(-1), 0
     least, most = np.iinfo(dtype).min, np.nextafter(white, 0) if white > 2**53 else white
     for begin in range(0, array.size, _CHUNK):
@@ -69,4 +73,4 @@ def stored(
 
 
 def _largest(array: np.ndarray) -> float:
-    return float(np.max(array, where=np.isfinite(array), initial=0))
+    return float(np.where(np.isfinite(array), array, 0).max())

@@ -48,6 +48,7 @@ FORMATS = (
         alpha=True,
     ),
     Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE",), *_in("fits", "fits"), _FITS),
+    Format("Zarr", (".zarr",), (), *_in("stores", "zarr")),
     Format("NumPy", (".npy",), (b"\x93NUMPY",), *_in("arrays", "npy")),
     Format("NumPy archive", (".npz",), (b"PK",), *_in("arrays", "npz")),
     Format("MATLAB", (".mat",), (), *_in("arrays", "mat")),
@@ -64,6 +65,8 @@ def format_of(path: Path) -> Format:
 
 
 def check_signature(path: Path, expected: Format) -> None:
+    if expected.name == "Zarr":
+        return
     with path.open("rb") as file:
         start = file.read(8)
     if not start:

@@ -69,12 +69,12 @@ class Job:
         return values * np.dtype(self.dtype).itemsize
 
     def divide(
-        self, backend: Backend, side: int | None, budget: float | None
+        self, backend: Backend, side: int | None, budget: float | None, sharers: int = 1
     ) -> tuple[Tiling, int]:
-        """The tiles, and how many members to take at once."""
+        """The tiles, and how many members to take at once. `sharers` tiles run side by side."""
         shape, halo, free = self.layout.spatial, halo_for(self.psfs), backend.free_bytes()
-        most = budget or _SHARE_OF_FREE * free
-        modest = budget or min(most, backend.enough_bytes)
+        most = (budget or _SHARE_OF_FREE * free) / sharers
+        modest = most if budget else min(most, backend.enough_bytes / min(sharers, 3))
         if side is not None:
             tiling = Tiling.of_side(shape, halo, side)
         else:

@@ -105,22 +105,31 @@ def restore(
     kernels, doubts = psfs.prepared(given, layout, options.psf_clean)
     job, ledger = Job(options, kernels, layout, _precision(dtype, array)), Ledger(layout)
     backend, fallback = select(device, array)
-    with (
-        backend.active(),
-        cpu_threads.limit(threads),
-        cpu_threads.serial_blas,
-        listening(_listener(progress)),
-    ):
-        tiling, together = job.divide(backend, tile, budget)
-        if tiling.overhead > _WASTEFUL:
-            doubts.append(
-                f"the halo {tiling.halo} that this PSF needs dwarfs the tiles, which makes "
-                f"{tiling.overhead:.0f} times the work; allow larger tiles or more memory"
+    tiling, together = job.divide(
+        backend, tile, budget, cpu_threads.cores() if is_lazy(array) else 1
+    )
+    if tiling.overhead > _WASTEFUL:
+        doubts.append(
+            f"the halo {tiling.halo} that this PSF needs dwarfs the tiles, which makes "
+            f"{tiling.overhead:.0f} times the work; allow larger tiles or more memory"
+        )
+    _warn(doubts)
+    with backend_of(array).active():
+        frames = layout.frames(array)
+    if is_lazy(array):
+        worker = lazy.Worker(job, tiling := tiling.no_finer_than_halo(), device, threads)
+        restored = layout.picture(lazy.execute(worker, frames, mask, ledger)).rechunk(array.chunks)
+    else:
+        with (
+            backend.active(),
+            cpu_threads.limit(threads),
+            cpu_threads.serial_blas,
+            listening(_listener(progress)),
+        ):
+            frames = execute(
+                job, Source(frames, mask, backend, job.dtype), tiling, together, ledger
             )
-        _warn(doubts)
-        with backend_of(array).active():
-            frames = layout.frames(array)
-        restored = execute(job, Source(frames, mask, backend, job.dtype), tiling, together, ledger)
+        restored = move(layout.picture(frames), backend_of(array))
     _warn(ledger.warnings)
     ledger.warnings[:0] = doubts
     ledger.notes += [fallback] * bool(fallback)
@@ -144,7 +153,7 @@ def restore(
         **ledger.fields(),
     )
     used = kernels[0] if len(kernels) == 1 else list(kernels)
-    return Restoration(move(layout.picture(restored), backend_of(array)), used, report)
+    return Restoration(restored, used, report)
 
 
 def _precision(dtype: Any, array: Array) -> np.dtype[Any]:

@@ -4,7 +4,8 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from deblur.errors import InputError, check_positive
 
 Shape = tuple[int, ...]
 Window = tuple[slice, ...]
+Side = tuple[slice, slice, slice, np.ndarray]
 
 _LEAST_HALO = (8, 24, 24)  # along z, y and x
 _LEAST_SIDE = 16
@@ -76,12 +78,33 @@ class Tiling:
         return math.prod(self.counts)
 
     def __iter__(self) -> Iterator[Tile]:
-        for sides in itertools.product(*map(self._along, range(len(self.shape)))):
-            yield Tile(*zip(*sides, strict=True))
+        return map(self.tile, np.ndindex(self.counts))
 
-    def _along(self, axis: int) -> Iterator[tuple[slice, slice, slice, np.ndarray]]:
-        n, halo = self.shape[axis], self.halo[axis]
-        blend = min(halo, n // self.counts[axis]) // 2
+    def tile(self, index: Shape) -> Tile:
+        return Tile(
+            *zip(*(sides[i] for sides, i in zip(self.sides, index, strict=True)), strict=True)
+        )
+
+    @property
+    def blend(self) -> Shape:
+        """How far a tile's part reaches beyond its core."""
+        sides = zip(self.shape, self.counts, self.halo, strict=True)
+        return tuple(min(halo, n // count) // 2 for n, count, halo in sides)
+
+    @cached_property
+    def sides(self) -> list[list[Side]]:
+        """For each axis, the fields of the tiles along it."""
+        return [list(self._along(axis)) for axis in range(len(self.shape))]
+
+    def no_finer_than_halo(self) -> "Tiling":
+        """Dask takes a halo from the nearest neighbours only."""
+        sides = zip(self.shape, self.counts, self.halo, strict=True)
+        return replace(
+            self, counts=tuple(min(count, max(n // halo, 1)) for n, count, halo in sides)
+        )
+
+    def _along(self, axis: int) -> Iterator[Side]:
+        n, halo, blend = self.shape[axis], self.halo[axis], self.blend[axis]
         for begin, end in itertools.pairwise(self.edges(axis)):
             window = slice(max(begin - halo, 0), min(end + halo, n))
             part = slice(max(begin - blend, 0), min(end + blend, n))

@@ -26,7 +26,7 @@ def emulated(monkeypatch):
     ]
 )
 def cupy(request):
-    """The same test runs on the stand-in under `make test-cuda`, and on a card under `gpu-check`."""
+    """A test runs on the stand-in under `make test-cuda`, and on a card under `gpu-check`."""
     if request.param == "emulated":
         return request.getfixturevalue("emulated")
     return cuda.working_device(0).xp

@@ -1,0 +1,34 @@
+"""What a restoration did, in one line."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from deblur.pipeline.report import Report
+
+
+def summary(report: Report, clipped: int) -> str:
+    method = _names(report.method)
+    if report.precond not in (None, "none"):
+        method += f" with {_names(report.precond)}"
+    parts = [method + " and polish" * (report.polished is True)]
+    if report.steps is not None:
+        parts.append(f"{_span(report.steps)} steps")
+    parts.append(f"noise {_span(report.noise)}")
+    if report.batch:
+        parts.append(f"each of {math.prod(report.batch)} planes or stacks on its own")
+    if report.tiles > 1:
+        parts.append(f"{report.tiles} tiles")
+    if clipped:
+        parts.append(f"{clipped} values clipped (a .tif with --depth 32 keeps them)")
+    return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
+
+
+def _names(values: Any) -> str:
+    return " and ".join(dict.fromkeys(np.ravel(values).tolist()))
+
+
+def _span(values: Any) -> str:
+    ends = (f"{v:.2g}" if v < 10 else f"{v:.0f}" for v in (np.min(values), np.max(values)))
+    return " to ".join(dict.fromkeys(ends))
