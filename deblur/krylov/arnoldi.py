@@ -15,6 +15,7 @@ BREAKDOWN = 20  # a new direction is lost in rounding below this many ε‖A‖
 
 _SINGLE_STEPS = 4  # taken before the first block, to learn the recurrence from
 _LEAST_BLOCK = 3
+_ORTHOGONAL = 8  # a block that is within this many ε of it is not corrected again
 _LEAST_SIZE_FOR_BLOCKS = 1024
 _ROW_GAP = 272  # entries; keeps rows of a power-of-two length out of each other's cache sets
 
@@ -37,7 +38,7 @@ class Arnoldi:
         self._pending: list[Array] = []  # columns of H that are still on the device
         self._scale = xp.zeros(self.members)  # the largest ‖Av‖ so far
         blocked = operator.cheap and self.size >= _LEAST_SIZE_FOR_BLOCKS
-        self._block = MOST_COMBINATIONS if blocked else 1
+        self._block = self._widest = MOST_COMBINATIONS if blocked else 1
         self.norm = self.backend.to_host(normalize(start, self._vector(0)))
 
     @property
@@ -91,6 +92,7 @@ class Arnoldi:
             count = min(self._next_block(), steps - self.length)
             if count < _LEAST_BLOCK or not self._take_block(count):
                 self._take_step()
+            self._block = min(self._block + 1, self._widest)
             progress.report(self.length / len(self._rows))
 
     def combine(self, coordinates: np.ndarray) -> Array:
@@ -118,7 +120,7 @@ class Arnoldi:
         self.length = k
 
     def _take_block(self, count: int) -> bool:
-        """Take up to `count` steps for four passes over the basis: see `blocks`."""
+        """Take up to `count` steps for three or four passes over the basis: see `blocks`."""
         k, alive, to_host = self.length + 1, self.alive, self.backend.to_host
         recurrence = blocks.Recurrence.continuing(self.hessenberg)
         weights = self.backend.asarray(recurrence.weights(), self._rows.dtype)
@@ -129,13 +131,15 @@ class Arnoldi:
             )
         first = blocks.factor(to_host(self._project(k, count)), alive)
         taken = first.shape[1] - k
-        self._block = max(taken, 1) if taken < count else min(self._block + 1, MOST_COMBINATIONS)
+        self._block = taken if taken < count else self._block
         if taken == 0:
             return False
         self._recombine(k, blocks.orthonormalizer(first, taken))
         second = blocks.factor(to_host(self._project(k, taken)), alive)
-        self._recombine(k, blocks.orthonormalizer(second, taken))
-        self._hessenberg = blocks.extended(self.hessenberg, recurrence, second @ first, alive)
+        if abs(second - np.eye(k + taken)).max() > _ORTHOGONAL * self.epsilon:
+            self._recombine(k, blocks.orthonormalizer(second, taken))
+            first = second @ first
+        self._hessenberg = blocks.extended(self.hessenberg, recurrence, first, alive)
         self.length += taken
         return True
 

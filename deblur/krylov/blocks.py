@@ -1,7 +1,7 @@
 """The small matrices behind a block of Arnoldi steps.
 
 A single step reads the whole basis four times, and memory bandwidth limits it. A block makes up
-to twelve vectors by a three-term recurrence, and orthonormalizes them together in four readings.
+to twelve vectors by a three-term recurrence, and orthonormalizes them together in three or four.
 The recurrence continues the last columns of H, which for a blur settle quickly, so the block is
 close to orthonormal from the start. Where it is not, only its sound leading part is kept.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_AMPLIFICATION = 12  # of rounding errors, by orthonormalizing a column
+_MOST_AMPLIFICATION = 20  # of rounding errors, by orthonormalizing a column
 
 
 class Recurrence(NamedTuple):

@@ -65,13 +65,31 @@ class Projected:
         return Answer(coordinates, self._residual(1.0 - factors), parameter)
 
 
+def least_squares(H: np.ndarray, steps: np.ndarray, beta: np.ndarray, epsilon: float) -> Answer:
+    """By QR, which is far quicker than the SVD, unless a member may have lost rank."""
+    _, rows, columns = H.shape
+    if rows > columns and (steps == columns).all():
+        R = _triangle(H)
+        size = np.linalg.norm(H, axis=(1, 2))
+        if (abs(np.diagonal(R, 0, 1, 2)[:, :-1]) > epsilon**0.5 * size[:, None]).all():
+            z = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0]
+            if (np.linalg.norm(z, axis=1) * size < epsilon**-0.5).all():
+                return Answer(beta[:, None] * z, beta * abs(R[:, -1, -1]))
+    return Projected(H, steps, beta, epsilon).least_squares()
+
+
 def least_residuals(H: np.ndarray, beta: np.ndarray) -> np.ndarray:
     """The least residual after every step, from one QR factorization: (members, steps).
 
     It may be too small at a step that breaks down, where H can lose rank.
     """
+    squares = abs(_triangle(H)[:, :0:-1, -1]) ** 2
+    return beta[:, None] * np.sqrt(np.cumsum(squares, axis=1)[:, ::-1])
+
+
+def _triangle(H: np.ndarray) -> np.ndarray:
+    """The R of [H e₁] = Q R."""
     members, rows, columns = H.shape
     augmented = np.zeros((members, max(rows, columns + 1), columns + 1), H.dtype)
     augmented[:, :rows, :columns], augmented[:, 0, columns] = H, 1
-    squares = abs(np.asarray(np.linalg.qr(augmented, mode="r"))[:, :0:-1, columns]) ** 2
-    return beta[:, None] * np.sqrt(np.cumsum(squares, axis=1)[:, ::-1])
+    return np.asarray(np.linalg.qr(augmented, mode="r"))

@@ -10,7 +10,7 @@ from deblur.krylov import kp
 from deblur.krylov.arnoldi import Arnoldi
 from deblur.krylov.catalog import LowRank
 from deblur.krylov.outcome import Solution, Task, padded
-from deblur.krylov.projected import Answer, Projected, least_residuals
+from deblur.krylov.projected import Answer, Projected, least_residuals, least_squares
 from deblur.krylov.spaces import Nested, Preconditioned, RangeRestricted, Space, outer_steps
 
 _ROOM = 128  # steps to make room for at first, where the run may stop early
@@ -125,9 +125,9 @@ class Search:
         return steps * (self.space.norm > target)
 
     def _answer(self, steps: np.ndarray, target: np.ndarray | None) -> Answer:
-        small = Projected(self.space.hessenberg, steps, self.space.norm, self.space.epsilon)
+        problem = self.space.hessenberg, steps, self.space.norm, self.space.epsilon
         if self.regularizer and self.task.parameter is not None:
-            return self.regularizer.given(small, self.task.parameter)
+            return self.regularizer.given(Projected(*problem), self.task.parameter)
         if self.regularizer and target is not None:
-            return self.regularizer.by_discrepancy(small, target)
-        return small.least_squares()
+            return self.regularizer.by_discrepancy(Projected(*problem), target)
+        return least_squares(*problem)

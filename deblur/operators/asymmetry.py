@@ -1,6 +1,7 @@
 """How far a blur is from symmetric, without forming its matrix."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def asymmetry(A: Blur) -> float:
     return math.sqrt(squared) if squared > 1e-14 else 0.0
 
 
+@lru_cache(8)
 def _traces(boundary: str, n: int, taps: int) -> tuple[np.ndarray, np.ndarray]:
     """With each R_p flattened into a row, traces are inner products of rows."""
     padding = blur_extension(boundary, n, taps)

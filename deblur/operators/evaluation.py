@@ -126,13 +126,19 @@ def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
     grid = math.prod(padded_grid(shape, psf.shape))
     stencil = Stencil.of(psf, float)
     costs = {
-        "direct": len(stencil.weights) + _STAGING_COST * len(stencil.groups),
+        "direct": _loads(psf) + _STAGING_COST * len(stencil.groups),
         "fft": transforms * _FFT_COST_PER_LEVEL * math.log2(grid + 1) * grid / math.prod(shape),
     }
     if is_separable(psf):
         planes = len(psf) if psf.ndim == 3 else 0
         costs["separable"] = sum(psf.shape) + _STAGING_COST * (2 * psf.ndim + planes)
     return min(costs, key=costs.__getitem__)
+
+
+def _loads(psf: np.ndarray) -> float:
+    """The direct sum makes two rows at once, and taps above each other share a load."""
+    taps = np.atleast_2d(psf != 0)
+    return float(taps.sum() - (taps[..., 1:, :] & taps[..., :-1, :]).sum() / 2)
 
 
 def is_separable(psf: np.ndarray) -> bool:

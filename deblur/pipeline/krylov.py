@@ -26,6 +26,7 @@ from deblur.variational.wiener import wiener
 
 _TAU = 1.01
 _MISFIT_SHARE = 0.6  # of the noise with the PSF's error; a good solution fits the rest
+_MENDING_STEPS = 6
 _SYMMETRIC = 0.02
 _STRAYED = 1.5  # a result this many times farther from the quadratic fit than the data are
 _DAMPING = 100  # times the quadratic fit's weight; with less, a circulant's wrap-around rings
@@ -148,7 +149,8 @@ def _mended(
         seen.data, seen.kinds, A.psf[None], "periodic" if boundary == "periodic" else "auto"
     )
     scene, blurred = (
-        backend.asarray(part[grid.inside]).reshape(rows) for part in wiener(grid, smoothing)
+        backend.asarray(part[grid.inside]).reshape(rows)
+        for part in wiener(grid, smoothing, _MENDING_STEPS)
     )
     b = backend.xp.where(seen.kinds.reshape(rows) == SEEN, seen.data.reshape(rows), blurred)
     if boundary == "auto":

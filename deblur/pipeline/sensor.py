@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from deblur.backend import Array, backend_of
 from deblur.variational.grid import CLIPPED, SEEN
@@ -84,7 +84,7 @@ def _spike_widths(psfs: np.ndarray) -> float:
     if psfs.max() <= _TELLING_TAP:
         return _LEAST_WIDTHS
     low, high = (
-        ndimage.rank_filter(psfs, rank, footprint=ring, mode="constant") for rank in (1, -2)
+        scipy.ndimage.rank_filter(psfs, rank, footprint=ring, mode="constant") for rank in (1, -2)
     )
     own = ((psfs - high) / np.maximum(high - low, 1e-9))[psfs > _TELLING_TAP]
     return max(1.3 * float(own.max()), _LEAST_WIDTHS)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, ndimage
+import scipy  # its submodules load on first use, which most runs never get to
 
 from deblur.errors import InputError
 from deblur.psf.sampling import check_volume, offsets
@@ -61,13 +61,13 @@ def cleaned(psf: np.ndarray) -> np.ndarray:
     if floor < 0.5 * psf.max():  # or else the PSF fills its frame, and shows no floor
         floor, noise = (rim[quiet].mean(), rim[quiet].std()) if noise else (floor, 0)
         psf = psf - floor
-    smooth = ndimage.gaussian_filter(psf, 1) if noise else psf
+    smooth = scipy.ndimage.gaussian_filter(psf, 1) if noise else psf
     if not smooth.max() > 0:
         raise InputError("psf has no peak above its floor")
-    labels, _ = ndimage.label(smooth > noise, np.ones((3,) * psf.ndim))
+    labels, _ = scipy.ndimage.label(smooth > noise, np.ones((3,) * psf.ndim))
     body = labels == labels.flat[smooth.argmax()] if noise else psf != 0
     core = np.where(body & (smooth >= _CORE * smooth.max()), smooth, 0)
-    centre = np.rint(ndimage.center_of_mass(core)).astype(int)
+    centre = np.rint(scipy.ndimage.center_of_mass(core)).astype(int)
     squares = sum(
         d**2 for d in np.ix_(*(np.arange(n) - c for n, c in zip(psf.shape, centre, strict=True)))
     )
@@ -95,7 +95,7 @@ def resampled(psf: np.ndarray, zooms: Sequence[float]) -> np.ndarray:
             centres = offsets((taps // 2 + 0.5) * zoom)
             check_volume(centres, psf.take(0, axis).ravel())
             edges = np.arange(taps + 1) - taps // 2 - 0.5
-            mass = interpolate.PchipInterpolator(
+            mass = scipy.interpolate.PchipInterpolator(
                 edges, np.insert(psf.cumsum(axis), 0, 0, axis), axis
             )
             new_edges = (np.append(centres, centres[-1] + 1) - 0.5) / zoom

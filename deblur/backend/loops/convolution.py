@@ -10,7 +10,7 @@ from deblur.backend.tables import REACH
 
 TILE_HEIGHT, TILE_WIDTH = 64, 512
 _PITCH = TILE_WIDTH + REACH + 16
-_NARROW, _WIDE = 32, 256  # bytes: one register, and eight
+_NARROW, _WIDE = 32, 128  # bytes: one register, and four
 
 
 @helper
@@ -49,46 +49,62 @@ def remap(first: int, last: int, x: Any, table: Any, out: Any) -> None:
 
 @helper
 def _add_taps(
-    tile: Any, at: int, offsets: Any, weights: Any, begin: int, end: int, row: Any, width: int
+    tile: Any, at: int, offsets: Any, weights: Any, count: int, rows: Any, width: int
 ) -> None:
+    """Two rows of sums at once, which halves the loads for a dense PSF."""
     for i in range(0, width, _WIDE // tile.itemsize):
-        sums = zeros(tile, _WIDE)
-        for tap in range(np.uintp(begin), np.uintp(end)):
-            sums += weights[tap] * load(tile, at + i + offsets[tap], _WIDE)
-        store(row, i, sums)
+        upper = lower = zeros(tile, _WIDE)
+        for tap in range(np.uintp(count)):
+            values = load(tile, at + i + offsets[tap], _WIDE)
+            upper, lower = upper + weights[tap, 0] * values, lower + weights[tap, 1] * values
+        store(rows, i, upper)
+        store(rows, TILE_WIDTH + i, lower)
+
+
+@helper
+def _pair_up(stencil: Any, group: int, offsets: Any, weights: Any) -> int:
+    """Merge a group's taps with the same taps one row down. Both are in the order of the tile."""
+    groups, places, taps = stencil
+    upper = lower = groups[group, 5]
+    end, count = groups[group, 6], 0
+    while lower < end:
+        below = (places[lower, 0] + 1) * _PITCH + places[lower, 1]
+        above = places[upper, 0] * _PITCH + places[upper, 1] if upper < end else below + 1
+        offsets[count] = min(above, below)
+        weights[count, 0] = taps[upper] if above <= below else 0
+        weights[count, 1] = taps[lower] if below <= above else 0
+        upper, lower, count = upper + (above <= below), lower + (below <= above), count + 1
+    return count
 
 
 @kernel
 def convolve(first: int, last: int, x: Any, table: Any, stencil: Any, out: Any, shape: Any) -> None:
     """A task is one tile of the output, whose padded input is staged in the cache."""
-    groups, places, weights = stencil
-    depth, height, width = shape
+    groups, (depth, height, width) = stencil[0], shape
     across, down = -(-width // TILE_WIDTH), -(-height // TILE_HEIGHT)
-    tile = np.zeros((TILE_HEIGHT + REACH) * _PITCH, x.dtype)
-    row = np.empty(TILE_WIDTH, x.dtype)
-    offsets = np.empty(len(weights), np.intp)
-    for tap in range(len(weights)):
-        offsets[tap] = places[tap, 0] * _PITCH + places[tap, 1]
+    tile, sums = (
+        np.zeros((TILE_HEIGHT + REACH) * _PITCH, x.dtype),
+        np.empty(2 * TILE_WIDTH, x.dtype),
+    )
+    offsets, weights = np.empty(2 * REACH**2, np.intp), np.empty((2 * REACH**2, 2), x.dtype)
     for task in range(first, last):
         left, top = task % across * TILE_WIDTH, task // across % down * TILE_HEIGHT
         plane = task // (across * down)
         member, z = plane // depth, plane % depth
         columns, rows = min(TILE_WIDTH, width - left), min(TILE_HEIGHT, height - top)
         for g in range(len(groups)):
-            dz, dy, dx, tall, wide = (
-                groups[g, 0],
-                groups[g, 1],
-                groups[g, 2],
-                groups[g, 3],
-                groups[g, 4],
-            )
-            for y in range(rows + tall - 1):
-                span = columns + wide - 1
-                _gather(x, table, member, z + dz, top + dy + y, left + dx, span, tile, y * _PITCH)
-            for y in range(rows):
-                _add_taps(
-                    tile, y * _PITCH, offsets, weights, groups[g, 5], groups[g, 6], row, columns
+            z0, y0, x0 = z + groups[g, 0], top + groups[g, 1], left + groups[g, 2]
+            for y in range(rows + groups[g, 3] - 1):
+                _gather(
+                    x, table, member, z0, y0 + y, x0, columns + groups[g, 4] - 1, tile, y * _PITCH
                 )
-                at = (plane * height + top + y) * width + left
-                for i in range(columns):
-                    out[np.uintp(at + i)] = row[i] if g == 0 else out[np.uintp(at + i)] + row[i]
+            count = _pair_up(stencil, g, offsets, weights)
+            for y in range(rows):
+                if y % 2 == 0:
+                    _add_taps(tile, y * _PITCH, offsets, weights, count, sums, columns)
+                at, own = (
+                    np.uintp((plane * height + top + y) * width + left),
+                    np.uintp(y % 2 * TILE_WIDTH),
+                )
+                for i in range(np.uintp(columns)):
+                    out[at + i] = sums[own + i] if g == 0 else out[at + i] + sums[own + i]

@@ -68,25 +68,46 @@ def _add(array: Any, at: int, vector: Any) -> None:
 
 
 @helper
-def _shrink_block(rows: Any, at: int, slope: float, block: Any, sums: Any) -> None:
+def _put(array: Any, at: int, step: int, x: Any) -> None:
+    store(array, at, x[0])
+    store(array, at + step, x[1])
+    store(array, at + 2 * step, x[2])
+    store(array, at + 3 * step, x[3])
+    store(array, at + 4 * step, x[4])
+    store(array, at + 5 * step, x[5])
+    store(array, at + 6 * step, x[6])
+    store(array, at + 7 * step, x[7])
+
+
+@helper
+def _shrunk(c: Any, slope: Any, kept: Any) -> Any:
+    gain = smaller(c * c * slope, 1.0)
+    return gain * c, kept + gain
+
+
+@helper
+def _shrink_block(rows: Any, at: int, slope: Any, block: Any, sums: Any) -> None:
     """Add the blocks whose transformed rows start at `at`, shrunk and weighted, to `sums`.
 
     A row of either array holds nine vectors: eight frequencies, then the sum of the weights.
     """
     lanes = _BYTES // rows.itemsize
-    kept = zeros(rows, _BYTES) + 1.5
+    even, odd = zeros(rows, _BYTES) + 1.5, zeros(rows, _BYTES)  # two sums, to halve the waiting
     for u in range(8):
-        column = _dct(_eight(rows, at + u * lanes, 9 * lanes))
-        for v in range(8):
-            gain = smaller(column[v] * column[v] * slope + (u + v == 0), 1.0)  # the mean stays
-            kept += gain
-            store(block, (8 * u + v) * lanes, gain * column[v])
-    weight = 1.0 / (kept * kept)
-    for u in range(8):
-        column = _inverse_dct(_eight(block, 8 * u * lanes, lanes))
-        for y in range(8):
-            _add(sums, at + (9 * y + u) * lanes, weight * column[y])
+        c = _dct(_eight(rows, at + u * lanes, 9 * lanes))
+        c0, even = (c[0], even + 1.0) if u == 0 else _shrunk(c[0], slope, even)  # the mean stays
+        c1, odd = _shrunk(c[1], slope, odd)
+        c2, even = _shrunk(c[2], slope, even)
+        c3, odd = _shrunk(c[3], slope, odd)
+        c4, even = _shrunk(c[4], slope, even)
+        c5, odd = _shrunk(c[5], slope, odd)
+        c6, even = _shrunk(c[6], slope, even)
+        c7, odd = _shrunk(c[7], slope, odd)
+        _put(block, u * lanes, 8 * lanes, _inverse_dct((c0, c1, c2, c3, c4, c5, c6, c7)))
+    weight = 1.0 / ((even + odd) * (even + odd))
     for y in range(8):
+        for u in range(8):
+            _add(sums, at + (9 * y + u) * lanes, weight * load(block, (8 * y + u) * lanes, _BYTES))
         _add(sums, at + (9 * y + 8) * lanes, weight)
 
 
@@ -97,8 +118,7 @@ def shrink_blocks(first: int, last: int, x: Any, thresholds: Any, out: Any) -> N
     across, down = -(-width // TILE_WIDTH), -(-height // TILE_HEIGHT)
     lanes = _BYTES // x.itemsize
     tile, totals, weights = np.zeros((3, _ROWS * _PITCH), x.dtype)
-    rows, sums = np.empty((2, _ROWS * 9 * lanes), x.dtype)
-    block = np.empty(64 * lanes, x.dtype)
+    rows, sums, block = np.empty((3, _ROWS * 9 * lanes + 8), x.dtype)
     for task in range(first, last):
         left, top = task % across * TILE_WIDTH, task // across % down * TILE_HEIGHT
         plane = task // (across * down)
@@ -108,20 +128,17 @@ def shrink_blocks(first: int, last: int, x: Any, thresholds: Any, out: Any) -> N
             for i in range(wide + 14):
                 tile[np.uintp(y * _PITCH + i)] = source[np.uintp(at)]
                 at = at + 1 if at + 1 < width else 0
+        slope = zeros(x, _BYTES) + 1 / thresholds[plane] ** 2
         totals.fill(0)
         weights.fill(0)
         for i in range(0, wide + 7, lanes):
             for y in range(tall + 14):
-                row = _dct(_eight(tile, y * _PITCH + i, 1))
-                for u in range(8):
-                    store(rows, (9 * y + u) * lanes, row[u])
+                _put(rows, 9 * y * lanes, lanes, _dct(_eight(tile, y * _PITCH + i, 1)))
             sums.fill(0)
             for y in range(tall + 7):
-                _shrink_block(rows, 9 * y * lanes, 1 / thresholds[plane] ** 2, block, sums)
+                _shrink_block(rows, 9 * y * lanes, slope, block, sums)
             for y in range(7, tall + 7):
-                row = _inverse_dct(_eight(sums, 9 * y * lanes, lanes))
-                for j in range(8):
-                    store(sums, (9 * y + j) * lanes, row[j])
+                _put(sums, 9 * y * lanes, lanes, _inverse_dct(_eight(sums, 9 * y * lanes, lanes)))
             for j in range(8):
                 for y in range(7, tall + 7):
                     _add(totals, y * _PITCH + i + j, load(sums, (9 * y + j) * lanes, _BYTES))

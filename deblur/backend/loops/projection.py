@@ -96,18 +96,35 @@ def _sums(rows: Any, weights: Any, j: int, begin: int, length: int, held: Any) -
         store(held, (j + 2) * _SUM_PIECE + at, r)
 
 
+@helper
+def _sum(rows: Any, weights: Any, begin: int, length: int, held: Any) -> None:
+    """The same for a single combination, which is bound by memory, and so reads along the rows."""
+    top = len(rows) - 1
+    for i in range(0, len(rows), 3):
+        j, k = min(i + 1, top), min(i + 2, top)
+        u, v, w = weights[i, 0], weights[j, 0] * (j > i), weights[k, 0] * (k > j)
+        for at in range(0, length, _WIDE // rows.itemsize):
+            sums = load(held, at, _WIDE) if i else zeros(rows, _WIDE)
+            sums += u * load(rows, i * rows.shape[1] + begin + at, _WIDE)
+            sums += v * load(rows, j * rows.shape[1] + begin + at, _WIDE)
+            store(held, at, sums + w * load(rows, k * rows.shape[1] + begin + at, _WIDE))
+
+
 @kernel
 def combine(first: int, last: int, rows: Any, weights: Any, n: int, out: Any) -> None:
     """Each piece is held back until all of it is summed, so `out` may be among the rows."""
     spans, lanes = -(-n // SPAN), _WIDE // rows.itemsize
-    held = np.empty((len(out) + 2) * _SUM_PIECE, rows.dtype)
+    step = _SUM_PIECE if len(out) > 1 else 16 * _SUM_PIECE
+    held = np.empty((len(out) + 2) * step, rows.dtype)
     for task in range(first, last):
         begin = task // spans * n + task % spans * SPAN
         length = min(SPAN, n - task % spans * SPAN)
         end, own = begin + length // lanes * lanes, weights[task // spans]
-        for piece in range(begin, end, _SUM_PIECE):
-            size = min(_SUM_PIECE, end - piece)
-            for j in range(0, len(out), 3):
+        for piece in range(begin, end, step):
+            size = min(step, end - piece)
+            if len(out) == 1:
+                _sum(rows, own, piece, size, held)
+            for j in range(0, len(out) if len(out) > 1 else 0, 3):
                 _sums(rows, own, j, piece, size, held)
             for j in range(len(out)):
                 for at in range(0, size, lanes):
