@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from deblur.errors import DeblurWarning, InputError
 
 if TYPE_CHECKING:
+    from deblur.estimate.choice import PsfEstimate
     from deblur.files.access import read, write
     from deblur.files.picture import Picture
     from deblur.krylov.decomposition import Decomposition, arnoldi
     from deblur.krylov.outcome import Solution, Stop
     from deblur.krylov.solve import solve
     from deblur.operators.blur import Blur
+    from deblur.pipeline.blind import estimate_psf
     from deblur.pipeline.report import Report, Restoration
     from deblur.pipeline.restore import restore
 
@@ -26,11 +28,13 @@ __all__ = [
     "Decomposition",
     "InputError",
     "Picture",
+    "PsfEstimate",
     "Report",
     "Restoration",
     "Solution",
     "Stop",
     "arnoldi",
+    "estimate_psf",
     "read",
     "restore",
     "solve",
@@ -42,11 +46,13 @@ _HOMES = {
     "Blur": "operators.blur",
     "Decomposition": "krylov.decomposition",
     "Picture": "files.picture",
+    "PsfEstimate": "estimate.choice",
     "Report": "pipeline.report",
     "Restoration": "pipeline.report",
     "Solution": "krylov.outcome",
     "Stop": "krylov.outcome",
     "arnoldi": "krylov.decomposition",
+    "estimate_psf": "pipeline.blind",
     "read": "files.access",
     "restore": "pipeline.restore",
     "solve": "krylov.solve",

@@ -49,7 +49,7 @@ class Spectrum:
 def fit_spectrum(patches: Array, psf: np.ndarray) -> Spectrum:
     """Fit the model to (members, patches, *shape) samples of pictures in which white is 1."""
     shape = patches.shape[2:]
-    tapers = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in shape]
+    tapers = [hann(n) for n in shape]
     axes = np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
     radius = np.sqrt(sum(f**2 for f in axes))
     chosen = np.flatnonzero(radius > _LOWEST_FREQUENCY)
@@ -63,6 +63,10 @@ def fit_spectrum(patches: Array, psf: np.ndarray) -> Spectrum:
     variance, leak, telling = np.exp(theta[:, :3].T)
     scene = np.exp(theta[:, 2:] @ bins.terms)
     return Spectrum(np.sqrt(variance), np.sqrt(variance + leak * telling), leak, scene, bins)
+
+
+def hann(n: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
 def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:

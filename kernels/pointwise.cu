@@ -95,6 +95,17 @@ KERNEL gradient_adjoint(Index rows, Index width, const T* field, T* out, Index d
 }
 
 template <typename T>
+KERNEL strong_edges(Index rows, Index width, const T* x, T* out, Index height, T threshold) {
+  const Index i = thread_number(), size = rows * width;
+  if (i >= size) return;
+  const T dx = x[neighbour(i, 0, 1, 1, height, width)] - x[i];
+  const T dy = x[neighbour(i, 1, 1, 1, height, width)] - x[i];
+  const bool strong = dx * dx + dy * dy >= threshold;
+  out[i] = strong ? dx : 0;
+  out[size + i] = strong ? dy : 0;
+}
+
+template <typename T>
 KERNEL remove_spikes(Index rows, Index width, const T* x, T* out, Index height, const T* thresholds,
                      Index rows_each, T widths) {
   const Index i = thread_number(), column = i % width, y = i / width % height;

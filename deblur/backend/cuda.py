@@ -27,6 +27,7 @@ KERNELS = {
         "multiply_update",
         "shrink_gradient",
         "gradient_adjoint",
+        "strong_edges",
         "remove_spikes",
     ),
 }

@@ -103,6 +103,7 @@ def _pointwise(kernel: str) -> Case:
             "multiply_update": (a, b, c - 0.5, 4 * d, 0.6, 0.1),
             "shrink_gradient": (a, state, target, depth, height, 3, 2, 1.7, 3.0, 0.8),
             "gradient_adjoint": (state, a, depth, height, 3, each, rows // 2),
+            "strong_edges": (a, target, height, 0.2),
             "remove_spikes": (b, a, height, each / 4, rows // 2, 0.1),
         }[kernel]
         make.backend.launch(

@@ -8,12 +8,19 @@ from typing import Annotated
 import typer
 
 from deblur import __version__
-from deblur.cli import compare, doctor, restore, simulate
+from deblur.cli import compare, doctor, estimate, restore, simulate
 from deblur.cli.terminal import plain_warnings, say
 from deblur.errors import InputError
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (restore.restore, simulate.blur, simulate.psf, compare.compare, doctor.doctor):
+for command in (
+    restore.restore,
+    estimate.estimate,
+    simulate.blur,
+    simulate.psf,
+    compare.compare,
+    doctor.doctor,
+):
     app.command()(command)
 
 
@@ -26,6 +33,7 @@ def _start(
 
     \b
     Examples:
+      deblur restore shaken.jpg --psf auto
       deblur restore photo.jpg --psf motion:length=21,angle=30
       deblur restore blurred.png --psf motion.png --method tsvd --precond M1
     """

@@ -20,7 +20,7 @@ Psfs: TypeAlias = Annotated[
     list[str] | None,
     flag(
         "PSF",
-        "A file, or a model such as motion:length=21,angle=30. Repeat it for each channel.",
+        "A file, auto, or a model such as motion:length=21,angle=30. Repeat for each channel.",
         "--psf",
     ),
 ]
@@ -40,6 +40,9 @@ Depth: TypeAlias = Annotated[
 ]
 Device: TypeAlias = Annotated[str, flag("NAME", "auto, cpu, cuda or cuda:N.")]
 MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]
+Region: TypeAlias = Annotated[
+    str | None, flag("T,L,H,W", "The part to estimate the PSF on: top, left, height, width.")
+]
 Json: TypeAlias = Annotated[
     bool, Option("--json", help="Print the report as JSON on standard output.")
 ]
@@ -60,7 +63,7 @@ def read_psfs(texts: list[str] | None, key: str | None) -> Any:
 
     if not texts:
         raise InputError(
-            "--psf is needed: a file, or a model such as gaussian:sigma=2 (see `deblur psf`)"
+            "--psf is needed: a file, a model such as disk:radius=3, or --psf auto to estimate it"
         )
     psfs = [
         read_as(Path(text), Request(key, "psf")) if is_file_name(text) else text for text in texts
@@ -73,6 +76,15 @@ def number_or_name(text: str) -> int | str | None:
         return int(text)
     except ValueError:
         return None if text.lower() == "none" else text.lower()
+
+
+def region_of(text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(number) for number in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--region must be top,left,height,width in pixels; got {text!r}"
+        ) from None
 
 
 def identities(paths: Iterable[str | Path | None]) -> dict[tuple[int, int], str]:
@@ -91,3 +103,12 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[str | Pa
         raise InputError(
             f"{written[identity]} is an input, and is never overwritten; choose another output"
         )
+
+
+def check_psf_output(path: Path, inputs: Iterable[str | Path | None]) -> None:
+    from deblur.files.access import check_destination
+    from deblur.files.formats import format_of
+
+    refuse_overwriting([path], inputs)
+    format_of(path)
+    check_destination(path)

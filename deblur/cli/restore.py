@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from deblur.cli import flags
 from deblur.cli.flags import flag
+from deblur.errors import InputError
 from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
 from deblur.pipeline.catalog import METHODS
 
@@ -47,6 +48,10 @@ def restore(
     psf_clean: Annotated[
         bool, Option("--psf-clean", help="Remove a measured PSF's floor, and recentre it.")
     ] = False,
+    save_psf: Annotated[
+        Path | None, flag("FILE", "Write the PSF that was used or estimated.")
+    ] = None,
+    region: flags.Region = None,
     channel_axis: Annotated[str, flag("AXIS", "auto, none or a number.")] = "auto",
     axes: flags.Axes = None,
     key: flags.Key = None,
@@ -74,6 +79,7 @@ def restore(
     Examples:
       deblur restore photo.jpg --psf motion:length=21,angle=30 -o sharp.png
       deblur restore blurred.png --psf motion.png --method tsvd --precond M1
+      deblur restore shaken.jpg --psf auto --save-psf psf.tif
       deblur restore scans/ --psf gaussian:sigma=1.8 -o sharp/
     """
     from deblur.cli.runs import Run, cluster
@@ -101,6 +107,12 @@ def restore(
         "max_memory": max_memory,
     }
     targets = pair_up(images, output, [*(psf or ()), mask])
+    if save_psf:
+        if targets.many or save_psf.resolve() == targets.pairs[0][1].resolve():
+            raise InputError("--save-psf needs a single picture, and a file of its own")
+        flags.check_psf_output(save_psf, [*images, *(psf or ()), mask])
+    if region and psf != ["auto"]:
+        raise InputError("--region is only for --psf auto")
     run = Run(
         psf=flags.read_psfs(psf, psf_key),
         psf_names=psf or [],
@@ -108,6 +120,8 @@ def restore(
         read=lambda path: flags.read_picture(path, key, axes, max_pixels),
         depth=depth,
         as_json=json,
+        save_psf=save_psf,
+        region=flags.region_of(region),
         lazily=scheduler is not None,
     )
     with cluster(scheduler):

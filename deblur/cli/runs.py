@@ -20,8 +20,10 @@ from deblur.cli.targets import Targets
 from deblur.cli.terminal import progress_bar, say
 from deblur.errors import DeblurWarning, InputError
 from deblur.files import stores
-from deblur.files.access import check_writable, write
+from deblur.files.access import check_writable, write, write_psf
 from deblur.files.picture import Picture
+from deblur.pipeline.blind import estimate_psf
+from deblur.pipeline.psfs import is_auto
 from deblur.pipeline.report import Report
 from deblur.pipeline.restore import restore
 
@@ -44,6 +46,8 @@ class Run:
     depth: str | None
     as_json: bool
     lazily: bool
+    save_psf: Path | None
+    region: list[int] | None
     many: bool = False
     done: int = 0
     failures: list[Exception] = field(default_factory=list)
@@ -104,7 +108,13 @@ class Run:
     def _can_stack(self, picture: Picture) -> bool:
         """Whether one more axis in front leaves the meaning of the others as it is."""
         plain = self.options["mask"] is None and self.options["channel_axis"] == "auto"
-        return plain and not is_lazy(picture.data) and picture.named and "Q" not in picture.axes
+        return (
+            plain
+            and not is_auto(self.psf)
+            and not is_lazy(picture.data)
+            and picture.named
+            and "Q" not in picture.axes
+        )
 
     def _restore(self, batch: list[Item], show: Callable[[float], None]) -> None:
         first = picture = batch[0].picture
@@ -120,9 +130,12 @@ class Run:
         )
         try:
             with quiet:
+                psf = self.psf
+                if self.region:
+                    psf = estimate_psf(picture, region=self.region, device=self.options["device"])
                 result = restore(
                     picture,
-                    self.psf,
+                    psf,
                     progress=lambda i, n: show(len(batch) * i / n),
                     **self.options,
                 )
@@ -130,6 +143,8 @@ class Run:
             for item in batch:
                 self._fail(item.source, item.target, error)
             return
+        if self.save_psf:
+            write_psf(self.save_psf, np.asarray(result.psf), channels=isinstance(result.psf, list))
         whole = replace(result.report, settings=result.report.settings | {"psf": self.psf_names})
         for i, item in enumerate(batch):
             image, report = (

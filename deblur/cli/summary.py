@@ -9,10 +9,14 @@ from deblur.pipeline.report import Report
 
 
 def summary(report: Report, clipped: int) -> str:
+    if report.method == "none":
+        return f"unchanged, because {report.reason}"
     method = _names(report.method)
     if report.precond not in (None, "none"):
         method += f" with {_names(report.precond)}"
     parts = [method + " and polish" * (report.polished is True)]
+    if report.estimate:
+        parts.insert(0, f"found {report.estimate}")
     if report.steps is not None:
         parts.append(f"{_span(report.steps)} steps")
     parts.append(f"noise {_span(report.noise)}")

@@ -112,9 +112,9 @@ def write(
     return clipped
 
 
-def write_psf(path: Path, taps: np.ndarray, note: str = "") -> None:
+def write_psf(path: Path, taps: np.ndarray, note: str = "", channels: bool = False) -> None:
     """With sum 1; but in a format of whole numbers, with its peak at white."""
-    form, axes = format_of(path), "ZYX"[-taps.ndim :]
+    form, axes = format_of(path), "C" * channels + "ZYX"[channels - taps.ndim :]
     if form.flat:
         white = np.iinfo(form.dtypes[-1]).max
         taps = np.rint(taps.clip(0) * (white / taps.max())).astype(form.dtypes[-1])

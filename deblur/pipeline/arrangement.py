@@ -16,6 +16,21 @@ def arranged(
     image: Any, psf: Any, mask: Any, channel_axis: object
 ) -> tuple[Array, Layout, list[np.ndarray], Array | None]:
     """The image's array and layout, the PSFs as given, and the frames of the mask."""
+    array, axis, letters, spacing = unpacked(image, channel_axis)
+    given = psfs.gather(psf, array.shape, axis, channel_axis is None and not letters, spacing)
+    layout = Layout.of(array.shape, axis, given[0].ndim, letters)
+    if isinstance(image, np.ma.MaskedArray) and mask is None:
+        mask = np.ma.getmaskarray(image)
+    if mask is not None:
+        mask = mask if is_lazy(mask) and is_lazy(array) else adopt(mask)
+        mask = layout.mask_frames(mask, backend_of(mask).xp)
+    return array, layout, given, mask
+
+
+def unpacked(
+    image: Any, channel_axis: object
+) -> tuple[Array, int | None, str, Mapping[str, float]]:
+    """The image's array, its channel axis, and the letters and spacing that a `Picture` adds."""
     spacing: Mapping[str, float] = {}
     letters = ""
     if isinstance(image, Picture):
@@ -24,14 +39,6 @@ def arranged(
         image, spacing = image.data, image.spacing
     elif isinstance(image, str):
         raise InputError(f"image must be an array; for a file, pass deblur.read({image!r})")
-    if isinstance(image, np.ma.MaskedArray) and mask is None:
-        mask = np.ma.getmaskarray(image)
     array = image if is_lazy(image) else adopt(image)
     check_image(array)
-    axis = colour_axis(array.shape, channel_axis)
-    given = psfs.gather(psf, array.shape, axis, channel_axis is None and not letters, spacing)
-    layout = Layout.of(array.shape, axis, given[0].ndim, letters)
-    if mask is not None:
-        mask = mask if is_lazy(mask) and is_lazy(array) else adopt(mask)
-        mask = layout.mask_frames(mask, backend_of(mask).xp)
-    return array, layout, given, mask
+    return array, colour_axis(array.shape, channel_axis), letters, spacing

@@ -24,3 +24,5 @@ METHODS = {
     "tv": Method(_FITS + "run_tv", ("denoiser",), 20),
     "rl": Method(_FITS + "run_rl", ("gain", "background"), 14, prepare=_FITS + "prepare_rl"),
 }
+
+PSF_KINDS = ("auto", "shake", "gaussian", "disk", "motion", "points")

@@ -70,6 +70,7 @@ class Options:
     saturation: float | None = None
     psf_clean: bool = False
     denoiser: Callable[..., Any] | None = None
+    least_noise: float = 0  # of the contrast, for a PSF that was estimated
     polish: bool = False  # whether a denoiser follows the method; `auto` may set it
 
     @property
@@ -107,7 +108,11 @@ class Options:
         return replace(options, method=method, precond=options._precond(method), polish=polish)
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "polish"}
+        plain = {
+            f.name: getattr(self, f.name)
+            for f in fields(self)
+            if f.name not in ("least_noise", "polish")
+        }
         return plain | {"denoiser": None if self.denoiser is None else "custom"}
 
     def _precond(self, method: str) -> str:

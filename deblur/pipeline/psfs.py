@@ -30,7 +30,9 @@ def gather(
     voxel size in nm, by the axes' letters.
     """
     if psf is None:
-        raise InputError("a psf is needed: an array, a file, or a model such as 'gaussian:sigma=2'")
+        raise InputError(
+            "a psf is needed: an array, a file, a model such as 'gaussian:sigma=2', or 'auto'"
+        )
     several = isinstance(psf, list | tuple) and any(
         isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
     )
@@ -59,7 +61,11 @@ def gather(
 
 
 def is_file_name(text: str) -> bool:
-    return os.path.isfile(text) or not names_model(text)
+    return not is_auto(text) and (os.path.isfile(text) or not names_model(text))
+
+
+def is_auto(psf: object) -> bool:
+    return isinstance(psf, str) and psf.lower() == "auto"
 
 
 def check_channels(psfs: list[np.ndarray], layout: Layout) -> None:

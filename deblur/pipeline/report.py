@@ -46,6 +46,7 @@ class Report:
     clipped: Any = 0
     outliers: Any = 0
     tiles: int = 1
+    estimate: str | None = None
     precond: Any = None
     kp: Any = None
     damping: Any = None

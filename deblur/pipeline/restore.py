@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from deblur.backend import Array, backend_of, is_lazy, move, select
 from deblur.backend import threads as cpu_threads
 from deblur.errors import DeblurWarning, InputError, check_count
+from deblur.estimate.choice import PsfEstimate
 from deblur.pipeline import lazy, psfs
 from deblur.pipeline.arrangement import arranged
+from deblur.pipeline.blind import estimate_quietly
 from deblur.pipeline.execution import execute
 from deblur.pipeline.job import Job
 from deblur.pipeline.ledger import Ledger
@@ -22,6 +25,7 @@ from deblur.pipeline.tiles import bytes_in
 from deblur.progress import Listener, listening
 
 _PROGRESS_TOTAL = 1000
+_ESTIMATE_ERROR = 0.006  # of the contrast; a free kernel is wrong in ways that the spectrum hides
 _WASTEFUL = 3  # tiles that take this many times the work of the whole get a warning
 
 
@@ -58,8 +62,8 @@ def restore(
         image: A NumPy, CuPy or Dask array, or a `Picture` from `read`.
             The PSF spans its last spatial axes; axes
             before those are a batch of separate pictures. It is never modified.
-        psf: An array, a file, a model such as `"gaussian:sigma=2"`, or a list with one for each
-            channel. It is centred on `shape // 2`, and normalized to sum 1.
+        psf: An array, a file, a model such as `"gaussian:sigma=2"`, a list with one for each
+            channel, or `"auto"` to estimate it. It is centred on `shape // 2`, and normalized.
         method: `auto`, `wiener`, `tv`, `rl`, `gmres`, `tikhonov`, `tsvd`, `rrgmres` or `lsqr`.
         precond: For the last five: `auto`, `none`, `C1` to `C3`, `M1` to `M4`, `flip`, `adjoint`.
         boundary: `auto` assumes nothing beyond the border. `reflect` and `periodic` are taken
@@ -101,8 +105,15 @@ def restore(
     tile = None if tile is None else check_count("tile", tile, 8)
     threads = None if threads is None else check_count("threads", threads)
     budget = None if max_memory is None else bytes_in(max_memory)
+    estimate = psf if isinstance(psf, PsfEstimate) else None
+    if psfs.is_auto(psf):
+        with cpu_threads.limit(threads):
+            estimate = psf = estimate_quietly(image, "auto", None, None, channel_axis, device)
     array, layout, given, mask = arranged(image, psf, mask, channel_axis)
     kernels, doubts = psfs.prepared(given, layout, options.psf_clean)
+    if estimate:
+        options = replace(options, least_noise=_ESTIMATE_ERROR * (estimate.kind == "shake"))
+        doubts = [f"{estimate}, so the picture is left as it is"] * (estimate.kind == "unknown")
     job, ledger = Job(options, kernels, layout, _precision(dtype, array)), Ledger(layout)
     backend, fallback = select(device, array)
     tiling, together = job.divide(
@@ -116,7 +127,13 @@ def restore(
     _warn(doubts)
     with backend_of(array).active():
         frames = layout.frames(array)
-    if is_lazy(array):
+    if estimate and estimate.psf.size == 1:
+        ledger.add_details(
+            slice(None),
+            dict.fromkeys(["stop", "steps", "noise"]) | {"method": "none", "reason": str(estimate)},
+        )
+        restored = array.astype(job.dtype)
+    elif is_lazy(array):
         worker = lazy.Worker(job, tiling := tiling.no_finer_than_halo(), device, threads)
         restored = layout.picture(lazy.execute(worker, frames, mask, ledger)).rechunk(array.chunks)
     else:
@@ -146,6 +163,7 @@ def restore(
         shape=layout.shape,
         batch=layout.batch,
         tiles=len(tiling),
+        estimate=str(estimate) if estimate else None,
         settings=options.to_dict()
         | how
         | {"mask": mask is not None, "psf": psf if isinstance(psf, str) else None},

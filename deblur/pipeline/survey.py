@@ -52,8 +52,8 @@ class Survey:
 
 def surveyed(source: Source, psfs: np.ndarray, options: Options) -> Survey:
     backend, (members, channels, *shape) = source.backend, source.frames.shape
-    sample = _sample(source)
-    levels = _levels(sample, options)
+    sample = sampled(source)
+    levels = levels_of(sample, options)
     black, contrast = levels.black[:, None], levels.contrast[:, None]
     means = (sample.mean(axis=-1) - black[..., None]) / contrast[..., None]
     low, median, high = np.percentile(means, [1, 50, 90], axis=2)
@@ -79,7 +79,7 @@ def surveyed(source: Source, psfs: np.ndarray, options: Options) -> Survey:
         background = np.ones_like(low) * (zero + options.background / contrast)
     signal = np.maximum(means.mean(axis=2) - background, 1e-12)
     stated = _stated_noise(options, sample[..., 0] / contrast[..., None], signal, contrast)
-    noise = np.maximum(noise if stated is None else stated, LEAST_NOISE)
+    noise = np.maximum(noise.clip(options.least_noise) if stated is None else stated, LEAST_NOISE)
     weights = [best_weight(spectrum, noise[:, c]) for c, spectrum in enumerate(spectra)]
     steps = [most_steps(s, None if stated is None else noise[:, c]) for c, s in enumerate(spectra)]
     return Survey(
@@ -136,7 +136,7 @@ def _noise(
     return spectrum, sigma, noise
 
 
-def _sample(source: Source) -> np.ndarray:
+def sampled(source: Source) -> np.ndarray:
     """Pairs of neighbours from all over each picture, on the host: (members, channels, pairs, 2).
 
     A pair with a missing pixel is replaced by one that is whole.
@@ -160,7 +160,7 @@ def _sample(source: Source) -> np.ndarray:
     return pairs
 
 
-def _levels(sample: np.ndarray, options: Options) -> Levels:
+def levels_of(sample: np.ndarray, options: Options) -> Levels:
     first, second = (sample[..., side].reshape(len(sample), -1) for side in (0, 1))
     # Both pixels of a pair must agree on an extreme, so that hot pixels do not set it.
     lower, upper = np.minimum(first, second), np.maximum(first, second)

@@ -157,6 +157,23 @@ def gradient_adjoint(
                 sums[i] += weight * (before[i] - here[i])
 
 
+@kernel
+def strong_edges(
+    first: int, last: int, width: int, x: Any, out: Any, height: int, threshold: float
+) -> None:
+    """The gradient of periodic planes, laid out as above; and 0 where its square is below this."""
+    for row in range(first, last):
+        here, below = x[row * width :], x[_neighbour(row, 1, 1, 1, height) * width :]
+        across, down, right = out[row * width :], out[len(x) + row * width :], here[1:]
+        for i in range(width - 1):
+            across[i] = right[i] - here[i]
+        across[width - 1] = here[0] - here[width - 1]
+        for i in range(width):
+            dx, dy = across[i], below[i] - here[i]
+            strong = dx * dx + dy * dy >= threshold
+            across[i], down[i] = dx * strong, dy * strong
+
+
 @helper
 def _ranked(ranks: Any, value: Any) -> Any:
     """The two lowest and the two highest values so far."""

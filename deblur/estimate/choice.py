@@ -1,0 +1,123 @@
+"""Which kind of PSF a picture has, if any."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.backend import Array, backend_of
+from deblur.errors import InputError
+from deblur.estimate.families import Fit, Likelihood
+from deblur.estimate.points import half_widths, mean_point
+from deblur.estimate.shake import shake_kernel
+from deblur.psf.spec import from_spec
+
+MOST_SIZE = 127
+
+_LEAST_SIDE = 32
+_SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every direction
+_SIMPLER = 0.025  # a model wins unless a free kernel's loss is lower by this
+_LEAST_POINTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class PsfEstimate:
+    """The result of `estimate_psf`. It can be passed to `restore` as the PSF.
+
+    Attributes:
+        psf: The PSF on the host, with sum 1. A single 1 if the kind is `sharp` or `unknown`.
+        kind: `shake`, `gaussian`, `disk`, `motion`, `points`, `sharp` or `unknown`.
+        model: For a fitted model, its text, such as `disk:radius=5.06`.
+        points: How many stars or beads were used.
+        fwhm: Their full width at half maximum along each axis, in pixels.
+    """
+
+    psf: np.ndarray
+    kind: str
+    model: str | None = None
+    points: int | None = None
+    fwhm: tuple[float, ...] | None = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.psf, dtype, copy=copy)
+
+    def __str__(self) -> str:
+        if self.fwhm:
+            widths = " x ".join(f"{width:.2f}" for width in self.fwhm)
+            return f"the mean of {self.points} points, {widths} pixels wide (FWHM)"
+        size = " x ".join(map(str, self.psf.shape))
+        words = {
+            "sharp": "the picture is already sharp",
+            "unknown": "there is too little structure to tell the blur",
+        }
+        return self.model or words.get(self.kind, f"camera shake over {size} pixels")
+
+
+def estimated(image: Array, kind: str, size: int | None) -> PsfEstimate:
+    """For a grey picture of contrast 1 without bad pixels; or, from points, for a stack."""
+    sample, nothing = backend_of(image).to_host(image), np.ones((1,) * image.ndim)
+    if kind == "points" or image.ndim == 3:
+        if (found := _from_points(sample, size, wary=kind == "auto")) or kind == "auto":
+            return found or PsfEstimate(nothing, "unknown")
+        raise InputError("no isolated, unclipped star or bead was found in the picture")
+    if min(image.shape) < _LEAST_SIDE or not _has_structure(sample):
+        return PsfEstimate(nothing, "unknown")
+    if kind == "auto" and (found := _from_points(sample, size, wary=True)):
+        return found
+    bound = min(size or MOST_SIZE, min(image.shape) // 3)
+    if kind not in ("auto", "shake"):
+        return _from_model(getattr(Likelihood(image, bound), kind)())
+    kernel = shake_kernel(image, _noise(sample), bound)
+    if kind == "shake":
+        return PsfEstimate(kernel, "shake")
+    spread, angle = _widest(kernel)
+    if spread < _SHARP:
+        return PsfEstimate(nothing, "sharp")
+    likelihood = Likelihood(image, min(int(1.5 * max(kernel.shape)) + 3, bound))
+    best = min(
+        likelihood.gaussian(), likelihood.disk(), likelihood.motion([(12**0.5 * spread, angle)])
+    )
+    found, loss = PsfEstimate(kernel, "shake"), likelihood.loss(kernel)
+    if best.loss < loss + _SIMPLER and _widest(from_spec(best.model))[0] > spread / 2:
+        found, loss = _from_model(best), best.loss
+    blurred = _widest(found.psf)[0] >= _SHARP and loss < likelihood.loss(nothing) - _SIMPLER
+    return found if blurred else PsfEstimate(nothing, "sharp")
+
+
+def _from_model(fit: Fit) -> PsfEstimate:
+    return PsfEstimate(from_spec(fit.model), fit.model.partition(":")[0], fit.model)
+
+
+def _from_points(image: np.ndarray, size: int | None, wary: bool) -> PsfEstimate | None:
+    """If `wary`, only where the picture is mostly empty, and its points are mostly alike."""
+    if wary:
+        low, middle, high = np.percentile(image, [10, 50, 90])
+        if high - middle > 2 * (middle - low) + 0.03 or high - low > 0.25 + 2.6 * _noise(image):
+            return None
+    found = mean_point(image, size)
+    if found is None or (wary and found.used < max(_LEAST_POINTS, min(found.found / 5, 30))):
+        return None
+    return PsfEstimate(
+        found.psf, "points", None, found.used, tuple(half_widths(found.psf).tolist())
+    )
+
+
+def _noise(image: np.ndarray) -> float:
+    return float(np.median(abs(np.diff(np.diff(image, axis=-1), axis=-2)))) / 1.349
+
+
+def _has_structure(image: np.ndarray) -> bool:
+    """Whether there is more at middle scales than white noise and a smooth ramp would give."""
+    bands = ndimage.gaussian_filter(image, 2) - ndimage.gaussian_filter(image, 4)
+    return bool(bands[8:-8, 8:-8].std() > 0.13 * _noise(image) + 1e-4)
+
+
+def _widest(psf: np.ndarray) -> tuple[float, float]:
+    """The standard deviation in the widest direction, and that direction's angle."""
+    values, vectors = np.linalg.eigh(
+        np.cov(np.indices(psf.shape).reshape(2, -1), aweights=psf.ravel(), ddof=0)
+    )
+    return float(np.sqrt(max(values[1], 0))), float(
+        np.degrees(np.arctan2(-vectors[0, 1], vectors[1, 1]))
+    )

@@ -1,0 +1,127 @@
+"""Gaussian, disk and line PSFs, fitted to the picture's spectrum by Whittle's likelihood."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage, optimize
+
+from deblur.backend import Array, backend_of
+from deblur.noise import hann, periodogram, tapered_response
+from deblur.psf.spec import from_spec
+
+_BAND = (0.015, 0.5)  # cycles per pixel
+_FREQUENCIES = 6000
+_SIDE = 256  # of a patch, at least
+_LEAK = 1e-4  # no real PSF has zeros deeper than this
+_SLOPES = (-3.6, -1.5)  # of a sharp scene's spectrum
+
+
+class Fit(NamedTuple):
+    loss: float  # the negative log-likelihood of one frequency; lower is better
+    model: str
+
+
+class Likelihood:
+    """How well a PSF explains a picture, for the best power-law scene and white noise."""
+
+    def __init__(self, image: Array, bound: int) -> None:
+        shape = [min(n, max(_SIDE, 3 * bound)) for n in image.shape]
+        starts = (
+            np.linspace(0, n - side, 1 + round(2 * (n / side - 1)), dtype=int)
+            for n, side in zip(image.shape, shape, strict=True)
+        )
+        tops, lefts = starts
+        patches = backend_of(image).xp.stack(
+            [image[y : y + shape[0], x : x + shape[1]] for y in tops for x in lefts]
+        )
+        self.tapers, self.bound = [hann(n) for n in shape], min(bound, min(shape) // 3)
+        y, x = np.broadcast_arrays(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
+        self.whole = (
+            periodogram(patches[None], self.tapers, np.arange(y.size)).reshape(y.shape) + 1e-20
+        )
+        radius = np.hypot(y, x).ravel()
+        # Low frequencies are few, but tell the most, so they are drawn more often.
+        odds = ((radius > _BAND[0]) & (radius < _BAND[1])) / np.maximum(radius, 0.1)
+        self.chosen = np.flatnonzero(
+            np.random.default_rng(0).random(len(odds)) < odds * _FREQUENCIES / odds.sum()
+        )
+        self.power, turn = (
+            self.whole.ravel()[self.chosen],
+            2 * np.arctan2(y, x).ravel()[self.chosen],
+        )
+        waves = [wave(k * turn) for k in (1, 2) for wave in (np.cos, np.sin)]
+        self.terms = np.array([np.ones_like(turn), np.log(radius[self.chosen] / 0.1), *waves])
+        self.floor = np.log(np.quantile(self.power, 0.1))
+
+    def loss(self, psf: np.ndarray) -> float:
+        """Fisher scoring on log σ² and the terms of the scene's log spectrum."""
+        response = tapered_response(psf, self.tapers).ravel()[self.chosen] + _LEAK
+        level = np.log(self.power.sum() / (response * np.exp(-2.6 * self.terms[1])).sum())
+        theta, least = np.array([self.floor, level, -2.6, 0, 0, 0, 0]), np.inf
+        for _ in range(12):
+            signal = response * np.exp(theta[1:] @ self.terms)
+            model = signal + np.exp(theta[0])
+            loss = float(np.mean(np.log(model) + self.power / model))
+            if abs(least - loss) < 2e-5:
+                break
+            least, slopes = (
+                min(least, loss),
+                np.vstack([1 - signal / model, signal / model * self.terms]),
+            )
+            step = np.linalg.solve(slopes @ slopes.T + np.eye(7), slopes @ (self.power / model - 1))
+            theta = theta + step / max(abs(step).max() / 1.5, 1)
+            theta[2] = np.clip(theta[2], *_SLOPES)
+        return min(least, loss)
+
+    def fit(self, model: str) -> Fit:
+        return Fit(self.loss(from_spec(model)), model)
+
+    def gaussian(self) -> Fit:
+        return self._along("gaussian:sigma={:.3g}", 0.4, self.bound / 4, 1.4)
+
+    def disk(self) -> Fit:
+        return self._along("disk:radius={:.3g}", 1.2, min(self.bound / 2, 40), 1.08)
+
+    def motion(self, guesses: Sequence[tuple[float, float]] = ()) -> Fit:
+        """A line's zeros make a dip in the cepstrum, at its own length and angle."""
+        shape = [len(taper) for taper in self.tapers]
+        cepstrum = fft.irfft2(np.log(self.whole), shape)
+        y, x = np.ix_(*(fft.fftfreq(n, 1 / n) for n in shape))
+        lengths, angles = np.hypot(y, x), np.degrees(np.arctan2(-y, x))
+        depth = (
+            cepstrum
+            * np.sqrt(lengths)
+            * ((lengths >= 3) & (lengths <= max(self.bound, 3)) & (angles >= 0) & (angles < 180))
+        )
+        dips = np.argsort(
+            np.where(depth == ndimage.minimum_filter(depth, 3, mode="wrap"), depth, 0), axis=None
+        )[:5]
+
+        def line(length: float, angle: float) -> Fit:
+            length = np.clip(length, 1, 2 * self.bound + 1)
+            return self.fit(f"motion:length={length:.4g},angle={angle % 180:.4g}")
+
+        start = min(
+            [*guesses, *((lengths.flat[i], angles.flat[i]) for i in dips)], key=lambda at: line(*at)
+        )
+        simplex = start + np.array([[0, 0], [0.6, 0], [0, 35 / max(start[0], 3)]])
+        options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 1e-3, "maxfev": 40}
+        return line(
+            *optimize.minimize(
+                lambda at: line(*at).loss, start, method="Nelder-Mead", options=options
+            ).x
+        )
+
+    def _along(self, pattern: str, least: float, most: float, ratio: float) -> Fit:
+        """Scan one parameter, then refine it between the best one's neighbours."""
+        values = least * ratio ** np.arange(
+            max(np.log(max(most, least) / least) / np.log(ratio), 0) + 1
+        )
+        best = min(values, key=lambda value: self.fit(pattern.format(value)))
+        found = optimize.minimize_scalar(
+            lambda value: self.fit(pattern.format(value)).loss,
+            bounds=(best / ratio, best * ratio),
+            options={"xatol": best / 150},
+        )
+        return self.fit(pattern.format(found.x))

@@ -1,0 +1,137 @@
+"""The PSF as the mean of isolated stars or beads, in 2-D or 3-D, on the host."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, spatial
+
+from deblur.psf.measured import cleaned, normalized
+
+_SIGNIFICANCE = 7  # of a smoothed peak, in units of the smoothed noise
+_MOST_POINTS = 100
+_REACH = 3.0  # of the PSF's frame, in widths at half maximum
+_UNLIKE = 2.5  # a point this many times farther from the median one than is usual is a pair
+
+
+class Points(NamedTuple):
+    psf: np.ndarray
+    used: int
+    found: int
+
+
+def mean_point(image: np.ndarray, bound: int | None) -> Points | None:
+    """None if the picture holds no usable point."""
+    image = image - _background(image)
+    smooth = ndimage.gaussian_filter(image, 1)
+    noise, smooth_noise = (max(1.4826 * float(np.median(abs(a))), 1e-6) for a in (image, smooth))
+    peaks = np.argwhere(
+        (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _SIGNIFICANCE * smooth_noise)
+    )
+    peaks = peaks[np.argsort(-smooth[tuple(peaks.T)], kind="stable")][: 20 * _MOST_POINTS]
+    # A lone hot pixel keeps 16% of its height under that smoothing in 2-D, and 6% in 3-D.
+    peaks = peaks[smooth[tuple(peaks.T)] > 1.25 * 0.4**image.ndim * image[tuple(peaks.T)]]
+    if len(peaks) == 0:
+        return None
+    widths = np.median(
+        [half_widths(_cut(image, peak, [15] * image.ndim)) for peak in peaks[:30]], axis=0
+    )
+    reach = np.minimum(np.ceil(_REACH * widths).astype(int), (bound or 999) // 2).clip(1)
+    reach = np.minimum(reach, (np.array(image.shape) - 1) // 2)
+    # A bump on a far brighter point's wings is no neighbour of it.
+    heights, tree = smooth[tuple(peaks.T)], spatial.KDTree(peaks / widths)
+    rivals = [
+        (heights[near] > 0.1 * own).sum()
+        for near, own in zip(tree.query_ball_point(tree.data, 3), heights, strict=True)
+    ]
+    room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
+    lone = peaks[(np.array(rivals) == 1) & room.all(axis=1)][:_MOST_POINTS]
+    stamps = [_cut(image, peak, reach + 2, np.nan) for peak in lone]
+    aligned = [
+        _aligned(stamp, widths) for stamp in stamps if not _clipped(stamp, image.max(), noise)
+    ]
+    if not aligned:
+        return None
+    psf, used = _robust_mean(np.array(aligned), widths, noise)
+    return Points(normalized(cleaned(psf)), used, len(peaks))
+
+
+def half_widths(psf: np.ndarray) -> np.ndarray:
+    """The full width at half maximum along each axis, through the centre."""
+    centre, widths = tuple(n // 2 for n in psf.shape), []
+    for axis in range(psf.ndim):
+        line, width = np.pad(psf[(*centre[:axis], slice(None), *centre[axis + 1 :])], 1), 0.0
+        for side in (line[centre[axis] + 1 :], line[centre[axis] + 1 :: -1]):
+            end = max(int(np.argmax(side < side[0] / 2)), 1)
+            width += np.interp(side[0] / 2, side[[end, end - 1]], [end, end - 1])
+        widths.append(max(width, 1))
+    return np.array(widths)
+
+
+def _background(image: np.ndarray) -> np.ndarray:
+    """The medians of large blocks, joined smoothly."""
+    edges = [np.linspace(0, n, max(n // 64, 1) + 1, dtype=int) for n in image.shape]
+    coarse = np.empty([len(e) - 1 for e in edges], image.dtype)
+    for index in np.ndindex(coarse.shape):
+        coarse[index] = np.median(
+            image[tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))]
+        )
+    return ndimage.zoom(
+        coarse, np.divide(image.shape, coarse.shape), order=1, mode="nearest", grid_mode=True
+    )
+
+
+def _cut(
+    image: np.ndarray, centre: np.ndarray, reach: np.ndarray | list[int], outside: float = 0
+) -> np.ndarray:
+    first, last = centre - reach, centre + reach + 1
+    part = image[tuple(map(slice, first.clip(0), last))].astype(float)
+    return np.pad(
+        part,
+        list(zip((-first).clip(0), (last - image.shape).clip(0), strict=True)),
+        constant_values=outside,
+    )
+
+
+def _clipped(stamp: np.ndarray, top: float, noise: float) -> bool:
+    """A flat top at the picture's highest level; removing the background has tilted it."""
+    return bool((stamp > top - min(noise, 0.01 * top)).sum() >= 3)
+
+
+def _weight(
+    shape: tuple[int, ...], widths: np.ndarray, shift: np.ndarray | float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """A bell as wide as the PSF, and each pixel's offset from its centre."""
+    offsets = np.indices(shape).T - np.array(shape) // 2 - shift
+    return np.exp(-2 * ((offsets / widths) ** 2).sum(axis=-1)).T, offsets
+
+
+def _aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """With its weighted centroid on the centre, and two pixels cut from each side."""
+    values, shift = np.nan_to_num(stamp), np.zeros(stamp.ndim)
+    for _ in range(8):
+        weight, offsets = _weight(stamp.shape, widths, shift)
+        mass = (weight * values).T.ravel()
+        shift = (
+            shift + 1.5 * mass @ offsets.reshape(-1, stamp.ndim) / max(mass.sum(), 1e-12)
+        ).clip(-2, 2)
+    moved = ndimage.shift(values, -shift, order=5, mode="nearest")
+    return np.where(np.isnan(stamp), np.nan, moved)[(slice(2, -2),) * stamp.ndim]
+
+
+def _robust_mean(stamps: np.ndarray, widths: np.ndarray, noise: float) -> tuple[np.ndarray, int]:
+    """Weighted by brightness, without the points and the pixels that are unlike the others."""
+    seen, axes = ~np.isnan(stamps), tuple(range(1, stamps.ndim))
+    core, near = (_weight(stamps.shape[1:], k * widths)[0] for k in (1, 2))
+    flux = np.maximum(np.nansum(stamps * core, axis=axes, keepdims=True), 1e-12)
+    shapes = np.ma.array(np.nan_to_num(stamps / flux), mask=~seen)
+    typical = np.ma.median(shapes[: max(len(shapes) // 2, 5)], axis=0).filled(0)
+    gaps = (shapes - typical).filled(0)
+    spread = np.hypot(noise / flux, 0.03 * abs(typical) + 1e-3 * typical.max())
+    unlikeness = np.sqrt((near * (gaps / spread) ** 2).sum(axis=axes))
+    alike = unlikeness <= _UNLIKE * np.median(unlikeness)
+    weights = (seen & (abs(gaps) < 4 * spread * max(np.median(unlikeness) / near.sum() ** 0.5, 1)))[
+        alike
+    ] / spread[alike] ** 2
+    return typical + (weights * gaps[alike]).sum(axis=0) / np.maximum(
+        weights.sum(axis=0), 1e-30
+    ), int(alike.sum())

@@ -1,0 +1,151 @@
+"""A free-form kernel, coarse to fine: predict the sharp edges, fit the kernel to them, and repeat.
+
+The kernel's frame follows its own extent from level to level, so its size need not be known.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+from scipy import fft, ndimage, sparse
+
+from deblur.backend import Array, backend_of
+from deblur.backend.tables import Remap
+from deblur.estimate.families import Likelihood
+from deblur.psf.measured import resampled, trimmed
+from deblur.variational.grid import Grid
+
+_ROUNDS = 8  # on each level
+_CONTRAST = 0.18  # the standard deviation that the constants below assume
+_SPARSITY = (4e-3, 5e-4)  # the price of an edge; it falls from one to the other on the finest level
+_SPLITTING = (2.5, 30)  # the factor by which the splitting's weight grows, and its end
+_FAINT, _ISLAND = 0.05, 0.03  # taps below this share of the peak go, and islands below this mass
+# The picture's shorter side on the coarsest level. A long kernel needs the first, but can pick up
+# the scene's own shapes there, so both are tried.
+_COARSEST = (40, 100)
+_STEP = math.sqrt(2)
+
+
+def shake_kernel(image: Array, sigma: float, bound: int) -> np.ndarray:
+    """The kernel, with sum 1 and its centroid at the centre, at most `bound` pixels wide."""
+    spread = float(image.std())
+    image, sigma = (image - image.mean()) * (_CONTRAST / spread), sigma * _CONTRAST / spread
+    deepest = math.ceil(math.log(bound / 5, _STEP))
+    starts = {
+        max(min(int(math.log(min(image.shape) / side, _STEP)), deepest), 1) for side in _COARSEST
+    }
+    pyramid = [_shrunk(image, _STEP**-level) for level in range(max(starts) + 1)]
+
+    def refined(kernel: np.ndarray, level: int) -> np.ndarray:
+        """From the kernel of the next coarser level."""
+        kernel, noise = resampled(kernel, [_STEP] * 2), sigma * _STEP**-level
+        prices = np.geomspace(_SPARSITY[0], _SPARSITY[level == 0], _ROUNDS).clip(8 * noise**2)
+        for turn, sparsity in enumerate(prices.tolist()):
+            if turn % 4 == 0:
+                kernel = _framed(kernel, max(int(bound * _STEP**-level) // 2, 1))
+            kernel = _pruned(_refit(pyramid[level], kernel, sparsity, noise, soften=0))
+        return kernel
+
+    seed, likelihood = np.outer([1, 4, 1], [1, 4, 1]) / 36, Likelihood(pyramid[1], bound // 2)
+    rivals = (reduce(refined, range(start, 0, -1), seed) for start in sorted(starts))
+    kernel = refined(min(rivals, key=likelihood.loss), 0)
+    # Real edges are not as sharp as predicted ones, and the kernel should not take the blame.
+    kernel = _pruned(_refit(image, kernel, max(_SPARSITY[1], 8 * sigma**2), sigma, soften=0.5))
+    return trimmed(_framed(kernel, max((bound - 1) // 2, 1)))
+
+
+def _shrunk(image: Array, scale: float) -> Array:
+    if scale == 1:
+        return image
+    backend, tents = backend_of(image), []
+    for n in image.shape:
+        centres = (np.arange(int(n * scale)) + 0.5) / scale - 0.5
+        tent = np.maximum(1 - abs(np.arange(n) - centres[:, None]) * scale, 0)
+        tents.append(sparse.csr_array(tent / tent.sum(axis=1, keepdims=True)))
+    out = backend.xp.empty([tent.shape[0] for tent in tents], image.dtype)
+    backend.remap(image, backend.upload(Remap.of(tents, image.dtype)), out)
+    return out
+
+
+def _framed(kernel: np.ndarray, reach: int) -> np.ndarray:
+    """Centred on its centroid, with room to grow, but no farther out than `reach`."""
+    centre = np.rint(ndimage.center_of_mass(kernel)).astype(int)
+    extent = abs(np.argwhere(kernel > 0.02 * kernel.max()) - centre).max(axis=0)
+    half = np.minimum(extent + 3 + extent.max() // 4, reach)
+    padded = np.pad(kernel, half.max())
+    kernel = padded[
+        tuple(
+            slice(c + half.max() - h, c + half.max() + h + 1)
+            for c, h in zip(centre, half, strict=True)
+        )
+    ]
+    return kernel / kernel.sum() if kernel.any() else np.ones(kernel.shape) / kernel.size
+
+
+def _refit(
+    image: Array, kernel: np.ndarray, sparsity: float, noise: float, soften: float
+) -> np.ndarray:
+    """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` predicts."""
+    grid = Grid(image[None, None], None, kernel[None], "auto")
+    backend, xp = grid.backend, grid.backend.xp
+    edges, slopes = _edges(grid, sparsity), _gradient(grid, grid.data)
+    for field, margins in ((edges, [side // 2 for side in kernel.shape]), (slopes, [0, 0])):
+        inside = xp.zeros(grid.shape, image.dtype)
+        inside[tuple(slice(m, n - 1 - m) for m, n in zip(margins, image.shape, strict=True))] = 1
+        field *= inside
+    edges = backend.rfft(edges, 2) * xp.exp(-(soften**2) / 2 * grid.laplacian())
+    products = xp.stack([edges, backend.rfft(slopes, 2)]) * edges.conj()
+    lags = backend.irfft(products.sum(axis=1)[:, 0, 0], grid.shape)
+    for axis, side in enumerate(kernel.shape, 1):
+        lags = lags.take(xp.arange(1 - side, side) % lags.shape[axis], axis)
+    auto, cross = backend.to_host(lags).astype(float)
+    cross = cross[tuple(slice(side // 2, side // 2 + side) for side in kernel.shape)]
+    return _nonnegative(auto, cross, 0.5 + 0.3 * image.size * noise**2, kernel)
+
+
+def _gradient(grid: Grid, x: Array, threshold: float = 0.0) -> Array:
+    out = grid.backend.xp.empty((2, *x.shape), x.dtype)
+    grid.launch("strong_edges", x, out, grid.height, threshold)
+    return out
+
+
+def _edges(grid: Grid, sparsity: float) -> Array:
+    """The few strong gradients of a scene that explains the data, by half-quadratic L0 splitting."""
+    backend, laplacian = grid.backend, grid.laplacian()
+    seen, x, weight = backend.rfft(grid.data, 2) * grid.conjugate, grid.data, 2 * sparsity
+    pull, one = backend.xp.empty_like(x), grid.each(np.ones(1))
+    while True:
+        edges = _gradient(grid, x, sparsity / weight)
+        if weight > _SPLITTING[1]:
+            return edges
+        grid.launch(
+            "gradient_adjoint", edges, pull, 1, grid.height, 2, weight * one, grid.rows_each
+        )
+        spectrum = backend.rfft(pull, 2)
+        spectrum += seen
+        spectrum *= 1 / (grid.power + weight * laplacian)
+        x, weight = backend.irfft(spectrum, grid.shape), weight * _SPLITTING[0]
+
+
+def _nonnegative(
+    auto: np.ndarray, cross: np.ndarray, ridge: float, start: np.ndarray
+) -> np.ndarray:
+    """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
+    size = [fft.next_fast_len(side, real=True) for side in auto.shape]
+    matrix, valid = (
+        fft.rfft2(auto, size),
+        tuple(slice(side - 1, 2 * side - 1) for side in start.shape),
+    )
+    rate, kernel, ahead = 1 / (abs(matrix).max() + ridge), start, start
+    for step in range(30):
+        slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross
+        new = np.maximum(ahead - rate * slope, 0)
+        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
+    return kernel if kernel.any() else start
+
+
+def _pruned(kernel: np.ndarray) -> np.ndarray:
+    labels, _ = ndimage.label(kernel >= _FAINT * kernel.max(), np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), (kernel * (labels > 0)).ravel())
+    kernel = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[labels]
+    return kernel / kernel.sum()
