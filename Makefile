@@ -34,6 +34,7 @@ bench: .venv/ready-dev
 
 samples: .venv/ready
 	$(BIN)/python data/make_samples.py
+	$(BIN)/python docs/make_images.py
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

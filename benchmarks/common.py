@@ -77,7 +77,10 @@ def print_table(rows):
     """As Markdown, so that it can go into the docs as it is."""
     names = list(dict.fromkeys(name for row in rows for name in row))
     cells = [
-        [f"{v:.3g}" if isinstance(v := row.get(n, ""), float) else str(v) for n in names]
+        [
+            f"{float(f'{v:.3g}'):g}" if isinstance(v := row.get(n, ""), float) else str(v)
+            for n in names
+        ]
         for row in rows
     ]
     print(

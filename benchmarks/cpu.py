@@ -273,7 +273,8 @@ def floors():
     )
     sweep = reading * x.nbytes / rows.nbytes
     print(
-        f"\n{threads.cores()} threads read {rows.nbytes / reading / 1e9:.0f} GB/s; an FFT and its inverse take {1e3 * pair:.1f} ms."
+        f"\n{threads.cores()} threads read {rows.nbytes / reading / 1e9:.0f} GB/s; "
+        f"an FFT and its inverse take {1e3 * pair:.1f} ms."
     )
     stages = {
         "one blur, line": (lambda: A @ x, "2 sweeps", 2 * sweep),

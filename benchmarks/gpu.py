@@ -135,7 +135,8 @@ def main():
         ]
     card = backend.description() if backend.asynchronous else "the CPU"
     print(
-        f"On {card}, at {bandwidth / 1e9:.0f} GB/s. The CPU's and the peers' times are one picture's, times the batch."
+        f"On {card}, at {bandwidth / 1e9:.0f} GB/s. "
+        "The CPU's and the peers' times are one picture's, times the batch."
     )
     print_table(rows)
     labels = [f"{row['work']}, {row['batch']} of {row['side']}²" for row in rows]

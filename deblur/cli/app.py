@@ -9,7 +9,7 @@ import typer
 
 from deblur import __version__
 from deblur.cli import compare, doctor, estimate, restore, simulate
-from deblur.cli.terminal import plain_warnings, say
+from deblur.cli.terminal import plain_warnings, say, show_remarks
 from deblur.errors import InputError
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
@@ -43,7 +43,9 @@ def _start(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:  # as a program: let a polite kill clean up, as Ctrl-C does
+    if arguments is None:  # as a program
+        show_remarks()
+        # Let a polite kill clean up, as Ctrl-C does.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with plain_warnings():

@@ -1,5 +1,6 @@
 """Lines for the user, and the progress bar. Text is never read as markup."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,6 +15,17 @@ def say(text: str) -> None:
         "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text),
         file=sys.stderr,
     )
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def show_remarks() -> None:
+    """Print what the package logs, such as that it is compiling."""
+    logging.getLogger("deblur").setLevel(logging.INFO)
+    logging.getLogger("deblur").addHandler(_Lines())
 
 
 @contextmanager

@@ -18,6 +18,7 @@ MOST_SIZE = 127
 _LEAST_SIDE = 32
 _SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every direction
 _SIMPLER = 0.025  # a model wins unless a free kernel's loss is lower by this
+_DIFFUSE = 0.15  # a kernel whose largest tap is below this
 _LEAST_POINTS = 4
 
 
@@ -71,18 +72,30 @@ def estimated(image: Array, kind: str, size: int | None) -> PsfEstimate:
     kernel = shake_kernel(image, _noise(sample), bound)
     if kind == "shake":
         return PsfEstimate(kernel, "shake")
+    return _best_explanation(image, kernel, bound) or PsfEstimate(nothing, "sharp")
+
+
+def _best_explanation(image: Array, kernel: np.ndarray, bound: int) -> PsfEstimate | None:
+    """Of the spectrum: the free kernel, a model, or no blur at all."""
     spread, angle = _widest(kernel)
     if spread < _SHARP:
-        return PsfEstimate(nothing, "sharp")
+        return None
     likelihood = Likelihood(image, min(int(1.5 * max(kernel.shape)) + 3, bound))
-    best = min(
-        likelihood.gaussian(), likelihood.disk(), likelihood.motion([(12**0.5 * spread, angle)])
-    )
-    found, loss = PsfEstimate(kernel, "shake"), likelihood.loss(kernel)
-    if best.loss < loss + _SIMPLER and _widest(from_spec(best.model))[0] > spread / 2:
-        found, loss = _from_model(best), best.loss
-    blurred = _widest(found.psf)[0] >= _SHARP and loss < likelihood.loss(nothing) - _SIMPLER
-    return found if blurred else PsfEstimate(nothing, "sharp")
+    fits = [
+        likelihood.gaussian(),
+        likelihood.disk(),
+        likelihood.motion([(12**0.5 * spread, angle)]),
+    ]
+    # Even a sharp photograph has its lens's softness, and a free kernel leaves that out.
+    lens = min(likelihood.fit(f"gaussian:sigma={sigma}") for sigma in (0.1, 0.4, 0.55, 0.7))
+    softened = ndimage.convolve(np.pad(kernel, 3), from_spec(lens.model), mode="constant")
+    loss = min(likelihood.loss(kernel), likelihood.loss(softened))
+    best = min(fits)
+    if best.loss < min(loss + min(_SIMPLER, 0.1 * abs(lens.loss - loss)), lens.loss - _SIMPLER / 2):
+        return _from_model(best) if _widest(from_spec(best.model))[0] >= _SHARP else None
+    # Edges alone seldom give a diffuse kernel, so there the spectrum need only not object.
+    doubt = -_SIMPLER if kernel.max() < _DIFFUSE else _SIMPLER
+    return PsfEstimate(kernel, "shake") if loss < lens.loss - doubt else None
 
 
 def _from_model(fit: Fit) -> PsfEstimate:

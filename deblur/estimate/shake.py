@@ -18,11 +18,11 @@ from deblur.variational.grid import Grid
 _ROUNDS = 8  # on each level
 _CONTRAST = 0.18  # the standard deviation that the constants below assume
 _SPARSITY = (4e-3, 5e-4)  # the price of an edge; it falls from one to the other on the finest level
-_SPLITTING = (2.5, 30)  # the factor by which the splitting's weight grows, and its end
+_SPLITTING = (2, 30)  # the factor by which the splitting's weight grows, and its end
 _FAINT, _ISLAND = 0.05, 0.03  # taps below this share of the peak go, and islands below this mass
 # The picture's shorter side on the coarsest level. A long kernel needs the first, but can pick up
-# the scene's own shapes there, so both are tried.
-_COARSEST = (40, 100)
+# the scene's own shapes there, so where it comes out far larger, the spectrum decides.
+_COARSEST = (46, 85)
 _STEP = math.sqrt(2)
 
 
@@ -31,9 +31,8 @@ def shake_kernel(image: Array, sigma: float, bound: int) -> np.ndarray:
     spread = float(image.std())
     image, sigma = (image - image.mean()) * (_CONTRAST / spread), sigma * _CONTRAST / spread
     deepest = math.ceil(math.log(bound / 5, _STEP))
-    starts = {
-        max(min(int(math.log(min(image.shape) / side, _STEP)), deepest), 1) for side in _COARSEST
-    }
+    depths = (int(math.log(min(image.shape) / side, _STEP)) for side in _COARSEST)
+    starts = sorted({max(min(depth, deepest), 1) for depth in depths})
     pyramid = [_shrunk(image, _STEP**-level) for level in range(max(starts) + 1)]
 
     def refined(kernel: np.ndarray, level: int) -> np.ndarray:
@@ -46,9 +45,13 @@ def shake_kernel(image: Array, sigma: float, bound: int) -> np.ndarray:
             kernel = _pruned(_refit(pyramid[level], kernel, sparsity, noise, soften=0))
         return kernel
 
-    seed, likelihood = np.outer([1, 4, 1], [1, 4, 1]) / 36, Likelihood(pyramid[1], bound // 2)
-    rivals = (reduce(refined, range(start, 0, -1), seed) for start in sorted(starts))
-    kernel = refined(min(rivals, key=likelihood.loss), 0)
+    # The rivals meet on the first level that is small enough to afford both.
+    seed, meeting = np.outer([1, 3, 1], [1, 3, 1]) / 25, min(1 + (image.size > 150_000), starts[0])
+    rivals = [reduce(refined, range(start, meeting - 1, -1), seed) for start in starts]
+    kernel = rivals[-1]
+    if np.greater(trimmed(kernel).shape, 1.5 * np.array(trimmed(rivals[0]).shape)).any():
+        kernel = min(rivals, key=Likelihood(pyramid[meeting], bound // 2).loss)
+    kernel = reduce(refined, range(meeting - 1, -1, -1), kernel)
     # Real edges are not as sharp as predicted ones, and the kernel should not take the blame.
     kernel = _pruned(_refit(image, kernel, max(_SPARSITY[1], 8 * sigma**2), sigma, soften=0.5))
     return trimmed(_framed(kernel, max((bound - 1) // 2, 1)))
@@ -85,7 +88,7 @@ def _framed(kernel: np.ndarray, reach: int) -> np.ndarray:
 def _refit(
     image: Array, kernel: np.ndarray, sparsity: float, noise: float, soften: float
 ) -> np.ndarray:
-    """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` predicts."""
+    """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` gives."""
     grid = Grid(image[None, None], None, kernel[None], "auto")
     backend, xp = grid.backend, grid.backend.xp
     edges, slopes = _edges(grid, sparsity), _gradient(grid, grid.data)
@@ -100,7 +103,8 @@ def _refit(
         lags = lags.take(xp.arange(1 - side, side) % lags.shape[axis], axis)
     auto, cross = backend.to_host(lags).astype(float)
     cross = cross[tuple(slice(side // 2, side // 2 + side) for side in kernel.shape)]
-    return _nonnegative(auto, cross, 0.5 + 0.3 * image.size * noise**2, kernel)
+    ridge = 2 if sparsity >= _SPARSITY[0] else 0.5  # a rough kernel is better off smooth
+    return _nonnegative(auto, cross, ridge + 0.3 * image.size * noise**2, kernel)
 
 
 def _gradient(grid: Grid, x: Array, threshold: float = 0.0) -> Array:
@@ -110,7 +114,7 @@ def _gradient(grid: Grid, x: Array, threshold: float = 0.0) -> Array:
 
 
 def _edges(grid: Grid, sparsity: float) -> Array:
-    """The few strong gradients of a scene that explains the data, by half-quadratic L0 splitting."""
+    """The few strong gradients of a scene that explains the data, by L0 splitting."""
     backend, laplacian = grid.backend, grid.laplacian()
     seen, x, weight = backend.rfft(grid.data, 2) * grid.conjugate, grid.data, 2 * sparsity
     pull, one = backend.xp.empty_like(x), grid.each(np.ones(1))
@@ -137,7 +141,7 @@ def _nonnegative(
         tuple(slice(side - 1, 2 * side - 1) for side in start.shape),
     )
     rate, kernel, ahead = 1 / (abs(matrix).max() + ridge), start, start
-    for step in range(30):
+    for step in range(60):
         slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross
         new = np.maximum(ahead - rate * slope, 0)
         kernel, ahead = new, new + step / (step + 3) * (new - kernel)

@@ -1,5 +1,6 @@
 """The error and residual histories on baart and heat, and the quantities behind the kP rules."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,7 @@ for (problem, kp), (left, right) in zip(
 
     H = deblur.arnoldi(posed.A, b, 60).hessenberg
     values = [np.linalg.svd(H[: k + 1, :k], compute_uv=False) for k in range(1, H.shape[1] + 1)]
-    products = [now[0] * after[-1] for now, after in zip(values, values[1:], strict=False)]
+    products = [now[0] * after[-1] for now, after in pairwise(values)]
     for axes, rule, curve, level in (
         (left, "subdiagonal", np.diag(H, -1), 1e-4),
         (right, "singular", products, 1e-10),

@@ -19,7 +19,7 @@ def experiment(name, posed, level, method, published):
         errors = deblur.solve(posed.A, b, precond=precond, x_true=posed.x, **options).errors
         best = int(errors.argmin()) + 1
         print(
-            f"{name}, {method} with {precond}: {errors.min():.3f} at step {best} (published: {value})"
+            f"{name}, {method} with {precond}: {errors.min():.3f} at step {best} (paper: {value})"
         )
         pictures[f"{precond}: {errors.min():.3f}"] = deblur.solve(
             posed.A, b, precond=precond, iterations=best, **options

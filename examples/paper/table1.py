@@ -1,4 +1,4 @@
-"""The paper's Table 1: the best relative error along 60 steps, as a mean over 30 runs at 1% noise."""
+"""The paper's Table 1: the best relative error in 60 steps, the mean of 30 runs at 1% noise."""
 
 import numpy as np
 

@@ -175,5 +175,6 @@ def test_a_terminal_gets_a_progress_bar():
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from deblur.cli.app import main; main(['restore', '-h']); sys.exit('numpy' in sys.modules)"
+    script = "import sys; from deblur.cli.app import main; main(['restore', '-h'])"
+    script += "; sys.exit('numpy' in sys.modules)"
     assert "Examples:" in subprocess.check_output([sys.executable, "-c", script], text=True)

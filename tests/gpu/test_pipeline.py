@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from deblur import Blur, InputError, arnoldi, restore, solve
+from deblur import Blur, InputError, arnoldi, estimate_psf, restore, solve
 from deblur.backend import cuda
 from deblur.cli.app import main
 from deblur.krylov.catalog import PRECONDITIONERS
@@ -180,3 +180,10 @@ def test_the_real_cupy_without_a_device_falls_back(tmp_path, monkeypatch):
 def test_without_cupy(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert restore(BLURRED, HOOK).report.notes == ("ran on the CPU, because CuPy is not installed",)
+
+
+def test_estimating_the_psf(cupy):
+    image = scenes.photographed(scenes.grey(70, 75), scenes.bell(1.5, 4))[0]
+    for kind in ("shake", "gaussian"):
+        found, expected = (estimate_psf(image, kind, 9, device=d).psf for d in ("cuda", "cpu"))
+        assert relative(found, expected) < 0.1  # rounding tips some edges over their threshold

@@ -4,10 +4,12 @@ A kernel takes flat arrays, and runs the tasks from `first` to `last`: see `thre
 Numba's cache does not notice an edit to `simd.py`, so delete `__pycache__` after one.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
@@ -23,3 +25,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 def helper(function: Callable[..., Any]) -> Any:
     """A function that kernels call. It cannot allocate, and so counts no references."""
     return njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    """Explains the wait, once, to whoever listens to the logger `deblur`."""
+
+    told = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith(__name__):
+            self.told = True
+            logging.getLogger("deblur").info(
+                "Compiling for this processor, which is needed only once"
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
