@@ -99,6 +99,6 @@ def run_rl(seen: Observation, survey: Survey, options: Options) -> Outcome:
 
 def _counts(seen: Observation, survey: Survey, options: Options) -> Grid:
     """The grid of the counts above the background."""
-    grid = Grid(seen.data, seen.kinds, survey.psfs, options.boundary)
+    grid = Grid(seen.data, seen.kinds, survey.psfs, options.boundary, gap=0)
     grid.data -= grid.each(survey.background)
     return grid

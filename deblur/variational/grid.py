@@ -20,7 +20,7 @@ from deblur.operators.boundary import extension
 SEEN, UNSEEN, CLIPPED = 1, 0, -1
 BOUNDARIES = ("auto", "periodic", "reflect")
 
-_GAP = 8  # free pixels between the scene's far edges, which the grid joins
+_GAP = 8
 
 
 class Grid:
@@ -31,12 +31,15 @@ class Grid:
         kinds: `SEEN`, `UNSEEN` or `CLIPPED` for each datum, or None if all were seen.
         psfs: One PSF, or one for each channel, along the first axis.
         boundary: With `reflect`, the grid holds the picture and its mirror images, tied together.
+        gap: Free pixels between the scene's far edges, which the grid joins. A prior needs them.
     """
 
-    def __init__(self, data: Array, kinds: Array | None, psfs: np.ndarray, boundary: str) -> None:
+    def __init__(
+        self, data: Array, kinds: Array | None, psfs: np.ndarray, boundary: str, gap: int = _GAP
+    ) -> None:
         self.backend, self.dtype, self.psfs = backend_of(data), data.dtype, psfs
         picture, xp = data.shape[2:], self.backend.xp
-        self.shape = grid_shape(picture, psfs.shape[1:], boundary)
+        self.shape = grid_shape(picture, psfs.shape[1:], boundary, gap)
         self.axes = tuple(range(2, data.ndim))
         self.mirrored = self.axes if boundary == "reflect" else ()
         self.copies = 2 ** len(self.mirrored)  # of the scene, for the one that was seen
@@ -146,10 +149,12 @@ class Grid:
         return out
 
 
-def grid_shape(picture: Sequence[int], taps: Sequence[int], boundary: str) -> tuple[int, ...]:
+def grid_shape(
+    picture: Sequence[int], taps: Sequence[int], boundary: str, gap: int = _GAP
+) -> tuple[int, ...]:
     if boundary != "auto":
         return tuple(n * (2 if boundary == "reflect" else 1) for n in picture)
-    reach = tuple(p + min(_GAP, math.ceil((n - 1) / 4)) for n, p in zip(picture, taps, strict=True))
+    reach = tuple(p + min(gap, math.ceil((n - 1) / 4)) for n, p in zip(picture, taps, strict=True))
     return evaluation.padded_grid(tuple(picture), reach)
 
 
