@@ -14,12 +14,13 @@ from deblur.variational.grid import Grid
 Denoiser = Callable[[Array, np.ndarray], Array]  # of scenes on the grid, at each member's level
 
 LEVELS = 8
-_FIRST = (4.0, 0.04)  # the first level: this many times the noise, and at least this
+_FIRST = (5.0, 0.04)  # the first level: this many times the noise, and at least this
 _LAST = (0.9, 0.008)
 _PENALTY = 0.3
+_TILT = 0.15  # the penalty grows with this power of the Laplacian: fine detail is noisier
 _THRESHOLD = 3.85  # times the level
 _FINAL_SHARE = 0.5  # of the last level, for the closing pass
-_CHROMA = 2.5  # chroma is shrunk this much harder than luminance
+_LUMINANCE, _CHROMA = 1.15, 2.5  # are shrunk this much harder than grey
 _KEPT = 0.1  # of the starting scene, whose errors are unlike the polish's
 
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -31,11 +32,12 @@ def polish(
     """The polished scene, for one noise level and one tolerance for each member."""
     first, last = (np.maximum(times * noise, least) for times, least in (_FIRST, _LAST))
     x, tolerances = start, grid.each(tolerance)
+    penalty = _PENALTY * (grid.laplacian() + 0.02) ** _TILT
     for step, level in enumerate(np.geomspace(first, last, LEVELS)):
         x = grid.tie(denoise(x, level))
         residual = grid.blur(x)
         grid.launch("misfit", residual, grid.data, grid.kinds, tolerances, grid.rows_each)
-        inverse = grid.copies / (grid.power + grid.each(_PENALTY * (noise / level) ** 2))
+        inverse = grid.copies / (grid.power + penalty * grid.each((noise / level) ** 2))
         x += grid.solve(residual, None, inverse)
         progress.report((step + 1) / (LEVELS + 1))
     x = denoise(x, _FINAL_SHARE * last)
@@ -47,7 +49,7 @@ def block_denoiser(grid: Grid) -> Denoiser:
     """Shrinkage in the DCT of small blocks. Three channels go as luminance and chroma."""
     backend, (members, channels), size = grid.backend, grid.data.shape[:2], grid.data[0, 0].size
     colour = channels == 3
-    harder = np.repeat([1, _CHROMA, _CHROMA] if colour else np.ones(channels), grid.depth)
+    harder = np.repeat([_LUMINANCE, _CHROMA, _CHROMA] if colour else np.ones(channels), grid.depth)
     basis = backend.asarray(_OPPONENT, grid.dtype)
 
     def denoise(x: Array, level: np.ndarray) -> Array:
