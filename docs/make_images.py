@@ -1,0 +1,38 @@
+"""Make the manual's pictures: `make samples`."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import deblur
+from deblur.psf.spec import from_spec
+
+HERE = Path(__file__).parent
+OPTICS = "na=1.2,wavelength=520,index=1.33,pixel=80,step=160,size=31,depth=21"
+MODELS = [
+    "gaussian:sigma=4,sigma_y=2,angle=30",
+    "motion:length=21,angle=30",
+    "disk:radius=6.5",
+    "box:size=7",
+    "moffat:fwhm=4",
+    "airy:fwhm=3",
+    "shake:size=21,seed=3",
+    f"widefield:{OPTICS}",
+    f"confocal:{OPTICS}",
+]
+
+blurred = deblur.read(HERE.parent / "data/blurred.png")
+restored = deblur.restore(blurred, HERE.parent / "data/motion.png").image
+pair = np.hstack([image[30:290, 50:450] for image in (blurred.data, restored)])
+deblur.write(HERE / "images/before-after.png", pair / 255, depth=8)
+
+figure = Figure(figsize=(12, 5.4), layout="constrained")
+for i, model in enumerate(MODELS, start=1):
+    psf = from_spec(model)
+    if psf.ndim == 3:
+        psf, model = psf[:, 15], model.partition(":")[0] + ", seen from the side"
+    axes = figure.add_subplot(2, 5, i, xticks=[], yticks=[])
+    axes.imshow(np.pad(psf, 2) ** 0.4, "gray")
+    axes.set_title(model, fontsize=9)
+figure.savefig(HERE / "images/models.png", dpi=75)
