@@ -56,14 +56,14 @@ def main():
         )
         rows.append(command("240 megapixels, grey, Zarr", folder, "slide.zarr"))
     print_table(rows)
-    tiled, lazy = (
-        np.asarray(deblur.restore(a, PSF, tile=300).image)
-        for a in (image, da.from_array(image, 200))
-    )
-    print(
-        "\nPSNR whole, in 16 tiles, and on Dask:",
-        *(f"{psnr(x, truth):.2f}" for x in (runs[0].image, tiled, lazy)),
-    )
+    ways = {
+        "whole": (image, None),
+        "4 tiles": (image, 512),
+        "4 tiles on Dask": (da.from_array(image, 200), 512),
+        "16 tiles": (image, 256),
+    }
+    results = {name: deblur.restore(a, PSF, tile=tile).image for name, (a, tile) in ways.items()}
+    print_table([{name: f"{psnr(np.asarray(x), truth):.2f} dB" for name, x in results.items()}])
 
 
 if __name__ == "__main__":

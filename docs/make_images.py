@@ -34,5 +34,5 @@ for i, model in enumerate(MODELS, start=1):
         psf, model = psf[:, 15], model.partition(":")[0] + ", seen from the side"
     axes = figure.add_subplot(2, 5, i, xticks=[], yticks=[])
     axes.imshow(np.pad(psf, 2) ** 0.4, "gray")
-    axes.set_title(model, fontsize=9)
+    axes.set_title(model.replace(":", ":\n"), fontsize=10)
 figure.savefig(HERE / "images/models.png", dpi=75)

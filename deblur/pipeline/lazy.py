@@ -16,6 +16,7 @@ from deblur.backend import Array, backend_of, move, select, threads
 from deblur.errors import DeblurWarning
 from deblur.pipeline.job import Job
 from deblur.pipeline.ledger import Ledger
+from deblur.pipeline.recut import chunks_of, recut, spans_of
 from deblur.pipeline.source import Source
 from deblur.pipeline.tiles import Tiling
 
@@ -49,21 +50,6 @@ class Worker:
             warnings.warn(text, DeblurWarning, stacklevel=1)
         return move(outcome.image, backend_of(frames))
 
-    def fold(self, part: Array, block_id: Any = ()) -> Array:
-        """Add the neighbours' strips, which lie outside the part, to its own; keep the core."""
-        part = part.copy()
-        for axis, (blend, count) in enumerate(
-            zip(self.tiling.blend, self.tiling.counts, strict=True), 2
-        ):
-            part, strip = part.swapaxes(0, axis), 2 * blend
-            for has_neighbour in (block_id[axis] > 0, block_id[axis] < count - 1):
-                if has_neighbour:
-                    part[strip : 2 * strip] += part[:strip]
-                    part = part[strip + blend :]
-                part = part[::-1]
-            part = part.swapaxes(0, axis)
-        return part.copy()
-
     @contextmanager
     def _source(self, frames: Array, mask: Array | None) -> Iterator[Source]:
         backend, _ = select(self.device, frames)
@@ -82,7 +68,8 @@ def execute(worker: Worker, frames: Any, mask: Any, ledger: Ledger) -> Any:
     mosaics = [None if array is None else _mosaic(array) for array in inputs]
     first = worker.plan(*da.compute(*(None if m is None else m[:1] for m in mosaics)))
     ledger.add_plan(slice(None), first.item())
-    ledger.add_details(slice(None), {"stop": None, "steps": None})
+    polished = first.item().options.polish if first.item().options.method == "tv" else None
+    ledger.add_details(slice(None), {"stop": None, "steps": None, "polished": polished})
     ledger.notes.append("the result is lazy, so this describes only the plan for the first picture")
     plans = da.from_array(first, chunks=1, name=False)
     if len(frames) > 1:
@@ -90,20 +77,13 @@ def execute(worker: Worker, frames: Any, mask: Any, ledger: Ledger) -> Any:
         plans = da.concatenate(
             [plans, da.map_blocks(worker.plan, *rest, chunks=first.shape, meta=first[:0])]
         )
-
-    def overlapped(array: Any, depths: Any) -> Any:
-        depth = {
-            a: d * (n > 1) for a, (d, n) in enumerate(zip(depths, tiling.counts, strict=True), 2)
-        }
-        return da.overlap.overlap(array, depth, "none", allow_rechunk=False)
-
-    front, meta = ((1,) * len(frames), frames.shape[1:2]), frames._meta.astype(worker.job.dtype)
-    cores = (*front, *(tuple(np.diff(tiling.edges(a)).tolist()) for a in range(len(tiling.shape))))
-    parts = (*front, *(tuple(len(side[-1]) for side in sides) for sides in tiling.sides))
-    windows = (None if a is None else overlapped(a.rechunk(cores), tiling.halo) for a in inputs)
-    restored = da.map_blocks(worker.restore, *windows, plans, chunks=parts, meta=meta)
-    strips = overlapped(restored, [2 * blend for blend in tiling.blend])
-    return da.map_blocks(worker.fold, strips, chunks=cores, meta=meta)
+    front = spans_of(((1,) * len(frames), frames.shape[1:2]))
+    windows = front + [[side.window for side in sides] for sides in tiling.sides]
+    parts = front + [[side.part for side in sides] for sides in tiling.sides]
+    tiles = (None if a is None else recut(a, spans_of(a.chunks), windows) for a in inputs)
+    meta = frames._meta.astype(worker.job.dtype)
+    restored = da.map_blocks(worker.restore, *tiles, plans, chunks=chunks_of(parts), meta=meta)
+    return recut(restored, parts, spans_of(frames.chunks))
 
 
 def _mosaic(frames: Any) -> Any:

@@ -59,9 +59,8 @@ def restore(
     """Deblur a picture. Whatever is left out is estimated or chosen.
 
     Args:
-        image: A NumPy, CuPy or Dask array, or a `Picture` from `read`.
-            The PSF spans its last spatial axes; axes
-            before those are a batch of separate pictures. It is never modified.
+        image: A NumPy, CuPy or Dask array, or a `Picture` from `read`. The PSF spans its last
+            spatial axes; those before are a batch of separate pictures. It is never modified.
         psf: An array, a file, a model such as `"gaussian:sigma=2"`, a list with one for each
             channel, or `"auto"` to estimate it. It is centred on `shape // 2`, and normalized.
         method: `auto`, `wiener`, `tv`, `rl`, `gmres`, `tikhonov`, `tsvd`, `rrgmres` or `lsqr`.
@@ -134,7 +133,7 @@ def restore(
         )
         restored = array.astype(job.dtype)
     elif is_lazy(array):
-        worker = lazy.Worker(job, tiling := tiling.no_finer_than_halo(), device, threads)
+        worker = lazy.Worker(job, tiling, device, threads)
         restored = layout.picture(lazy.execute(worker, frames, mask, ledger)).rechunk(array.chunks)
     else:
         with (

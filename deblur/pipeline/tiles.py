@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from deblur.errors import InputError, check_positive
 
 Shape = tuple[int, ...]
 Window = tuple[slice, ...]
-Side = tuple[slice, slice, slice, np.ndarray]
 
 _LEAST_HALO = (8, 24, 24)  # along z, y and x
 _LEAST_SIDE = 16
@@ -25,6 +24,15 @@ class Tile(NamedTuple):
     part: Window  # what the tile contributes to, in the picture
     inner: Window  # the same, within the window
     ramps: tuple[np.ndarray, ...]  # its weight along each axis of that; all tiles' sum to 1
+
+
+class Side(NamedTuple):
+    """A tile's fields along one axis."""
+
+    window: slice
+    part: slice
+    inner: slice
+    ramp: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -44,13 +52,10 @@ class Tiling:
         """Few tiles whose windows fit; or, if none do, the smallest that are of any use."""
         tiling = cls(shape, (1,) * len(shape), halo)
         while not fits(tiling.window_shape):
+            counts = tiling.counts
             finer = [
-                cls(
-                    shape,
-                    (*tiling.counts[:a], count + 1 + count // 8, *tiling.counts[a + 1 :]),
-                    halo,
-                )
-                for a, count in enumerate(tiling.counts)
+                cls(shape, (*counts[:a], count + 1 + count // 8, *counts[a + 1 :]), halo)
+                for a, count in enumerate(counts)
                 if shape[a] / (count + 1) >= max(_LEAST_SIDE, halo[a] / 2)
             ]
             if not finer:
@@ -81,9 +86,8 @@ class Tiling:
         return map(self.tile, np.ndindex(self.counts))
 
     def tile(self, index: Shape) -> Tile:
-        return Tile(
-            *zip(*(sides[i] for sides, i in zip(self.sides, index, strict=True)), strict=True)
-        )
+        sides = (self.sides[axis][i] for axis, i in enumerate(index))
+        return Tile(*zip(*sides, strict=True))
 
     @property
     def blend(self) -> Shape:
@@ -93,15 +97,7 @@ class Tiling:
 
     @cached_property
     def sides(self) -> list[list[Side]]:
-        """For each axis, the fields of the tiles along it."""
         return [list(self._along(axis)) for axis in range(len(self.shape))]
-
-    def no_finer_than_halo(self) -> "Tiling":
-        """Dask takes a halo from the nearest neighbours only."""
-        sides = zip(self.shape, self.counts, self.halo, strict=True)
-        return replace(
-            self, counts=tuple(min(count, max(n // halo, 1)) for n, count, halo in sides)
-        )
 
     def _along(self, axis: int) -> Iterator[Side]:
         n, halo, blend = self.shape[axis], self.halo[axis], self.blend[axis]
@@ -112,7 +108,8 @@ class Tiling:
             for edge, inward in ((begin, 1), (end, -1)):
                 if 0 < edge < n and blend:
                     ramp *= (0.5 + inward * (at - edge) / (2 * blend)).clip(0, 1)
-            yield window, part, slice(part.start - window.start, part.stop - window.start), ramp
+            inner = slice(part.start - window.start, part.stop - window.start)
+            yield Side(window, part, inner, ramp)
 
 
 def halo_for(psfs: np.ndarray) -> Shape:

@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from dask.callbacks import Callback
 from dask.distributed import Client, LocalCluster
 from hypothesis import given
 from hypothesis import strategies as st
@@ -59,7 +60,7 @@ def test_the_memory_budget():
         restore(BLURRED[:100, :100], HOOK, method="wiener", tile=25)
 
 
-@pytest.mark.parametrize("chunks", [-1, (1, 37, 100, 2)])
+@pytest.mark.parametrize("chunks", [-1, (1, 37, 100, 2), (2, (90, 0, 102), 220, 3)])
 def test_dask_equals_tiles_whatever_the_chunks(chunks):
     images = np.stack(
         [photographed(scenes.colour(200, 230), HOOK, sigma)[0] for sigma in (0.003, 0.02)]
@@ -69,6 +70,18 @@ def test_dask_equals_tiles_whatever_the_chunks(chunks):
     lazy = restore(source := da.from_array(images, chunks), HOOK, **options).image
     assert (lazy.chunks, lazy.dtype) == (source.chunks, np.float32)
     np.testing.assert_allclose(lazy.compute(), restore(images, HOOK, **options).image, atol=1e-5)
+
+
+def test_dask_holds_only_a_band_of_the_picture():
+    held, image = [], da.random.default_rng(0).random((2000, 1600), chunks=128)
+
+    def count(key, result, graph, state, worker):
+        held.append(sum(np.size(value) for value in state["cache"].values() if np.ndim(value)))
+
+    lazy = restore(image, "disk:radius=2", method="wiener", iterations=1, tile=300).image
+    with Callback(posttask=count):
+        da.store(lazy, np.empty(image.shape), scheduler="synchronous")
+    assert max(held) - image.size < 0.6 * image.size  # the target is held too
 
 
 def test_a_large_dask_array_is_only_sampled():
