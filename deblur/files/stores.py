@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from deblur import progress
+from deblur.backend import threads
 from deblur.errors import InputError, missing_extra
 from deblur.files.picture import Picture, Request
 
@@ -120,13 +121,17 @@ def write_zarr(path: Path, picture: Picture, note: str) -> None:
 
 def computed(lazy: Any) -> Any:
     """Compute with Dask's current scheduler; the local ones report their progress."""
+    from dask import config
     from dask.callbacks import Callback
 
     def tell(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
         progress.report(len(state["finished"]) / (len(state["finished"]) + left))
 
-    with Callback(posttask=tell):
+    # Tiles are sized for one on each core. Dask starts four threads more unless it is called from
+    # the thread that imported it.
+    workers = config.get("num_workers", None) or threads.cores()
+    with Callback(posttask=tell), config.set(num_workers=workers):
         return lazy.compute()
 
 

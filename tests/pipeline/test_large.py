@@ -2,7 +2,9 @@
 
 import os
 import signal
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -14,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deblur import DeblurWarning, InputError, read, restore, write
+from deblur.backend import threads
 from deblur.cli.app import main
 from deblur.pipeline.catalog import METHODS
 from deblur.pipeline.tiles import Tiling
@@ -82,6 +85,20 @@ def test_dask_holds_only_a_band_of_the_picture():
     with Callback(posttask=count):
         da.store(lazy, np.empty(image.shape), scheduler="synchronous")
     assert max(held) - image.size < 0.6 * image.size  # the target is held too
+
+
+def test_writing_from_any_thread_takes_one_worker_for_each_core(tmp_path):
+    workers = set()
+
+    def block(x):
+        workers.add(threading.get_ident())
+        time.sleep(0.02)
+        return x
+
+    lazy = da.zeros((8 * threads.cores(), 8), chunks=(1, 8)).map_blocks(block, meta=np.empty(0))
+    with ThreadPoolExecutor(1) as other:
+        other.submit(write, tmp_path / "out.npy", lazy).result()
+    assert 0 < len(workers) <= threads.cores()
 
 
 def test_a_large_dask_array_is_only_sampled():
