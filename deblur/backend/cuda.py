@@ -191,10 +191,8 @@ class Cuda(Backend):
         """A raw kernel checks nothing, so check here. Every whole number goes as 64 bits."""
         real = next(a.dtype for a in arguments if isinstance(a, self.xp.ndarray))
         typed = tuple(self._typed(argument, real) for argument in arguments)
-        file, c_type = (
-            next(f for f, names in KERNELS.items() if kernel in names),
-            C_TYPES[real.name],
-        )
+        file = next(file for file, names in KERNELS.items() if kernel in names)
+        c_type = C_TYPES[real.name]
         if (file, c_type) not in self._modules:
             instances = [f"{name}<{c_type}>" for name in KERNELS[file]]
             module = self.xp.RawModule(

@@ -90,12 +90,8 @@ def _pointwise(kernel: str) -> Case:
         depth, height, width = volume = 3, 5, 19
         shape, rows = (2, 2, *volume), 4 * depth * height
         a, b, c, d = (make.values(*shape) for _ in range(4))
-        state, target, kinds, each = (
-            make.values(3, *shape),
-            make.values(3, *shape),
-            make.kinds(*shape),
-            make.values(2) / 4,
-        )
+        state, target = make.values(3, *shape), make.values(3, *shape)
+        kinds, each = make.kinds(*shape), make.values(2) / 4
         arguments: tuple[Any, ...] = {
             "fit_data": (a, b, kinds, c, each, rows // 2, 0.3, 1.7),
             "misfit": (a, b, kinds, each, rows // 2),

@@ -57,9 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"error: {error or 'out of memory'}")
         return 1
     except Exception as error:
-        if not hasattr(
-            error, "format_message"
-        ):  # how Typer's usage errors are known in every version
+        if not hasattr(error, "format_message"):  # Typer's usage errors have it in every version
             raise
         say(f"error: {error.format_message()}")
         return 2

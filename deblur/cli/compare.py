@@ -53,6 +53,7 @@ def compare(
     """
     from deblur.files.access import check_destination, replacing
     from deblur.study.comparison import USUAL, Comparison, choices
+    from deblur.study.sheet import save_sheet
 
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
     picture, kernel = flags.read_picture(image, key, axes, None), flags.read_psfs(psf, psf_key)
@@ -73,7 +74,7 @@ def compare(
     if all(entry.error for entry in runs):
         raise InputError(runs[0].error if runs else "no method was chosen")
     with replacing(output) as temporary:
-        comparison.save_sheet(temporary)
+        save_sheet(comparison, temporary)
     rows = [_row(entry) for entry in comparison.entries]
     print(jsonlib.dumps(rows) if json else _table(rows))
     for text in dict.fromkeys(

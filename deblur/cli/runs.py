@@ -71,9 +71,9 @@ class Run:
         skipped, failed = len(targets.pairs) - len(pairs), len(self.failures)
         if self.many or skipped:
             say(f"{len(pairs) - failed} restored, {skipped} skipped, {failed} failed")
-        return (
-            0 if not failed else 2 if all(isinstance(e, InputError) for e in self.failures) else 1
-        )
+        if not failed:
+            return 0
+        return 2 if all(isinstance(error, InputError) for error in self.failures) else 1
 
     def _batches(self, pairs: list[tuple[Path, Path]]) -> Iterator[list[Item]]:
         """Runs of like pictures. A second thread reads about one batch ahead."""
@@ -122,14 +122,11 @@ class Run:
             stack = np.stack([item.picture.data for item in batch])
             picture = Picture(stack, "N" + first.axes, spacing=first.spacing)
         if self.lazily and not is_lazy(picture.data):
-            picture = replace(
-                picture, data=stores.libraries()[0].from_array(picture.data, name=False)
-            )
-        quiet = warnings.catch_warnings(
-            action="ignore" if self.many else None, category=DeblurWarning
-        )
+            da, _ = stores.libraries()
+            picture = replace(picture, data=da.from_array(picture.data, name=False))
+        action: Any = "ignore" if self.many else None  # then each is printed with its file's name
         try:
-            with quiet:
+            with warnings.catch_warnings(action=action, category=DeblurWarning):
                 psf = self.psf
                 if self.region:
                     psf = estimate_psf(picture, region=self.region, device=self.options["device"])
@@ -147,9 +144,9 @@ class Run:
             write_psf(self.save_psf, np.asarray(result.psf), channels=isinstance(result.psf, list))
         whole = replace(result.report, settings=result.report.settings | {"psf": self.psf_names})
         for i, item in enumerate(batch):
-            image, report = (
-                (result.image[i], _member(whole, i)) if len(batch) > 1 else (result.image, whole)
-            )
+            image, report = result.image, whole
+            if len(batch) > 1:
+                image, report = image[i], _member(whole, i)
             try:
                 with progress.listening(show):
                     self._write(item, image, report)
@@ -161,9 +158,8 @@ class Run:
         settings = report.settings | {
             k: v for k, v in used.items() if not isinstance(v, list | None)
         }
-        note = f"deblur {__version__} " + json.dumps(
-            {k: v for k, v in settings.items() if v is not None}
-        )
+        settings = {name: value for name, value in settings.items() if value is not None}
+        note = f"deblur {__version__} {json.dumps(settings)}"
         start = time.perf_counter()
         clipped = write(item.target, image, like=item.picture, depth=self.depth, note=note)
         if is_lazy(image):  # the work was done while writing
@@ -182,11 +178,7 @@ class Run:
             error = OSError(f"{target}: {error.strerror or error}")
         if not self.many:
             raise error
-        say(
-            f"error: {error}"
-            if str(error).startswith(f"{source}: ")
-            else f"error: {source}: {error}"
-        )
+        say(f"error: {source}: {str(error).removeprefix(f'{source}: ')}")
         self._print_json(source, target, {"error": str(error)})
         self.failures.append(error)
         self.done += 1

@@ -111,9 +111,8 @@ def _from_points(image: np.ndarray, size: int | None, wary: bool) -> PsfEstimate
     found = mean_point(image, size)
     if found is None or (wary and found.used < max(_LEAST_POINTS, min(found.found / 5, 30))):
         return None
-    return PsfEstimate(
-        found.psf, "points", None, found.used, tuple(half_widths(found.psf).tolist())
-    )
+    fwhm = tuple(half_widths(found.psf).tolist())
+    return PsfEstimate(found.psf, "points", points=found.used, fwhm=fwhm)
 
 
 def _noise(image: np.ndarray) -> float:
@@ -128,9 +127,7 @@ def _has_structure(image: np.ndarray) -> bool:
 
 def _widest(psf: np.ndarray) -> tuple[float, float]:
     """The standard deviation in the widest direction, and that direction's angle."""
-    values, vectors = np.linalg.eigh(
-        np.cov(np.indices(psf.shape).reshape(2, -1), aweights=psf.ravel(), ddof=0)
-    )
-    return float(np.sqrt(max(values[1], 0))), float(
-        np.degrees(np.arctan2(-vectors[0, 1], vectors[1, 1]))
-    )
+    moments = np.cov(np.indices(psf.shape).reshape(2, -1), aweights=psf.ravel(), ddof=0)
+    variances, directions = np.linalg.eigh(moments)
+    down, right = directions[:, 1]
+    return float(np.sqrt(max(variances[1], 0))), float(np.degrees(np.arctan2(-down, right)))

@@ -22,34 +22,30 @@ class Fit(NamedTuple):
     model: str
 
 
+def _half_overlapping(length: int, side: int) -> np.ndarray:
+    return np.linspace(0, length - side, 1 + round(2 * (length / side - 1)), dtype=int)
+
+
 class Likelihood:
     """How well a PSF explains a picture, for the best power-law scene and white noise."""
 
     def __init__(self, image: Array, bound: int) -> None:
         shape = [min(n, max(_SIDE, 3 * bound)) for n in image.shape]
-        starts = (
-            np.linspace(0, n - side, 1 + round(2 * (n / side - 1)), dtype=int)
-            for n, side in zip(image.shape, shape, strict=True)
-        )
-        tops, lefts = starts
+        tops, lefts = map(_half_overlapping, image.shape, shape)
         patches = backend_of(image).xp.stack(
             [image[y : y + shape[0], x : x + shape[1]] for y in tops for x in lefts]
         )
         self.tapers, self.bound = [hann(n) for n in shape], min(bound, min(shape) // 3)
         y, x = np.broadcast_arrays(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
-        self.whole = (
-            periodogram(patches[None], self.tapers, np.arange(y.size)).reshape(y.shape) + 1e-20
-        )
+        power = periodogram(patches[None], self.tapers, np.arange(y.size))
+        self.whole = power.reshape(y.shape) + 1e-20
         radius = np.hypot(y, x).ravel()
         # Low frequencies are few, but tell the most, so they are drawn more often.
         odds = ((radius > _BAND[0]) & (radius < _BAND[1])) / np.maximum(radius, 0.1)
-        self.chosen = np.flatnonzero(
-            np.random.default_rng(0).random(len(odds)) < odds * _FREQUENCIES / odds.sum()
-        )
-        self.power, turn = (
-            self.whole.ravel()[self.chosen],
-            2 * np.arctan2(y, x).ravel()[self.chosen],
-        )
+        draws = np.random.default_rng(0).random(len(odds))
+        self.chosen = np.flatnonzero(draws < odds * _FREQUENCIES / odds.sum())
+        self.power = self.whole.ravel()[self.chosen]
+        turn = 2 * np.arctan2(y, x).ravel()[self.chosen]
         waves = [wave(k * turn) for k in (1, 2) for wave in (np.cos, np.sin)]
         self.terms = np.array([np.ones_like(turn), np.log(radius[self.chosen] / 0.1), *waves])
         self.floor = np.log(np.quantile(self.power, 0.1))
@@ -65,10 +61,8 @@ class Likelihood:
             loss = float(np.mean(np.log(model) + self.power / model))
             if abs(least - loss) < 2e-5:
                 break
-            least, slopes = (
-                min(least, loss),
-                np.vstack([1 - signal / model, signal / model * self.terms]),
-            )
+            least = min(least, loss)
+            slopes = np.vstack([1 - signal / model, signal / model * self.terms])
             step = np.linalg.solve(slopes @ slopes.T + np.eye(7), slopes @ (self.power / model - 1))
             theta = theta + step / max(abs(step).max() / 1.5, 1)
             theta[2] = np.clip(theta[2], *_SLOPES)
@@ -84,40 +78,33 @@ class Likelihood:
         return self._along("disk:radius={:.3g}", 1.2, min(self.bound / 2, 40), 1.08)
 
     def motion(self, guesses: Sequence[tuple[float, float]] = ()) -> Fit:
+        def line(at: Sequence[float]) -> Fit:
+            length, angle = np.clip(at[0], 1, 2 * self.bound + 1), at[1] % 180
+            return self.fit(f"motion:length={length:.4g},angle={angle:.4g}")
+
+        start = min([*guesses, *self._likely_lines()], key=line)
+        simplex = start + np.array([[0, 0], [0.6, 0], [0, 35 / max(start[0], 3)]])
+        options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 1e-3, "maxfev": 40}
+        found = optimize.minimize(
+            lambda at: line(at).loss, start, method="Nelder-Mead", options=options
+        )
+        return line(found.x)
+
+    def _likely_lines(self) -> list[tuple[float, float]]:
         """A line's zeros make a dip in the cepstrum, at its own length and angle."""
         shape = [len(taper) for taper in self.tapers]
         cepstrum = fft.irfft2(np.log(self.whole), shape)
         y, x = np.ix_(*(fft.fftfreq(n, 1 / n) for n in shape))
         lengths, angles = np.hypot(y, x), np.degrees(np.arctan2(-y, x))
-        depth = (
-            cepstrum
-            * np.sqrt(lengths)
-            * ((lengths >= 3) & (lengths <= max(self.bound, 3)) & (angles >= 0) & (angles < 180))
-        )
-        dips = np.argsort(
-            np.where(depth == ndimage.minimum_filter(depth, 3, mode="wrap"), depth, 0), axis=None
-        )[:5]
-
-        def line(length: float, angle: float) -> Fit:
-            length = np.clip(length, 1, 2 * self.bound + 1)
-            return self.fit(f"motion:length={length:.4g},angle={angle % 180:.4g}")
-
-        start = min(
-            [*guesses, *((lengths.flat[i], angles.flat[i]) for i in dips)], key=lambda at: line(*at)
-        )
-        simplex = start + np.array([[0, 0], [0.6, 0], [0, 35 / max(start[0], 3)]])
-        options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 1e-3, "maxfev": 40}
-        return line(
-            *optimize.minimize(
-                lambda at: line(*at).loss, start, method="Nelder-Mead", options=options
-            ).x
-        )
+        allowed = (lengths >= 3) & (lengths <= max(self.bound, 3)) & (angles >= 0) & (angles < 180)
+        depth = cepstrum * np.sqrt(lengths) * allowed
+        dips = np.where(depth == ndimage.minimum_filter(depth, 3, mode="wrap"), depth, 0)
+        return [(lengths.flat[i], angles.flat[i]) for i in np.argsort(dips, axis=None)[:5]]
 
     def _along(self, pattern: str, least: float, most: float, ratio: float) -> Fit:
         """Scan one parameter, then refine it between the best one's neighbours."""
-        values = least * ratio ** np.arange(
-            max(np.log(max(most, least) / least) / np.log(ratio), 0) + 1
-        )
+        count = np.log(max(most / least, 1)) / np.log(ratio) + 1
+        values = least * ratio ** np.arange(count)
         best = min(values, key=lambda value: self.fit(pattern.format(value)))
         found = optimize.minimize_scalar(
             lambda value: self.fit(pattern.format(value)).loss,

@@ -22,33 +22,18 @@ class Points(NamedTuple):
 def mean_point(image: np.ndarray, bound: int | None) -> Points | None:
     """None if the picture holds no usable point."""
     image = image - _background(image)
-    smooth = ndimage.gaussian_filter(image, 1)
-    noise, smooth_noise = (max(1.4826 * float(np.median(abs(a))), 1e-6) for a in (image, smooth))
-    peaks = np.argwhere(
-        (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _SIGNIFICANCE * smooth_noise)
-    )
-    peaks = peaks[np.argsort(-smooth[tuple(peaks.T)], kind="stable")][: 20 * _MOST_POINTS]
-    # A lone hot pixel keeps 16% of its height under that smoothing in 2-D, and 6% in 3-D.
-    peaks = peaks[smooth[tuple(peaks.T)] > 1.25 * 0.4**image.ndim * image[tuple(peaks.T)]]
+    peaks, heights = _peaks(image)
     if len(peaks) == 0:
         return None
-    widths = np.median(
-        [half_widths(_cut(image, peak, [15] * image.ndim)) for peak in peaks[:30]], axis=0
-    )
+    brightest = (_cut(image, peak, np.full(image.ndim, 15)) for peak in peaks[:30])
+    widths = np.median([half_widths(stamp) for stamp in brightest], axis=0)
     reach = np.minimum(np.ceil(_REACH * widths).astype(int), (bound or 999) // 2).clip(1)
     reach = np.minimum(reach, (np.array(image.shape) - 1) // 2)
-    # A bump on a far brighter point's wings is no neighbour of it.
-    heights, tree = smooth[tuple(peaks.T)], spatial.KDTree(peaks / widths)
-    rivals = [
-        (heights[near] > 0.1 * own).sum()
-        for near, own in zip(tree.query_ball_point(tree.data, 3), heights, strict=True)
-    ]
     room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
-    lone = peaks[(np.array(rivals) == 1) & room.all(axis=1)][:_MOST_POINTS]
+    lone = peaks[_alone(peaks / widths, heights) & room.all(axis=1)][:_MOST_POINTS]
+    noise, top = _noise(image), image.max()
     stamps = [_cut(image, peak, reach + 2, np.nan) for peak in lone]
-    aligned = [
-        _aligned(stamp, widths) for stamp in stamps if not _clipped(stamp, image.max(), noise)
-    ]
+    aligned = [_aligned(stamp, widths) for stamp in stamps if not _clipped(stamp, top, noise)]
     if not aligned:
         return None
     psf, used = _robust_mean(np.array(aligned), widths, noise)
@@ -72,24 +57,39 @@ def _background(image: np.ndarray) -> np.ndarray:
     edges = [np.linspace(0, n, max(n // 64, 1) + 1, dtype=int) for n in image.shape]
     coarse = np.empty([len(e) - 1 for e in edges], image.dtype)
     for index in np.ndindex(coarse.shape):
-        coarse[index] = np.median(
-            image[tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))]
-        )
-    return ndimage.zoom(
-        coarse, np.divide(image.shape, coarse.shape), order=1, mode="nearest", grid_mode=True
-    )
+        block = tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
+        coarse[index] = np.median(image[block])
+    zooms = np.divide(image.shape, coarse.shape)
+    return ndimage.zoom(coarse, zooms, order=1, mode="nearest", grid_mode=True)
 
 
-def _cut(
-    image: np.ndarray, centre: np.ndarray, reach: np.ndarray | list[int], outside: float = 0
-) -> np.ndarray:
+def _noise(image: np.ndarray) -> float:
+    return max(1.4826 * float(np.median(abs(image))), 1e-6)
+
+
+def _peaks(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their places and their smoothed heights, the highest first."""
+    smooth = ndimage.gaussian_filter(image, 1)
+    significant = smooth > _SIGNIFICANCE * _noise(smooth)
+    peaks = np.argwhere(significant & (smooth == ndimage.maximum_filter(smooth, 3)))
+    peaks = peaks[np.argsort(-smooth[tuple(peaks.T)], kind="stable")][: 20 * _MOST_POINTS]
+    # A lone hot pixel keeps 16% of its height under that smoothing in 2-D, and 6% in 3-D.
+    peaks = peaks[smooth[tuple(peaks.T)] > 1.25 * 0.4**image.ndim * image[tuple(peaks.T)]]
+    return peaks, smooth[tuple(peaks.T)]
+
+
+def _alone(places: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """With places in widths. A bump on a far brighter point's wings is no neighbour of it."""
+    nearby = spatial.KDTree(places).query_ball_point(places, 3)
+    rivals = [(heights[near] > 0.1 * own).sum() for near, own in zip(nearby, heights, strict=True)]
+    return np.array(rivals) == 1
+
+
+def _cut(image: np.ndarray, centre: np.ndarray, reach: np.ndarray, fill: float = 0) -> np.ndarray:
     first, last = centre - reach, centre + reach + 1
     part = image[tuple(map(slice, first.clip(0), last))].astype(float)
-    return np.pad(
-        part,
-        list(zip((-first).clip(0), (last - image.shape).clip(0), strict=True)),
-        constant_values=outside,
-    )
+    missing = np.column_stack([-first, last - image.shape]).clip(0)
+    return np.pad(part, missing, constant_values=fill)
 
 
 def _clipped(stamp: np.ndarray, top: float, noise: float) -> bool:
@@ -111,9 +111,8 @@ def _aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
     for _ in range(8):
         weight, offsets = _weight(stamp.shape, widths, shift)
         mass = (weight * values).T.ravel()
-        shift = (
-            shift + 1.5 * mass @ offsets.reshape(-1, stamp.ndim) / max(mass.sum(), 1e-12)
-        ).clip(-2, 2)
+        step = 1.5 * mass @ offsets.reshape(-1, stamp.ndim) / max(mass.sum(), 1e-12)
+        shift = (shift + step).clip(-2, 2)
     moved = ndimage.shift(values, -shift, order=5, mode="nearest")
     return np.where(np.isnan(stamp), np.nan, moved)[(slice(2, -2),) * stamp.ndim]
 
@@ -129,9 +128,7 @@ def _robust_mean(stamps: np.ndarray, widths: np.ndarray, noise: float) -> tuple[
     spread = np.hypot(noise / flux, 0.03 * abs(typical) + 1e-3 * typical.max())
     unlikeness = np.sqrt((near * (gaps / spread) ** 2).sum(axis=axes))
     alike = unlikeness <= _UNLIKE * np.median(unlikeness)
-    weights = (seen & (abs(gaps) < 4 * spread * max(np.median(unlikeness) / near.sum() ** 0.5, 1)))[
-        alike
-    ] / spread[alike] ** 2
-    return typical + (weights * gaps[alike]).sum(axis=0) / np.maximum(
-        weights.sum(axis=0), 1e-30
-    ), int(alike.sum())
+    tolerance = 4 * spread * max(np.median(unlikeness) / near.sum() ** 0.5, 1)
+    weights = ((seen & (abs(gaps) < tolerance)) / spread**2)[alike]
+    correction = (weights * gaps[alike]).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-30)
+    return typical + correction, int(alike.sum())

@@ -136,10 +136,8 @@ def _nonnegative(
 ) -> np.ndarray:
     """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
     size = [fft.next_fast_len(side, real=True) for side in auto.shape]
-    matrix, valid = (
-        fft.rfft2(auto, size),
-        tuple(slice(side - 1, 2 * side - 1) for side in start.shape),
-    )
+    matrix = fft.rfft2(auto, size)
+    valid = tuple(slice(side - 1, 2 * side - 1) for side in start.shape)
     rate, kernel, ahead = 1 / (abs(matrix).max() + ridge), start, start
     for step in range(60):
         slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross

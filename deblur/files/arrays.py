@@ -44,10 +44,9 @@ def read_npz(path: Path, request: Request) -> Picture:
 
 
 def write_npz(path: Path, picture: Picture, note: str) -> None:
+    key = picture.metadata.get("key", _DEFAULT_KEY)
     with zipfile.ZipFile(path, "w") as archive:
-        with archive.open(
-            f"{picture.metadata.get('key', _DEFAULT_KEY)}.npy", "w", force_zip64=True
-        ) as entry:
+        with archive.open(f"{key}.npy", "w", force_zip64=True) as entry:
             np.lib.format.write_array(entry, picture.data)
         for name, raw in picture.metadata.get("npz_entries", {}).items():
             archive.writestr(name, raw)
@@ -80,7 +79,6 @@ def write_mat(path: Path, picture: Picture, note: str) -> None:
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     first = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (
-        np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-    )(file)
+    npy = np.lib.format
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
     return shape, dtype

@@ -45,11 +45,9 @@ def converted(
     counts = like.data.dtype.kind == "f" and dtype.kind != "f" and _largest(like.data) > 2
     scale = 1 if dtype.kind == "f" or counts else white / full_scale(like)
     data, clipped = stored(array, dtype, scale, white)
-    alpha = (
-        None
-        if like.alpha is None
-        else stored(like.alpha, dtype, white / full_scale(like), white)[0]
-    )
+    alpha = like.alpha
+    if alpha is not None:
+        alpha, _ = stored(alpha, dtype, white / full_scale(like), white)
     return replace(target, data=data, alpha=alpha), clipped
 
 

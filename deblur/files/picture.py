@@ -48,11 +48,7 @@ class Picture:
         axes, known = axes.upper(), axes.upper().replace("Q", "")
         if len(axes) != self.data.ndim:
             raise InputError(f"axes {axes} must have one letter for each axis of {self.data.shape}")
-        if (
-            not set(known) <= set("TZCYXS")
-            or len(set(known)) < len(known)
-            or not {"Y", "X"} <= set(known)
-        ):
+        if not set("YX") <= set(known) <= set("TZCYXS") or len(set(known)) < len(known):
             raise InputError(
                 f"axes must have Y and X, and may have T, Z, C and S, each once; got {axes}"
             )
@@ -132,6 +128,5 @@ def with_alpha(picture: Picture) -> tuple[np.ndarray, str]:
         return data, axes
     if "S" not in axes:
         data, axes = data[..., None], axes + "S"
-    return np.concatenate(
-        [data, np.expand_dims(picture.alpha, axes.index("S"))], axes.index("S")
-    ), axes
+    axis = axes.index("S")
+    return np.concatenate([data, np.expand_dims(picture.alpha, axis)], axis), axes

@@ -12,7 +12,7 @@ from deblur.errors import InputError, missing_extra
 from deblur.files.picture import Picture, Request
 
 _NANOMETRES = {"angstrom": 0.1, "nanometer": 1, "micrometer": 1e3, "millimeter": 1e6}
-_KINDS = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
+_LETTERS = ("T", "C", "S", "Z", "Y", "X")
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _CHUNK = {"Z": 32, "Y": 1024, "X": 1024, "S": 4}
 
@@ -35,55 +35,37 @@ def read_zarr(path: Path, request: Request) -> Picture:
     da, zarr = libraries()
     if not is_store(path):
         raise InputError("it is not a Zarr store")
-    node, names, spacing = zarr.open(str(path.resolve()), mode="r"), None, {}
+    node = zarr.open(str(path.resolve()), mode="r")
     if isinstance(node, zarr.Group) and _pyramid(node.attrs) is None:
-        node = node[
-            request.choose({k: v.shape for k, v in node.members(None) if hasattr(v, "shape")})
-        ]
+        shapes = {name: part.shape for name, part in node.members(None) if hasattr(part, "shape")}
+        node = node[request.choose(shapes)]
     metadata = {"zarr_attributes": dict(node.attrs), "zarr_format": node.metadata.zarr_format}
+    names: Any = None
+    spacing: dict[str, float] = {}
     if isinstance(node, zarr.Group):
         pyramid = _pyramid(node.attrs)
+        names, spacing = _axes_of(pyramid)
         levels = [node[level["path"]] for level in pyramid["datasets"]]
-        axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
-        node, names, metadata["zarr_levels"] = (
-            levels[0],
-            [a["name"] for a in axes],
-            [v.shape for v in levels],
-        )
-        sizes = np.array([_NANOMETRES.get(a.get("unit", ""), 0) for a in axes], float)
-        for holder in (pyramid, pyramid["datasets"][0]):
-            for step in holder.get("coordinateTransformations", ()):
-                sizes *= step.get("scale", 1)
-        spacing = {
-            name.upper(): size for name, size in zip(names, sizes.tolist(), strict=True) if size
-        }
-    names = (
-        names
-        or getattr(node.metadata, "dimension_names", None)
-        or node.attrs.get("_ARRAY_DIMENSIONS", ())
-    )
-    letters = "".join(str(n).upper() if str(n).upper() in _KINDS else "Q" for n in names)
+        node, metadata["zarr_levels"] = levels[0], [level.shape for level in levels]
+    names = names or getattr(node.metadata, "dimension_names", None)
+    names = names or node.attrs.get("_ARRAY_DIMENSIONS", ())
+    letters = "".join(str(n).upper() if str(n).upper() in _LETTERS else "Q" for n in names)
     metadata["zarr_chunks"] = node.chunks
-    return Picture(
-        da.from_zarr(node), letters * ({"Y", "X"} <= set(letters)), None, spacing, metadata
-    )
+    axes = letters if {"Y", "X"} <= set(letters) else ""
+    return Picture(da.from_zarr(node), axes, None, spacing, metadata)
 
 
 def write_zarr(path: Path, picture: Picture, note: str) -> None:
     """An OME-Zarr's smaller levels are made anew, as means of the first."""
     da, zarr = libraries()
     known, data = picture.metadata, da.asarray(picture.data)
-    attributes = copy.deepcopy(known.get("zarr_attributes", {})) | (
-        {"deblur": note} if note else {}
-    )
+    attributes = copy.deepcopy(known.get("zarr_attributes", {}))
+    if note:
+        attributes["deblur"] = note
     version = known.get("zarr_format", 3)
-    letters = (
-        picture.axes
-        or ("Q" * data.ndim + "YX" + "S" * (data.shape[-1] <= 4 and data.ndim > 2))[-data.ndim :]
-    )
-    chunks = known.get("zarr_chunks") or tuple(
-        min(_CHUNK.get(a, 1), n) for a, n in zip(letters, data.shape, strict=True)
-    )
+    colour = data.ndim > 2 and data.shape[-1] <= 4
+    letters = picture.axes or ("Q" * data.ndim + "YX" + "S" * colour)[-data.ndim :]
+    chunks = known.get("zarr_chunks") or [_CHUNK.get(letter, 1) for letter in letters]
 
     def stored(array: Any, name: str | None, **options: Any) -> Any:
         if version == 3 and picture.named and "Q" not in letters:
@@ -108,11 +90,7 @@ def write_zarr(path: Path, picture: Picture, note: str) -> None:
     keys = {"chunk_key_encoding": {"name": "v2", "separator": "/"}} if version == 2 else {}
     for level, shape in zip(_pyramid(attributes)["datasets"], known["zarr_levels"], strict=True):
         if shape != data.shape:
-            factors = dict(
-                enumerate(max(round(n / m), 1) for n, m in zip(data.shape, shape, strict=True))
-            )
-            means = da.coarsen(np.mean, data, factors, trim_excess=True)
-            data = (means if data.dtype.kind == "f" else means.round()).astype(data.dtype)
+            data = _shrunk(data, shape)
         if not (path / level["path"]).resolve().is_relative_to(path.resolve()):
             raise InputError(f"the level {level['path']!r} lies outside its store")
         with progress.listening(None) if shape != picture.data.shape else progress.part(0, 1):
@@ -133,6 +111,23 @@ def computed(lazy: Any) -> Any:
     workers = config.get("num_workers", None) or threads.cores()
     with Callback(posttask=tell), config.set(num_workers=workers):
         return lazy.compute()
+
+
+def _shrunk(data: Any, shape: tuple[int, ...]) -> Any:
+    factors = (max(round(n / m), 1) for n, m in zip(data.shape, shape, strict=True))
+    means = libraries()[0].coarsen(np.mean, data, dict(enumerate(factors)), trim_excess=True)
+    return (means if data.dtype.kind == "f" else means.round()).astype(data.dtype)
+
+
+def _axes_of(pyramid: Any) -> tuple[list[str], dict[str, float]]:
+    """Their names, and the first level's voxel size in nm where it is known."""
+    axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
+    names = [axis["name"].upper() for axis in axes]
+    sizes = np.array([_NANOMETRES.get(axis.get("unit", ""), 0) for axis in axes], float)
+    for holder in (pyramid, pyramid["datasets"][0]):
+        for step in holder.get("coordinateTransformations", ()):
+            sizes *= step.get("scale", 1)
+    return names, {name: size for name, size in zip(names, sizes.tolist(), strict=True) if size}
 
 
 def _pyramid(attributes: Any) -> Any:

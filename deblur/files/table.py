@@ -62,16 +62,17 @@ def parse(text: str) -> np.ndarray:
             raise InputError(
                 f"line {number} has {len(cells)} values, but line {first} has {len(rows[first])}"
             )
-    return np.array(
-        [[float(cell.lower().replace("d", "e")) for cell in row] for row in rows.values()]
-    )
+    values = [[float(cell.lower().replace("d", "e")) for cell in row] for row in rows.values()]
+    return np.array(values)
 
 
 def _delimiter(lines: list[str]) -> str | None:
     """Judged by the last line, since a title can hold anything. None stands for spaces."""
     last = lines[-1].strip(" ;")
-    if ";" in last or "\t" in last.strip():
-        return ";" if ";" in last else "\t" if not re.search(r",\s", last) else ","
+    if ";" in last:
+        return ";"
+    if "\t" in last.strip():
+        return "," if re.search(r",\s", last) else "\t"
     spaced_decimals = re.search(r"[0-9] +[-+]?[0-9]", last) and not re.search(r", ", last)
     return "," if "," in last and not spaced_decimals else None
 
@@ -79,11 +80,10 @@ def _delimiter(lines: list[str]) -> str | None:
 def _cells(line: str, delimiter: str | None, number: int) -> list[str]:
     line = line.strip(" ;") if delimiter != ";" else line
     try:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if delimiter
-            else line.split()
-        )
+        if delimiter:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split()
     except csv.Error as error:
         raise InputError(f"line {number}: {error}") from None
     cells = [cell.strip().strip('"').replace(",", ".") for cell in cells]
@@ -95,18 +95,17 @@ def _cells(line: str, delimiter: str | None, number: int) -> list[str]:
 def _is_title(cells: list[str], width: int) -> bool:
     """A row of the table's width with some numbers in it is data with a typo, and no title."""
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
-    return not any(numbers) or (
-        not numbers[0] and len(cells) != width and 2 * sum(numbers) <= len(numbers) + 1
-    )
+    if not any(numbers):
+        return True
+    return not numbers[0] and len(cells) != width and 2 * sum(numbers) <= len(numbers) + 1
 
 
 def _without_labels(rows: dict[int, list[str]]) -> dict[int, list[str]]:
     """Drop the row and column numbers that pandas and R add, and a sheet's empty first columns."""
 
     def counting(cells: list[str]) -> bool:
-        return len(cells) > 1 and any(
-            cells == [str(start + i) for i in range(len(cells))] for start in (0, 1)
-        )
+        counts = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+        return len(cells) > 1 and cells in counts
 
     while all(len(cells) > 1 and not cells[0] for cells in rows.values()):
         rows = {number: cells[1:] for number, cells in rows.items()}
@@ -116,10 +115,7 @@ def _without_labels(rows: dict[int, list[str]]) -> dict[int, list[str]]:
     decimals = any("." in cell for number in body for cell in rows[number])
     if decimals and len(rows[head]) > 2 and counting(rows[head]):
         rows = {number: rows[number] for number in body}
-    if (
-        decimals
-        and len(rows) > 2
-        and counting([cells[0] if len(cells) > 1 else "" for cells in rows.values()])
-    ):
+    first_column = [cells[0] if len(cells) > 1 else "" for cells in rows.values()]
+    if decimals and len(rows) > 2 and counting(first_column):
         rows = {number: cells[1:] for number, cells in rows.items()}
     return rows

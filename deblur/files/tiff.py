@@ -26,27 +26,18 @@ def read_tiff(path: Path, request: Request) -> Picture:
         _check_whole(file, series)
         samples, axes = series.asarray(), "".join(a if a in "TZCYXS" else "Q" for a in series.axes)
         metadata, spacing = tiff_metadata.read(file, page, number)
-        if (
-            page.photometric == PHOTOMETRIC.PALETTE and not file.is_imagej
-        ):  # there it is only a tint
-            table = page.colormap.T
-            table = (
-                (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-                if _eight_bit(table)
-                else table
-            )
-            samples, axes = table[samples.astype(np.intp)], axes + "S"
-        elif (
-            page.photometric == PHOTOMETRIC.SEPARATED
-            and samples.dtype == np.uint8
-            and axes == "YXS"
-        ):
+        photometric = page.photometric
+        if file.is_imagej and photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISWHITE):
+            photometric = PHOTOMETRIC.MINISBLACK  # to ImageJ these are only tints
+        if photometric == PHOTOMETRIC.PALETTE:
+            samples, axes = _palette(page)[samples.astype(np.intp)], axes + "S"
+        elif photometric == PHOTOMETRIC.SEPARATED and samples.dtype == np.uint8 and axes == "YXS":
             samples = _from_cmyk(samples, metadata.pop("icc_profile", None))
-        elif page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.CFA):
-            raise InputError(f"its colours are {page.photometric.name}; save it as RGB")
+        elif photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.CFA):
+            raise InputError(f"its colours are {photometric.name}; save it as RGB")
         elif samples.dtype.kind in "bu":
             white = 2**page.bitspersample - 1
-            if page.photometric == PHOTOMETRIC.MINISWHITE and not file.is_imagej:
+            if photometric == PHOTOMETRIC.MINISWHITE:
                 samples = (white - samples.astype(np.int64)).astype(samples.dtype)
             if page.bitspersample < 8:
                 samples = np.rint(samples * (255 / white)).astype(np.uint8)
@@ -55,9 +46,7 @@ def read_tiff(path: Path, request: Request) -> Picture:
         has_alpha = bool(page.extrasamples) and page.extrasamples[-1] in _ALPHAS
         metadata["rgb"] = "S" in axes and page.photometric != PHOTOMETRIC.MINISBLACK
         metadata["alpha_kind"] = page.extrasamples[-1] if has_alpha else EXTRASAMPLE.UNASSALPHA
-        spacing = {
-            letter: size for letter, size in spacing.items() if letter in axes.replace("Q", "Z")
-        }
+        spacing = {a: size for a, size in spacing.items() if a in axes.replace("Q", "Z")}
         picture = split_alpha(samples, axes, has_alpha, spacing=spacing, metadata=metadata)
         return upright(picture, page.tags.valueof("Orientation", 1)) if "Y" in axes else picture
 
@@ -66,9 +55,8 @@ def write_tiff(path: Path, picture: Picture, note: str) -> None:
     if not picture.named:
         data = np.atleast_2d(picture.data)
         colour = data.ndim >= 3 and data.shape[-1] in (3, 4)
-        picture = replace(
-            picture, data=data, axes="Q" * (data.ndim - 2 - colour) + "YX" + "S" * colour
-        )
+        letters = "Q" * (data.ndim - 2 - colour) + "YX" + "S" * colour
+        picture = replace(picture, data=data, axes=letters)
     (samples, axes), known = with_alpha(picture), picture.metadata
     order = sorted(range(len(axes)), key=lambda a: "YXS".find(axes[a]))
     if axes.endswith("SYX"):
@@ -118,23 +106,28 @@ def _check_whole(file: Any, series: Any) -> None:
         if page is not None and page.parent is file
         for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True)
     )
+    cut_short = None in pages or max(ends, default=0) > file.filehandle.size
+    promised = (file.imagej_metadata or {}).get("images", 0) * math.prod(series.keyframe.shape)
+    if cut_short or _last_page_points_on(file) or promised > series.size * len(file.series):
+        raise ValueError("some of its planes are missing")
+
+
+def _last_page_points_on(file: Any) -> bool:
     last, form, handle = file.pages[-1], file.tiff, file.filehandle
     handle.seek(last.offset)
     tags = int.from_bytes(handle.read(form.tagnosize), "little" if file.byteorder == "<" else "big")
     handle.seek(last.offset + form.tagnosize + tags * form.tagsize)
-    goes_on = any(handle.read(form.offsetsize))
-    planes = (file.imagej_metadata or {}).get("images", 0) * math.prod(series.keyframe.shape)
-    if (
-        goes_on
-        or None in pages
-        or max(ends, default=0) > handle.size
-        or planes > series.size * len(file.series)
-    ):
-        raise ValueError("some of its planes are missing")
+    return any(handle.read(form.offsetsize))
 
 
-def _eight_bit(table: np.ndarray) -> bool:
-    return bool(table.max() <= 255 or (table % 257 == 0).all() or (table % 256 == 0).all())
+def _palette(page: Any) -> np.ndarray:
+    """TIFF gives a palette 16 bits, and writers put 8-bit colours there in three ways."""
+    table = page.colormap.T
+    if table.max() <= 255:
+        return table.astype(np.uint8)
+    if (table % 257 == 0).all() or (table % 256 == 0).all():
+        return (table >> 8).astype(np.uint8)
+    return table
 
 
 def _from_cmyk(samples: np.ndarray, profile: bytes | None) -> np.ndarray:

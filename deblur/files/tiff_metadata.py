@@ -39,10 +39,8 @@ def read(file: Any, page: Any, series: int) -> tuple[dict[str, Any], dict[str, f
         if per_inch := {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 2.54}.get(page.resolutionunit):
             known["dpi"] = tuple(r * per_inch for r in resolution)
     if file.is_ome and file.series[series].kind == "ome":
-        known["ome"], known["ome_axes"] = (
-            (file.ome_metadata, series),
-            file.series[series].axes.replace("S", ""),
-        )
+        known["ome"] = file.ome_metadata, series
+        known["ome_axes"] = file.series[series].axes.replace("S", "")
         pixels = _only_image(ElementTree.fromstring(file.ome_metadata), series)
         for axis in "ZYX":
             unit = _NANOMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 0)

@@ -67,19 +67,14 @@ def estimate_quietly(
     if space < 2:
         raise InputError(f"a PSF can be estimated for pictures and stacks only; got {array.shape}")
     backend, _ = select(device, array)
-    stack = (
-        space > 2
-        and kind in ("auto", "points")
-        and (not letters or bool({"Z", "Q"} & set(letters)))
-    )
+    may_have_depth = space > 2 and (not letters or "Z" in letters or "Q" in letters)
+    stack = may_have_depth and kind in ("auto", "points")
     with backend.active(), threads.serial_blas:
         for ndim in (3, 2) if stack else (2,):
             frames = Layout.of(array.shape, axis, ndim, letters).frames(array)
             source = Source(frames[len(frames) // 2][None], None, backend, np.float32)
             # A "stack" whose points have no depth is a batch of pictures.
-            estimate = estimated(
-                _grey(source, kind, region), "auto" if ndim == 3 and kind == "auto" else kind, size
-            )
+            estimate = estimated(_grey(source, kind, region), kind, size)
             if estimate.kind != "unknown":
                 break
     return estimate
@@ -94,7 +89,8 @@ def _grey(source: Source, kind: str, region: Sequence[Any] | None) -> Array:
     if kind == "points":  # which knows hot pixels itself, and may have narrow points
         levels = levels._replace(spike=np.full(1, np.inf))
     wide = np.full((1, *[3] * len(shape)), 3.0 ** -len(shape))
-    return backend_of(grey := part.observe((), levels, wide).data[0, :3].mean(axis=0)).asarray(grey)
+    grey = part.observe((), levels, wide).data[0, :3].mean(axis=0)
+    return backend_of(grey).asarray(grey)
 
 
 def _given(region: Sequence[Any], shape: tuple[int, ...]) -> Window:
@@ -102,16 +98,13 @@ def _given(region: Sequence[Any], shape: tuple[int, ...]) -> Window:
     if len(parts) == 4:
         top, left, height, width = (check_count("each number of region", n, 0) for n in parts)
         parts = slice(top, top + height), slice(left, left + width)
-    if not 2 <= len(parts) <= len(shape) or not all(
-        isinstance(p, slice) and p.step is None for p in parts
-    ):
+    plain = all(isinstance(part, slice) and part.step is None for part in parts)
+    if not plain or not 2 <= len(parts) <= len(shape):
         raise InputError(
             f"region must be (top, left, height, width), or two slices; got {region!r}"
         )
-    if any(
-        len(range(n)[p]) < 8 or (p.stop or 0) > n
-        for p, n in zip(parts, shape[-len(parts) :], strict=True)
-    ):
+    sides = zip(parts, shape[-len(parts) :], strict=True)
+    if any(len(range(n)[part]) < 8 or (part.stop or 0) > n for part, n in sides):
         raise InputError(
             f"region must lie inside the picture {shape}, and be at least 8 pixels wide"
         )
@@ -125,18 +118,14 @@ def _best_window(source: Source, kind: str) -> Window:
     if height * width <= area:
         return slice(None), slice(None)
     tall = min(height, max(math.isqrt(area), area // width))
-    sides, stride = (
-        np.array([tall, min(width, area // tall)]),
-        math.ceil(max(height, width) / _THUMBNAIL),
-    )
+    sides = np.array([tall, min(width, area // tall)])
+    stride = math.ceil(max(height, width) / _THUMBNAIL)
     small = source.frames[(0, slice(3), *(n // 2 for n in depth), *[slice(0, None, stride)] * 2)]
     small = np.nan_to_num(backend_of(small).to_host(small).astype(float), posinf=0, neginf=0)
     edges = ndimage.gaussian_gradient_magnitude(small.mean(axis=0), 1)
     lights = ndimage.maximum_filter((small >= 0.99 * small.max()).any(axis=0), 5)
-    merit = ndimage.uniform_filter(
-        np.where(lights, -edges.mean(), edges), (sides // stride).clip(1), mode="constant"
-    )
-    corner = (stride * np.array(np.unravel_index(merit.argmax(), merit.shape)) - sides // 2).clip(
-        0, (height, width) - sides
-    )
+    worth = np.where(lights, -edges.mean(), edges)
+    merit = ndimage.uniform_filter(worth, (sides // stride).clip(1), mode="constant")
+    centre = stride * np.array(np.unravel_index(merit.argmax(), merit.shape))
+    corner = (centre - sides // 2).clip(0, (height, width) - sides)
     return tuple(map(slice, corner.tolist(), (corner + sides).tolist()))

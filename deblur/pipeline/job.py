@@ -143,14 +143,10 @@ class Job:
         if (prepare := METHODS[plan.options.method].prepare) is None:
             return plan
         shape, survey = source.frames.shape[2:], plan.survey
-        sides = (
-            shape
-            if plan.options.boundary == "periodic"
-            else np.minimum(shape, _SAMPLE_SIDES[len(shape)])
-        )
-        corners = (
-            (survey.busiest - np.array(sides) // 2).clip(0, np.subtract(shape, sides)).tolist()
-        )
+        periodic = plan.options.boundary == "periodic"
+        sides = shape if periodic else np.minimum(shape, _SAMPLE_SIDES[len(shape)])
+        last = np.subtract(shape, sides)
+        corners = (survey.busiest - np.array(sides) // 2).clip(0, last).tolist()
         steps, begin = [], 0
         for corner, run in itertools.groupby(corners):
             members = slice(begin, begin := begin + len(list(run)))

@@ -37,13 +37,10 @@ def run(seen: Observation, survey: Survey, options: Options) -> Outcome:
     xp, channels, parts = backend_of(seen.data).xp, seen.data.shape[1], []
     for c in range(channels):
         one = Observation(*(xp.ascontiguousarray(a[:, c : c + 1]) for a in (seen.data, seen.kinds)))
-        noise = (
-            np.maximum(survey.sigma[:, c], _MISFIT_SHARE * survey.noise[:, c]) * options.strength
-        )
+        psf = survey.psfs[c % len(survey.psfs)]
+        noise = np.maximum(survey.sigma[:, c], _MISFIT_SHARE * survey.noise[:, c])
         with progress.part(c / channels, (c + 1) / channels):
-            parts.append(
-                _channel(one, survey.psfs[c % len(survey.psfs)], noise, survey.smoothing, options)
-            )
+            parts.append(_channel(one, psf, noise * options.strength, survey.smoothing, options))
     members = len(seen.data)
     details: dict[str, Any] = {
         name: np.column_stack([np.broadcast_to(part.details[name], members) for part in parts])
@@ -85,19 +82,15 @@ def _channel(
     b -= mean
     pilot -= mean
     lopsidedness = asymmetry(A)
-    name = (
-        best_preconditioner(options.method, lopsidedness)
-        if options.precond == "auto"
-        else options.precond
-    )
+    name = options.precond
+    if name == "auto":
+        name = best_preconditioner(options.method, lopsidedness)
     tuning = Tuning(_DAMPING * smoothing, options.seed or 0, shaped=True)
     if options.damping is not None:
         tuning = Tuning(options.damping, options.seed or 0)
     M = preconditioner(name, A, b, tuning)
     target = _TAU * noise * math.sqrt(b.shape[1])
-    if (
-        options.noise is None
-    ):  # a target a little too low ruins the picture, and the estimate may be
+    if options.noise is None:  # the estimate may be a little low, which would ruin the picture
         fitted = backend.to_host(backend.norms(A.apply(pilot) - b))
         target = np.maximum(target, _TAU * fitted * min(options.strength, 1))
     iterations = options.iterations or _default_iterations(options, M)
@@ -108,9 +101,8 @@ def _channel(
             search.stop_at_tightest(target)
         solution = search.solution(target, history=False) if search else lsqr(task)
     x, missed = solution.x, solution.stop == Stop.UNREACHABLE
-    strayed = ~missed & backend.to_host(
-        backend.norms(x - pilot) > _STRAYED * backend.norms(b - pilot)
-    )
+    far = backend.norms(x - pilot) > _STRAYED * backend.norms(b - pilot)
+    strayed = ~missed & backend.to_host(far)
     strayed &= options.noise is None and options.strength >= 1 and solution.steps > 0
     if search and (missed | strayed).any():
         x = _nearest(search, solution, pilot, missed | strayed)
@@ -145,9 +137,8 @@ def _mended(
     between A's blur of that fit and its true blur, which is zero away from the border.
     """
     backend, rows = backend_of(seen.data), (len(seen.data), -1)
-    grid = Grid(
-        seen.data, seen.kinds, A.psf[None], "periodic" if boundary == "periodic" else "auto"
-    )
+    beyond = "periodic" if boundary == "periodic" else "auto"
+    grid = Grid(seen.data, seen.kinds, A.psf[None], beyond)
     scene, blurred = (
         backend.asarray(part[grid.inside]).reshape(rows)
         for part in wiener(grid, smoothing, _MENDING_STEPS)

@@ -16,6 +16,8 @@ from deblur.pipeline.layout import Layout
 from deblur.psf import measured
 from deblur.psf.spec import from_spec, names_model
 
+_VOXEL = {"pixel": "X", "step": "Z"}  # the parameters that a model can take from the picture
+
 
 def gather(
     psf: Any,
@@ -40,23 +42,21 @@ def gather(
     found = []
     for one in psf if several else [psf]:
         if isinstance(one, str) and not is_file_name(one):
-            taps = from_spec(
-                one,
-                {name: spacing[a] for name, a in (("pixel", "X"), ("step", "Z")) if a in spacing},
-            )
+            voxel = {name: spacing[a] for name, a in _VOXEL.items() if a in spacing}
+            taps = from_spec(one, voxel)
             found.append(taps.sum(axis=0) if space == 1 else taps)
-        elif isinstance(one, str | os.PathLike | Picture):
-            found += _from_picture(
-                one if isinstance(one, Picture) else read_as(Path(one), Request(prefer="psf")),
-                spacing,
-            )
+        elif isinstance(one, str | os.PathLike):
+            found += _from_picture(read_as(Path(one), Request(prefer="psf")), spacing)
+        elif isinstance(one, Picture):
+            found += _from_picture(one, spacing)
         else:
             array = adopt(one)
             array = backend_of(array).to_host(array)
-            colour = not plain_axes and _is_colour(array, space, channel_axis is not None)
-            found += (
-                _planes(array, shape[channel_axis] if channel_axis else 1) if colour else [array]
-            )
+            if not plain_axes and _is_colour(array, space, channel_axis is not None):
+                channels = 1 if channel_axis is None else shape[channel_axis]
+                found += _planes(_without_alpha(array, channels))
+            else:
+                found.append(array)
     return [checked_taps(taps).astype(float) for taps in found]
 
 
@@ -80,9 +80,7 @@ def check_channels(psfs: list[np.ndarray], layout: Layout) -> None:
 def prepared(psfs: list[np.ndarray], layout: Layout, clean: bool) -> tuple[np.ndarray, list[str]]:
     """The PSFs stacked, cut and normalized, and any doubts about them."""
     check_channels(psfs, layout)
-    swapped = all(
-        p > n for p, n in zip(measured.trimmed(psfs[0]).shape, layout.spatial, strict=True)
-    )
+    swapped = np.greater(measured.trimmed(psfs[0]).shape, layout.spatial).all()
     if clean:
         psfs = [measured.cleaned(taps) if taps.any() else taps for taps in psfs]
     psfs = [measured.normalized(taps) for taps in psfs]
@@ -98,14 +96,11 @@ def prepared(psfs: list[np.ndarray], layout: Layout, clean: bool) -> tuple[np.nd
 
 
 def _from_picture(picture: Picture, spacing: Mapping[str, float]) -> list[np.ndarray]:
-    data, axes = picture.data, picture.axes
-    if channel := picture.channel_axis is not None and axes[picture.channel_axis]:
-        planes, axes = (
-            _planes(np.moveaxis(data, axes.index(channel), -1), 0),
-            axes.replace(channel, ""),
-        )
+    data = picture.data
+    if (axis := picture.channel_axis) is not None:
+        planes = _planes(np.moveaxis(data, axis, -1))
     else:
-        planes = _planes(data, 0) if not picture.named and _is_colour(data, 3, False) else [data]
+        planes = _planes(data) if not picture.named and _is_colour(data, 3, False) else [data]
     letters = "ZYX"[-planes[0].ndim :]
     own = picture.spacing
     zooms = [own[a] / spacing[a] if a in own and a in spacing else 1.0 for a in letters]
@@ -120,15 +115,16 @@ def _is_colour(psf: np.ndarray, space: int, colour_image: bool) -> bool:
     return colour_image or bool(grey and (space < 3 or max(psf.shape[:2]) > 4))
 
 
-def _planes(psf: np.ndarray, channels: int) -> list[np.ndarray]:
-    """The channels along the last axis, without an alpha channel or repeats."""
+def _without_alpha(psf: np.ndarray, channels: int) -> np.ndarray:
+    """A fourth plane is alpha, unless it varies and the picture has four channels too."""
+    if psf.shape[-1] == 4 and channels == 4 and np.ptp(psf[..., 3].astype(float)) != 0:
+        return psf
+    return psf[..., :3]
+
+
+def _planes(psf: np.ndarray) -> list[np.ndarray]:
+    """The channels along the last axis, or one if they are all the same."""
     planes = list(np.moveaxis(psf, -1, 0))
-    if (
-        len(planes) == 4
-        and channels != 0
-        and (channels != 4 or np.ptp(planes[3].astype(float)) == 0)
-    ):
-        planes.pop()
     return planes[:1] if all(np.array_equal(plane, planes[0]) for plane in planes) else planes
 
 

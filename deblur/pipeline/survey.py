@@ -105,9 +105,8 @@ def _stated_noise(
     if stated.sigma is not None:
         return np.ones_like(signal) * stated.sigma / contrast
     if stated.share is not None:
-        return (
-            np.ones_like(signal) * stated.share * np.sqrt(np.mean(values**2, axis=(1, 2)))[:, None]
-        )
+        typical = np.sqrt(np.mean(values**2, axis=(1, 2)))
+        return np.ones_like(signal) * stated.share * typical[:, None]
     return None if options.gain is None else np.sqrt(options.gain / contrast * signal)
 
 

@@ -50,10 +50,8 @@ def confocal(
     _check_optics(na, excitation or wavelength, index, pixel)
     if pinhole > 20:
         raise InputError(f"pinhole is in Airy units, and at most 20; got {pinhole:g}")
-    lit, emitted = (
-        _intensity(na, excitation or wavelength, index),
-        _intensity(na, wavelength, index),
-    )
+    lit = _intensity(na, excitation or wavelength, index)
+    emitted = _intensity(na, wavelength, index)
     opening = 0.61 * pinhole * wavelength / na
 
     def profile(z: np.ndarray, radius: np.ndarray) -> np.ndarray:
@@ -97,12 +95,8 @@ def _intensity(na: float, wavelength: float, index: float) -> Profile:
         turns = k * (radius[-1] * math.sin(aperture) + abs(z).max() * (1 - math.cos(aperture)))
         nodes, weights = special.roots_legendre(min(32 + int(turns), _MOST_SAMPLES))
         theta = (nodes + 1) * aperture / 2
-        rays = (
-            weights
-            * np.sqrt(np.cos(theta))
-            * np.sin(theta)
-            * np.exp(1j * k * np.outer(z, np.cos(theta)))
-        )
+        amplitudes = weights * np.sqrt(np.cos(theta)) * np.sin(theta)
+        rays = amplitudes * np.exp(1j * k * np.outer(z, np.cos(theta)))
         return abs(rays @ special.j0(k * np.outer(np.sin(theta), radius))) ** 2
 
     return profile

@@ -33,9 +33,8 @@ def blurred(
     finite = np.isfinite(frames)
     clean = np.where(finite, frames, frames[finite].mean() if finite.any() else 0)
     for c in range(layout.channels):
-        clean[:, c] = (
-            Blur(normalized(given[c % len(given)]), layout.spatial, boundary) @ clean[:, c]
-        )
+        A = Blur(normalized(given[c % len(given)]), layout.spatial, boundary)
+        clean[:, c] = A @ clean[:, c]
     if level.poisson:
         unit = 1 / _PHOTONS_AT_WHITE if array.dtype.kind == "f" and clean.max() <= 2 else 1
         unit = unit if gain is None else check_positive("gain", gain)

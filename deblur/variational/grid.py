@@ -69,11 +69,9 @@ class Grid:
     @cached_property
     def power(self) -> Array:
         """The spectrum of KᵀK, among the scenes that the boundary allows."""
-        power = abs(self.transfer) ** 2
+        xp, power = self.backend.xp, abs(self.transfer) ** 2
         for axis in self.mirrored[:-1]:  # the last axis follows, since the PSF is real
-            power = (
-                power + self.backend.xp.roll(self.backend.xp.flip(power, axis - 1), 1, axis - 1)
-            ) / 2
+            power = (power + xp.roll(xp.flip(power, axis - 1), 1, axis - 1)) / 2
         return power
 
     def laplacian(self) -> Array:

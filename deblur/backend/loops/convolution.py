@@ -82,10 +82,8 @@ def convolve(first: int, last: int, x: Any, table: Any, stencil: Any, out: Any, 
     """A task is one tile of the output, whose padded input is staged in the cache."""
     groups, (depth, height, width) = stencil[0], shape
     across, down = -(-width // TILE_WIDTH), -(-height // TILE_HEIGHT)
-    tile, sums = (
-        np.zeros((TILE_HEIGHT + REACH) * _PITCH, x.dtype),
-        np.empty(2 * TILE_WIDTH, x.dtype),
-    )
+    tile = np.zeros((TILE_HEIGHT + REACH) * _PITCH, x.dtype)
+    sums = np.empty(2 * TILE_WIDTH, x.dtype)
     offsets, weights = np.empty(2 * REACH**2, np.intp), np.empty((2 * REACH**2, 2), x.dtype)
     for task in range(first, last):
         left, top = task % across * TILE_WIDTH, task // across % down * TILE_HEIGHT
@@ -102,9 +100,7 @@ def convolve(first: int, last: int, x: Any, table: Any, stencil: Any, out: Any, 
             for y in range(rows):
                 if y % 2 == 0:
                     _add_taps(tile, y * _PITCH, offsets, weights, count, sums, columns)
-                at, own = (
-                    np.uintp((plane * height + top + y) * width + left),
-                    np.uintp(y % 2 * TILE_WIDTH),
-                )
+                at = np.uintp((plane * height + top + y) * width + left)
+                own = np.uintp(y % 2 * TILE_WIDTH)
                 for i in range(np.uintp(columns)):
                     out[at + i] = sums[own + i] if g == 0 else out[at + i] + sums[own + i]

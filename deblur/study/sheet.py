@@ -1,0 +1,78 @@
+"""A comparison's contact sheet: each picture above a zoomed detail, and the residuals below."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from scipy import ndimage
+
+from deblur.study.comparison import Comparison, Entry
+
+_DETAIL = (57, 96)  # the height and width of the zoomed detail, in pixels
+_COLUMNS = 4
+
+
+def save_sheet(comparison: Comparison, path: Path) -> None:
+    entries = list(comparison.entries)
+    if comparison.truth is not None:
+        entries.append(Entry("truth", comparison.truth))
+    columns, rows = min(len(entries), _COLUMNS), -(-len(entries) // _COLUMNS)
+    first = _view(comparison, comparison.picture.data)
+    window, aspect = _busiest(first), float(np.clip(first.shape[0] / first.shape[1], 0.4, 1.5))
+    heights = [aspect, _DETAIL[0] / _DETAIL[1]] * rows + [0.9]
+    figure = Figure(figsize=(max(3.4 * columns, 8), 3.5 * sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    for i, entry in enumerate(entries):
+        row, column = divmod(i, columns)
+        whole, detail = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
+        psnr = f", {entry.scores['psnr']:.1f} dB" if "psnr" in entry.scores else ""
+        whole.set_title(entry.label + (psnr if entry.error is None else ": failed"))
+        whole.set_axis_off()
+        detail.set_axis_off()
+        if entry.image is not None:
+            _show(whole, detail, _view(comparison, entry.image), window)
+    _plot_histories(figure.add_subplot(grid[-1, :]), entries)
+    figure.savefig(path, dpi=100)
+
+
+def _view(comparison: Comparison, image: np.ndarray) -> np.ndarray:
+    """The middle plane of the first picture, in [0, 1]. A dim one is stretched."""
+    frames = comparison.layout.frames(image)[0]
+    planes = frames[:, frames.shape[1] // 2] if comparison.layout.ndim == 3 else frames
+    shown = np.moveaxis(planes[:3], 0, -1) if len(planes) >= 3 else planes.mean(axis=0)
+    top = np.nanmax(comparison.picture.data)
+    white = comparison.white if top > comparison.white / 4 else top or 1
+    return np.nan_to_num(shown / white).clip(0, 1)
+
+
+def _busiest(view: np.ndarray) -> tuple[slice, slice]:
+    grey = view.mean(axis=2) if view.ndim == 3 else view
+    edges = ndimage.gaussian_gradient_magnitude(grey, 2)
+    merit = ndimage.uniform_filter(edges, _DETAIL, mode="constant")
+    centre = np.array(np.unravel_index(merit.argmax(), merit.shape))
+    corner = (centre - np.array(_DETAIL) // 2).clip(0)
+    y, x = map(slice, corner, np.minimum(corner + _DETAIL, grey.shape))
+    return y, x
+
+
+def _show(whole: Any, detail: Any, view: np.ndarray, window: tuple[slice, slice]) -> None:
+    y, x = window
+    whole.imshow(view, "gray", vmin=0, vmax=1, interpolation="antialiased")
+    frame = Rectangle((x.start, y.start), x.stop - x.start, y.stop - y.start, fill=False, color="y")
+    whole.add_patch(frame)
+    detail.imshow(view[window], "gray", vmin=0, vmax=1, interpolation="nearest")
+
+
+def _plot_histories(axes: Any, entries: list[Entry]) -> None:
+    for entry in entries:
+        history = entry.report and entry.report.residuals
+        while isinstance(history, list):  # the first picture's first channel
+            history = history[0]
+        if history:
+            axes.semilogy(range(1, len(history) + 1), history, ".-", label=entry.label)
+    axes.axhline(1, color="grey", linestyle="--", label="noise level")
+    axes.set(xlabel="step", ylabel="least residual / target")
+    axes.set_title("Convergence of the Krylov methods")
+    axes.legend(ncols=2)
