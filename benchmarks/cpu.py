@@ -262,6 +262,18 @@ def scaling():
     return ()
 
 
+def blind():
+    """The estimate of a PSF, in units of the default restoration of 1024²."""
+    psf, rows = PSFS["shake"], []
+    default = partial(restore, picture(1024, psf)[0], psf)
+    for side in (1024, 4096):
+        estimate = partial(deblur.estimate_psf, picture(side, psf)[0], device="cpu")
+        (seconds, unit), _ = medians(estimate, default, repeats=3)
+        rows.append({"estimate on a side of": side, "s": seconds, "defaults": seconds / unit})
+    print_table(rows)
+    return ()
+
+
 def floors():
     """Each stage beside the time that memory bandwidth and the FFT alone would take."""
     x, rows = picture(1024, LINE)[0], np.ones((2, 1 << 25), np.float32)
@@ -296,7 +308,9 @@ def floors():
     return ()
 
 
-SECTIONS = {f.__name__: f for f in (blur, gmres, batch, whole, stack, command, scaling, floors)}
+SECTIONS = {
+    f.__name__: f for f in (blur, gmres, batch, whole, stack, command, scaling, blind, floors)
+}
 
 if __name__ == "__main__":
     if races := [row for name in sys.argv[1:] or SECTIONS for row in SECTIONS[name]()]:
