@@ -18,7 +18,8 @@ def summary(report: Report, clipped: int) -> str:
     if report.estimate:
         parts.insert(0, f"found {report.estimate}")
     if report.steps is not None:
-        parts.append(f"{_span(report.steps)} steps")
+        steps = _span(report.steps)
+        parts.append("1 step" if steps == "1" else f"{steps} steps")
     parts.append(f"noise {_span(report.noise)}")
     if report.batch:
         parts.append(f"each of {math.prod(report.batch)} planes or stacks on its own")

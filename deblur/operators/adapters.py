@@ -74,6 +74,8 @@ def as_operator(A: Any, name: str) -> Operator:
     foreign = hasattr(A, "matvec") and hasattr(A, "shape")
     if sparse.issparse(A):
         A = sparse.csr_array(A)
+    elif callable(A) and not foreign:
+        raise InputError(f"{name} is a function; wrap it in scipy.sparse.linalg.LinearOperator")
     elif not foreign:
         A = adopt(A)
     if len(A.shape) != 2 or A.shape[0] != A.shape[1] or A.shape[0] == 0:

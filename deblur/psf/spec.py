@@ -43,7 +43,7 @@ def from_spec(text: str, known: Mapping[str, float] | None = None) -> np.ndarray
         values[key] = _number(parameters[key], value)
     values = {key: value for key, value in (known or {}).items() if key in parameters} | values
     if missing := [k for k, p in parameters.items() if p.default is p.empty and k not in values]:
-        raise InputError(f"{name} needs {' and '.join(missing)}; write {usage(name)}")
+        raise InputError(f"{name} needs {', '.join(missing)}; write {usage(name)}")
     taps = MODELS[name](**values)
     if not taps.sum() > 0:
         raise InputError(f"{text!r} is too narrow to sample")

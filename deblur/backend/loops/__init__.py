@@ -36,7 +36,7 @@ class _Announcer(event.Listener):
         if not self.told and happening.data["dispatcher"].py_func.__module__.startswith(__name__):
             self.told = True
             logging.getLogger("deblur").info(
-                "Compiling for this processor, which is needed only once"
+                "Compiling what this job needs; it is kept for next time"
             )
 
     def on_end(self, happening: Any) -> None:
