@@ -11,6 +11,8 @@ from deblur.errors import InputError
 from deblur.files.picture import Picture, Request
 
 _NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")  # such as #DIV/0!, which is no comment
+_COMMENT = re.compile(rf"(^\s*(%|//)|(^|\s)(?!{_SHEET_ERROR.pattern})#).*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-", 0xA0: " ", 0x202F: " "}
 
 
@@ -42,7 +44,7 @@ def parse(text: str) -> np.ndarray:
     lines = {
         number: line
         for number, whole in enumerate(text.translate(_INVISIBLE).splitlines(), start=1)
-        if (line := re.sub(r"(^\s*(#|%|//)|\s#).*", "", whole)).strip(' \t,;"')
+        if (line := _COMMENT.sub("", whole)).strip(' \t,;"')
     }
     if not lines:
         raise InputError("it holds no numbers")
@@ -94,6 +96,8 @@ def _cells(line: str, delimiter: str | None, number: int) -> list[str]:
 
 def _is_title(cells: list[str], width: int) -> bool:
     """A row of the table's width with some numbers in it is data with a typo, and no title."""
+    if any(map(_SHEET_ERROR.match, cells)):
+        return False
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
     if not any(numbers):
         return True

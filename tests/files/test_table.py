@@ -52,3 +52,11 @@ def test_any_bytes_give_a_table_or_an_input_error(raw):
         return
     assert found.ndim == 2
     assert found.size
+
+
+@pytest.mark.parametrize(
+    "text", ["#DIV/0!,2\n3,4", "1,2\n#N/A,4\n5,6", "1\t#REF!\n3\t#REF!", "#NUM!;#NUM!\n3;4"]
+)
+def test_a_spreadsheet_error_is_named_and_not_taken_for_a_comment(text):
+    with pytest.raises(InputError, match=r"column \d: '#.*' is not a number"):
+        table.parse(text)
