@@ -109,8 +109,9 @@ def test_tiff_kinds(data, options, axes):
 
 def test_tiff_palettes_inversion_and_thumbnails():
     colours = RANDOM.integers(0, 256, (3, 256)).astype(np.uint16)
-    tifffile.imwrite("palette.tif", RGB[..., 0], colormap=257 * colours)
-    np.testing.assert_array_equal(read("palette.tif").data, colours.T[RGB[..., 0]])
+    for factor in (1, 256, 257):  # writers widen 8-bit colours in each of these ways
+        tifffile.imwrite("palette.tif", RGB[..., 0], colormap=factor * colours)
+        np.testing.assert_array_equal(read("palette.tif").data, colours.T[RGB[..., 0]])
     tifffile.imwrite("two.tif", RGB[::4, ::4, 0], subfiletype=1)
     tifffile.imwrite("two.tif", RGB[..., 0], photometric="miniswhite", append=True)
     np.testing.assert_array_equal(read("two.tif").data, 255 - RGB[..., 0])
@@ -272,6 +273,13 @@ def test_damaged_files_give_one_line_and_status_2_within_2_gib():
     assert {status for name, status in statuses.items() if name.startswith("cut")} == {"2"}
     assert set(statuses.values()) == {"0", "2"}
     assert len(run.stderr.splitlines()) == len(names), run.stderr
+
+
+def test_a_replaced_file_keeps_its_permissions():
+    write("private.png", RGB)
+    os.chmod("private.png", 0o600)
+    write("private.png", RGB[::-1])
+    assert os.stat("private.png").st_mode & 0o777 == 0o600
 
 
 def test_a_full_disk_or_a_kill_leaves_the_earlier_output_whole(monkeypatch):

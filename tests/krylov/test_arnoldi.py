@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from deblur import Blur, InputError, arnoldi
+from deblur.psf.spec import from_spec
 from tests import dense, scenes
 
 
@@ -34,6 +35,15 @@ def test_blocks_of_steps(psf, dtype):
     found = arnoldi(A, b, 50)
     assert found.basis.shape == (51, 61, 70)
     check_identities(A, found, 20 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_second_pass_over_a_block_corrects_the_hessenberg_matrix_too(dtype):
+    A = Blur(from_spec("shake:size=9"), (40, 50))
+    found = arnoldi(A, (A @ np.random.default_rng(0).random((40, 50))).astype(dtype), 50)
+    V = found.basis.astype(float)
+    gap = A @ V[:-1] - np.tensordot(found.hessenberg.T, V, 1)
+    assert abs(gap).max() < 6 * np.finfo(dtype).eps
 
 
 def test_each_member_breaks_down_on_its_own():
