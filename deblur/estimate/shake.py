@@ -96,7 +96,9 @@ def _refit(
         inside = xp.zeros(grid.shape, image.dtype)
         inside[tuple(slice(m, n - 1 - m) for m, n in zip(margins, image.shape, strict=True))] = 1
         field *= inside
-    edges = backend.rfft(edges, 2) * xp.exp(-(soften**2) / 2 * grid.laplacian())
+    edges = backend.rfft(edges, 2)
+    if soften:
+        edges = edges * xp.exp(-(soften**2) / 2 * grid.laplacian())
     products = xp.stack([edges, backend.rfft(slopes, 2)]) * edges.conj()
     lags = backend.irfft(products.sum(axis=1)[:, 0, 0], grid.shape)
     for axis, side in enumerate(kernel.shape, 1):

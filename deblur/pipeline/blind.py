@@ -70,10 +70,10 @@ def estimate_quietly(
     may_have_depth = space > 2 and (not letters or "Z" in letters or "Q" in letters)
     stack = may_have_depth and kind in ("auto", "points")
     with backend.active(), threads.serial_blas:
+        # A "stack" whose points have no depth is a batch of pictures.
         for ndim in (3, 2) if stack else (2,):
             frames = Layout.of(array.shape, axis, ndim, letters).frames(array)
             source = Source(frames[len(frames) // 2][None], None, backend, np.float32)
-            # A "stack" whose points have no depth is a batch of pictures.
             estimate = estimated(_grey(source, kind, region), kind, size)
             if estimate.kind != "unknown":
                 break

@@ -67,8 +67,9 @@ def execute(worker: Worker, frames: Any, mask: Any, ledger: Ledger) -> Any:
     inputs = [frames, None if mask is None else da.asarray(mask)]
     mosaics = [None if array is None else _mosaic(array) for array in inputs]
     first = worker.plan(*da.compute(*(None if m is None else m[:1] for m in mosaics)))
-    ledger.add_plan(slice(None), first.item())
-    polished = first.item().options.polish if first.item().options.method == "tv" else None
+    plan = first.item()
+    ledger.add_plan(slice(None), plan)
+    polished = plan.options.polish if plan.options.method == "tv" else None
     ledger.add_details(slice(None), {"stop": None, "steps": None, "polished": polished})
     ledger.notes.append("the result is lazy, so this describes only the plan for the first picture")
     plans = da.from_array(first, chunks=1, name=False)
