@@ -101,7 +101,16 @@ class Backend(ABC):
             out[:, : members * n] = sums.transpose(1, 0, 2).reshape(len(out), -1)
 
     def norms(self, x: Array) -> Array:
-        """The norm of each member of `x`, in double precision."""
+        """The norm of each member of `x`, in double precision, however large or small it is."""
+        if not self.asynchronous:  # where a look is free, try without the scaling first
+            norms, limits = self._unscaled_norms(x), np.finfo(x.dtype)
+            if ((norms > limits.tiny**0.25) & (norms < limits.max**0.25)).all():
+                return norms
+        rows = x.reshape(len(x), -1)
+        peak = self.xp.abs(rows).max(axis=1)
+        return self._unscaled_norms(rows / (peak + (peak == 0))[:, None]) * peak
+
+    def _unscaled_norms(self, x: Array) -> Array:
         row = self.asarray(x).reshape(1, -1)
         return self.xp.sqrt(self.project(row, row, len(x), x.size // len(x))[:, 0, 0].real)
 

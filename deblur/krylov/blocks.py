@@ -3,14 +3,16 @@
 A single step reads the whole basis four times, and memory bandwidth limits it. A block makes up
 to twelve vectors by a three-term recurrence, and orthonormalizes them together in three or four.
 The recurrence continues the last columns of H, which for a blur settle quickly, so the block is
-close to orthonormal from the start. Where it is not, only its sound leading part is kept.
+close to orthonormal from the start. Where it is not, or where it would inherit too much error from
+the blocks before it, only its sound leading part is kept.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _MOST_AMPLIFICATION = 20  # of rounding errors, by orthonormalizing a column
+_MOST_DRIFT = 60  # see `Drift`; a product of many taps rounds by several ε, which multiplies this
 
 
 class Recurrence(NamedTuple):
@@ -30,6 +32,47 @@ class Recurrence(NamedTuple):
         """What makes z_{j+1} of the rows z_{j-1}, z_j and A z_j."""
         terms = np.stack([-self.above, -self.diagonal, np.ones_like(self.below)], axis=1)
         return (terms / self.below[:, None])[:, :, None]
+
+
+class Drift:
+    """How far blocks have taken each column of A V - V H from zero, in units of ε‖A‖.
+
+    A single step measures its column afresh. A block derives its columns from earlier ones, and so
+    inherits their errors, which could grow from block to block without bound. Each rounding is
+    taken as independent of the others, and their covariance follows the same linear maps as H.
+    """
+
+    def __init__(self, members: int, dtype: Any) -> None:
+        self.covariance = np.zeros((members, 0, 0), dtype)
+
+    def admit(self, R: np.ndarray, k: int) -> int:
+        """Record as many steps of a block as stay within the limit, and return their number.
+
+        `R` is the block's factor, whose first `k` columns belong to the basis before it.
+        """
+        count, old = R.shape[1] - k, k - 1
+        if count == 0:
+            return 0
+        earlier = self._padded(old)
+        weights = orthonormalizer(R[:, :-1, :-1], count)
+        inherited = weights[:, :old]
+        fresh = weights[:, old:] * np.linalg.norm(R[:, :, old:-1], axis=1)[:, :, None]
+        cross = earlier @ inherited
+        corner = inherited.conj().mT @ cross + fresh.conj().mT @ fresh
+        sound = (np.diagonal(corner, 0, 1, 2).real <= _MOST_DRIFT**2).all(axis=0)
+        taken = int(np.cumprod(sound).sum())
+        cross, corner = cross[:, :, :taken], corner[:, :taken, :taken]
+        self.covariance = np.block([[earlier, cross], [cross.conj().mT, corner]])
+        return taken
+
+    def _padded(self, columns: int) -> np.ndarray:
+        """With one rounding for each single step since the last block."""
+        members, known, _ = self.covariance.shape
+        if known == columns:
+            return self.covariance
+        padded = np.tile(np.eye(columns, dtype=self.covariance.dtype), (members, 1, 1))
+        padded[:, :known, :known] = self.covariance
+        return padded
 
 
 def factor(products: np.ndarray, alive: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from deblur import progress
 from deblur.backend import Array, backend_of
 from deblur.errors import InputError
-from deblur.krylov.arnoldi import BREAKDOWN, normalize, reciprocal
+from deblur.krylov.basis import BREAKDOWN, normalize, reciprocal
 from deblur.krylov.catalog import LowRank
 from deblur.krylov.outcome import Solution, Task, padded
 from deblur.operators.base import Product

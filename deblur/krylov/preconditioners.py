@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblur.backend import Array, backend_of
-from deblur.krylov.arnoldi import reciprocal
+from deblur.krylov.basis import reciprocal
 from deblur.operators import circulant
 from deblur.operators.base import Flip, Operator
 from deblur.operators.evaluation import laplacian

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblur.krylov.arnoldi import BREAKDOWN, reciprocal
+from deblur.krylov.basis import BREAKDOWN, reciprocal
 
 
 class Answer(NamedTuple):

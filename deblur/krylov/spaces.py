@@ -10,7 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from deblur.backend import Array
-from deblur.krylov.arnoldi import Arnoldi, normalize
+from deblur.krylov.arnoldi import Arnoldi
+from deblur.krylov.basis import normalize
 from deblur.krylov.catalog import LowRank
 from deblur.operators.base import Operator, Product
 

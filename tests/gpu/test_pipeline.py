@@ -15,6 +15,7 @@ from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.pipeline.catalog import METHODS
 from tests import scenes
 from tests.gpu import standin
+from tests.krylov import relation
 from tests.scenes import HOOK, relative
 
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
@@ -44,6 +45,15 @@ def test_solve(cupy, method, name):
     )
     assert relative(cupy.asnumpy(found.x), expected.x) < 1e-7
     np.testing.assert_allclose(found.errors, expected.errors, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "dtype"), [(6, "f4"), (12, "f8")])
+def test_the_arnoldi_relation_holds_for_500_steps(cupy, seed, dtype):
+    A, b = relation.random_problem(seed, (30, 37))
+    found = arnoldi(A, cupy.asarray(b.astype(dtype)), 500)
+    gap, skew = relation.gaps(A, cupy.asnumpy(found.basis), found.hessenberg)
+    assert gap < 1000
+    assert skew < 50
 
 
 def test_a_complex_matrix(cupy, random):

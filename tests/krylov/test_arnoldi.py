@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from deblur import Blur, InputError, arnoldi
+from deblur.krylov.arnoldi import Arnoldi
 from deblur.psf.spec import from_spec
 from tests import dense, scenes
+from tests.krylov import relation
 
 
 def check_identities(A, found, tolerance):
@@ -46,6 +48,29 @@ def test_a_second_pass_over_a_block_corrects_the_hessenberg_matrix_too(dtype):
     assert abs(gap).max() < 6 * np.finfo(dtype).eps
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("seed", range(30))
+def test_the_relation_holds_for_500_steps_of_any_blur(seed, dtype):
+    A, b = relation.random_problem(seed, (37, 50))
+    found = arnoldi(A, b.astype(dtype), 500)
+    gap, skew = relation.gaps(A, found.basis, found.hessenberg)
+    assert gap < 1000
+    assert skew < 50
+
+
+def test_blocks_stay_long_and_waste_few_products():
+    A, products = Blur(from_spec("disk:radius=4"), (90, 110), "periodic"), []
+    blur = A.apply_into
+    A.apply_into = lambda x, out: products.append(1) or blur(x, out)
+    process = Arnoldi(A, scenes.grey(90, 110).reshape(1, -1).astype(np.float32), 300)
+    looks = 0
+    while process.length < 300:
+        process.extend(process.length + process.stride)
+        looks += 1
+    assert looks < 60
+    assert len(products) < 1.3 * process.length
+
+
 def test_each_member_breaks_down_on_its_own():
     """A cosine is an eigenvector of a symmetric blur, so a sum of seven lasts for seven steps."""
     A = Blur([0.25, 0.5, 0.25], (1500,))
@@ -72,6 +97,15 @@ def test_the_size_of_b_does_not_matter(random, scale):
     A, b = random.random((9, 9)), random.random(9).astype(np.float32)
     expected = arnoldi(A, b, 4).hessenberg
     np.testing.assert_allclose(arnoldi(A, scale * b, 4).hessenberg, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+@pytest.mark.parametrize("shape", [(9, 11), (40, 45)])
+def test_the_size_of_a_does_not_matter(scale, shape):
+    b = scenes.grey(*shape).astype(np.float32)
+    expected = arnoldi(Blur(scenes.HOOK, shape), b, 12).hessenberg
+    found = arnoldi(Blur(scale * scenes.HOOK, shape), b, 12).hessenberg
+    np.testing.assert_allclose(found / scale, expected, atol=1e-3)
 
 
 def test_expanding_gives_what_one_run_would(random):
