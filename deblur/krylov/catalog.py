@@ -14,6 +14,10 @@ class Preconditioner(NamedTuple):
     build: str | LowRank | None  # a string names a function (A, b, Tuning) -> Operator
     options: tuple[str, ...] = ()
 
+    @property
+    def circulant(self) -> bool:
+        return "damping" in self.options
+
 
 _FIXED = "deblur.krylov.preconditioners:"
 
@@ -30,4 +34,4 @@ PRECONDITIONERS = {
     "adjoint": Preconditioner(_FIXED + "adjoint"),
 }
 
-KP_RULES = ("singular", "subdiagonal")
+KP_RULES = ("auto", "singular", "subdiagonal")

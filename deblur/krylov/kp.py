@@ -1,19 +1,28 @@
-"""How many Arnoldi steps go into M1 to M4. The thresholds are the paper's, and assume ‖A‖ ≈ 1."""
+"""How many Arnoldi steps go into M1 to M4."""
 
 import numpy as np
 
 from deblur.krylov.arnoldi import Arnoldi
+from deblur.krylov.reduced import least_residuals, steps_to_reach
 
 MOST = 50
+
+# The paper's thresholds, which assume ‖A‖ ≈ 1.
 SMALL_SUBDIAGONAL, LARGE_CHANGE = 1e-4, 0.9
 SMALL_PRODUCT = 1e-10
 
+# Half as many steps again, and at least six: on photographs, fewer lose and more gain nothing.
+_SURPLUS, _LEAST_SURPLUS = 0.5, 6
+_COLLAPSED = 0.01  # of the largest entry of H
 
-def choose(process: Arnoldi, kp: int | str) -> np.ndarray:
+
+def choose(process: Arnoldi, kp: int | str, target: np.ndarray | None) -> np.ndarray:
     """Take the steps that a number or a rule asks for. Return each member's kP."""
     if isinstance(kp, int):
         process.extend(kp)
         return np.minimum(process.steps, kp)
+    if kp == "auto":
+        return _automatic(process, target)
     rule = {"singular": _singular_rule, "subdiagonal": _subdiagonal_rule}[kp]
     chosen = np.full(process.members, MOST)
     while process.length < MOST and (process.alive & (chosen == MOST)).any():
@@ -21,6 +30,27 @@ def choose(process: Arnoldi, kp: int | str) -> np.ndarray:
         process.extend(min(seen + process.stride, MOST))
         for steps in range(max(seen + 1, 2), process.length + 1):
             chosen = np.minimum(chosen, rule(process.hessenberg[:, : steps + 1, :steps]))
+    return np.minimum(process.steps, chosen)
+
+
+def _automatic(process: Arnoldi, target: np.ndarray | None) -> np.ndarray:
+    """A little more than the steps that fit b down to its noise; or all, to the breakdown.
+
+    Further steps would only model the noise. But where a subdiagonal entry has collapsed, A is
+    nearly of low rank, and the breakdown is close. M2 and M4 then need every step up to it, for
+    they pass on undamped whatever the basis misses. Without a target, too, all steps are taken.
+    """
+    chosen = np.full(process.members, MOST)
+    while (process.alive & (chosen > process.length)).any():
+        process.extend(min(process.length + process.stride, int(chosen.max())))
+        if target is not None:
+            H = process.hessenberg
+            first = steps_to_reach(least_residuals(H, process.norm), target)
+            enough = first + np.maximum(np.ceil(_SURPLUS * first).astype(int), _LEAST_SURPLUS)
+            heights = np.diagonal(H, -1, 1, 2).real
+            collapsed = heights < _COLLAPSED * np.maximum.accumulate(abs(H).max(axis=1), axis=1)
+            collapsed &= np.arange(process.length) < enough[:, None]
+            chosen = np.where(collapsed.any(axis=1), MOST, np.minimum(enough, MOST))
     return np.minimum(process.steps, chosen)
 
 

@@ -1,5 +1,7 @@
 """LSQR (Paige and Saunders), for a batch. It holds five vectors, however many steps it takes."""
 
+from functools import partial
+
 import numpy as np
 
 from deblur import progress
@@ -7,30 +9,31 @@ from deblur.backend import Array, backend_of
 from deblur.errors import InputError
 from deblur.krylov.basis import BREAKDOWN, normalize, reciprocal
 from deblur.krylov.catalog import LowRank
-from deblur.krylov.outcome import Solution, Task, padded
+from deblur.krylov.outcome import Run, Task, padded
 from deblur.operators.base import Product
 
 
-def lsqr(task: Task) -> Solution:
+def lsqr(task: Task) -> Run:
     """The scalars stay on the device; a member that has stopped takes steps of length zero."""
     M, backend = task.preconditioner, backend_of(task.b)
-    if isinstance(M, LowRank):
-        raise InputError("lsqr builds no Arnoldi basis, so it cannot use M1 to M4")
+    assert not isinstance(M, LowRank)
     A, xp, real = Product(task.A, M) if M else task.A, backend.xp, task.b.real.dtype
-    tolerance = BREAKDOWN * float(np.finfo(real).eps)
+    epsilon = float(np.finfo(real).eps)
     target = backend.asarray(np.zeros(len(task.b)) if task.target is None else task.target)
 
     def times(scalars: Array, vectors: Array) -> Array:
         return scalars.astype(real)[:, None] * vectors
 
-    u, v, y = (xp.zeros_like(task.b) for _ in range(3))
+    u = xp.empty_like(task.b)
+    v, y = (xp.zeros((len(u), A.shape[1]), u.dtype) for _ in range(2))
     norm = residual = normalize(task.b, u)
     alpha = scale = diagonal = normalize(A.apply_adjoint(u), v)
     direction, unbroken = v.copy(), alpha > 0
-    steps, residuals, errors = xp.zeros(len(u), int), [norm], [norm]
+    steps, residuals = xp.zeros(len(u), int), [norm]
+    may_look = task.target is not None or task.watch is not None or not backend.asynchronous
     for step in range(task.iterations):
         active = unbroken & (residual > target)
-        if (task.target is not None or not backend.asynchronous) and not active.any():
+        if may_look and not active.any():
             break
         u = A.apply(v) - times(alpha, u)
         beta = backend.norms(u)
@@ -46,21 +49,20 @@ def lsqr(task: Task) -> Solution:
         diagonal, residual = -cosine * alpha, xp.where(active, sine * residual, residual)
         # |diagonal| is ‖A* r‖ / ‖r‖: once it is lost in rounding, y is the least-squares solution.
         scale = xp.maximum(scale, xp.maximum(alpha, beta))
-        unbroken = unbroken & (~active | (xp.minimum(beta, abs(diagonal)) > tolerance * scale))
+        lost = xp.minimum(beta, abs(diagonal)) <= BREAKDOWN * epsilon * scale
+        unbroken = unbroken & ~(active & lost)
         steps = steps + active
         residuals.append(residual)
-        if task.x_true is not None:
-            errors.append(task.error_of(M.apply(y) if M else y))
+        if task.watch:
+            task.watch(M.apply(y) if M else y)
         progress.report((step + 1) / task.iterations)
 
+    # The recurrence goes on falling where the true residual has ended in the rounding of A x.
+    floor = epsilon * xp.maximum(scale * backend.norms(y), norm)
+    history = backend.to_host(xp.maximum(xp.stack(residuals, axis=1), floor[:, None]))
+    if not np.isfinite(history).all():
+        raise InputError("a product with A or the preconditioner is NaN or infinite")
     norm, steps, met, broken = map(backend.to_host, (norm, steps, residual <= target, ~unbroken))
-    histories = [backend.to_host(xp.stack(rows, axis=1))[:, 1:] for rows in (residuals, errors)]
-    return Solution(
-        M.apply(y) if M else y,
-        task.stops(norm, met, broken, early=True),
-        steps,
-        None,
-        None,
-        padded(histories[0], steps),
-        None if task.x_true is None else padded(histories[1], steps),
-    )
+    stops = task.stops(norm, met, broken, early=True)
+    x = M.apply(y) if M else y
+    return Run(x, stops, steps, history[:, -1], partial(padded, history[:, 1:], steps))

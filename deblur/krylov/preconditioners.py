@@ -1,14 +1,16 @@
 """The right preconditioners that are operators in their own right: C1 to C3, flip and adjoint."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array, backend_of
+from deblur.backend import Array, Backend, backend_of
 from deblur.krylov.basis import reciprocal
 from deblur.operators import circulant
-from deblur.operators.base import Flip, Operator
-from deblur.operators.evaluation import laplacian
+from deblur.operators.base import Flip, Operator, Product
+from deblur.operators.blur import Blur
+from deblur.operators.evaluation import laplacian, padded_grid
 
 _ZERO = 1e-14  # an eigenvalue below this share of the largest is a rounded zero
 
@@ -19,28 +21,84 @@ class Tuning(NamedTuple):
     shaped: bool = False  # damp like the Laplacian, which spares the low frequencies
 
 
-def optimal(A: Operator, b: Array, tuning: Tuning) -> Operator:
+class _Spectra(NamedTuple):
+    """A circulant preconditioner has the eigenvalues conj(λ) / (power + damping)."""
+
+    eigenvalues: Array  # λ
+    power: Array
+    note: str = ""
+
+    def weights(self, tuning: Tuning) -> Array:
+        """1 / (power + damping) for each member, and 0 where λ is 0."""
+        backend, size = backend_of(self.power), abs(self.eigenvalues)
+        damping = backend.asarray(np.reshape(tuning.damping, (-1, *(1,) * size.ndim)))
+        unit = (
+            laplacian(size.shape, backend, float, half=False) if tuning.shaped else size.max() ** 2
+        )
+        kept = (size > _ZERO * size.max()) & (self.power > 0)
+        return reciprocal((self.power + damping * unit) * kept)
+
+
+def _optimal(A: Operator, backend: Backend, seed: int) -> _Spectra:
     """C1, the inverse of the circulant that minimizes ‖C - A‖."""
-    eigenvalues = circulant.nearest_eigenvalues(A, backend_of(b))
-    return _inverse(eigenvalues, abs(eigenvalues) ** 2, b, tuning)
+    eigenvalues = circulant.nearest_eigenvalues(A, backend)
+    return _Spectra(eigenvalues, abs(eigenvalues) ** 2)
+
+
+def _superoptimal(A: Operator, backend: Backend, seed: int) -> _Spectra:
+    """C2, the inverse of the circulant that minimizes ‖I - C⁻¹A‖."""
+    eigenvalues = circulant.nearest_eigenvalues(A, backend)
+    if circulant.has_exact_gram(A):
+        return _Spectra(eigenvalues, circulant.gram_eigenvalues(A, backend))
+    note = f"C2 was estimated from {circulant.PROBES} random probes, since the PSF is large"
+    return _Spectra(eigenvalues, circulant.probed_gram_eigenvalues(A, eigenvalues, seed), note)
+
+
+def _sampled(A: Operator, backend: Backend, seed: int) -> _Spectra:
+    """C3, the inverse of the circulant that agrees with A on one random vector."""
+    x = backend.asarray(np.random.default_rng(seed).standard_normal(A.image_shape))
+    eigenvalues = backend.xp.fft.fftn(A @ x) / backend.xp.fft.fftn(x)
+    return _Spectra(eigenvalues, abs(eigenvalues) ** 2)
+
+
+_SPECTRA: dict[str, Callable[[Operator, Backend, int], _Spectra]] = {
+    "C1": _optimal,
+    "C2": _superoptimal,
+    "C3": _sampled,
+}
+
+
+def optimal(A: Operator, b: Array, tuning: Tuning) -> Operator:
+    return _inverse("C1", A, b, tuning)
 
 
 def superoptimal(A: Operator, b: Array, tuning: Tuning) -> Operator:
-    """C2, the inverse of the circulant that minimizes ‖I - C⁻¹A‖."""
-    eigenvalues = circulant.nearest_eigenvalues(A, backend_of(b))
-    if circulant.has_exact_gram(A):
-        return _inverse(eigenvalues, circulant.gram_eigenvalues(A, backend_of(b)), b, tuning)
-    power = circulant.probed_gram_eigenvalues(A, eigenvalues, tuning.seed)
-    note = f"C2 was estimated from {circulant.PROBES} random probes, since the PSF is large"
-    return _inverse(eigenvalues, power, b, tuning, note)
+    return _inverse("C2", A, b, tuning)
 
 
 def sampled(A: Operator, b: Array, tuning: Tuning) -> Operator:
-    """C3, the inverse of the circulant that agrees with A on one random vector."""
-    backend = backend_of(b)
-    x = backend.asarray(np.random.default_rng(tuning.seed).standard_normal(A.image_shape))
-    eigenvalues = backend.xp.fft.fftn(A @ x) / backend.xp.fft.fftn(x)
-    return _inverse(eigenvalues, abs(eigenvalues) ** 2, b, tuning)
+    return _inverse("C3", A, b, tuning)
+
+
+def _inverse(name: str, A: Operator, b: Array, tuning: Tuning) -> Operator:
+    spectra = _SPECTRA[name](A, backend_of(b), tuning.seed)
+    inverse = spectra.eigenvalues.conj() * spectra.weights(tuning)
+    return circulant.Circulant(inverse, b.dtype, spectra.note)
+
+
+def without_wrapping(name: str, A: Blur, b: Array, tuning: Tuning) -> Operator:
+    """C1, C2 or C3 for a picture whose boundary is not periodic.
+
+    The plain circulant wraps round where A does not, and its inverse amplifies that difference
+    until nothing else is left. Here the factor conj(λ) is A's own adjoint, which is right at the
+    border. The other factor is taken on a grid that is two PSFs larger, and so does not wrap.
+    """
+    grid = padded_grid(A.image_shape, tuple(2 * taps for taps in A.psf.shape))
+    spectra = _SPECTRA[name](Blur(A.psf, grid, A.boundary), backend_of(b), tuning.seed)
+    weights = circulant.Circulant(spectra.weights(tuning), b.dtype)
+    M = Product(A.H, circulant.Section(weights, A.image_shape))
+    M.note = spectra.note
+    return M
 
 
 def flip(A: Operator, b: Array, tuning: Tuning) -> Operator:
@@ -49,17 +107,3 @@ def flip(A: Operator, b: Array, tuning: Tuning) -> Operator:
 
 def adjoint(A: Operator, b: Array, tuning: Tuning) -> Operator:
     return A.H
-
-
-def _inverse(
-    eigenvalues: Array, power: Array, b: Array, tuning: Tuning, note: str = ""
-) -> Operator:
-    """conj(λ) / (power + damping), and 0 where λ is 0."""
-    backend, size = backend_of(b), abs(eigenvalues)
-    damping = backend.asarray(np.reshape(tuning.damping, (-1, *(1,) * size.ndim)))
-    damping = damping * (
-        laplacian(size.shape, backend, float, half=False) if tuning.shaped else size.max() ** 2
-    )
-    kept = (size > _ZERO * size.max()) & (power > 0)
-    inverse = eigenvalues.conj() * reciprocal((power + damping) * kept)
-    return circulant.Circulant(inverse, b.dtype, note)

@@ -1,10 +1,14 @@
-"""The small problems min ‖H z - β e₁‖, plain or regularized, for a batch on the host."""
+"""One small problem min ‖H z - β e₁‖² + μ‖R z‖², through its SVD, for a batch on the host."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from deblur.krylov.basis import BREAKDOWN, reciprocal
+from deblur.krylov.basis import RESOLUTION, reciprocal
+
+_LOG_MU = (-100.0, 50.0)  # the range in which μ is sought, for a matrix of norm 1
+_GCV_GRID = 300  # points of the first search for GCV's minimum; later ones zoom in on it
+_GCV_ZOOMS = 4
 
 
 class Answer(NamedTuple):
@@ -14,37 +18,73 @@ class Answer(NamedTuple):
 
 
 class Projected:
-    """The problem after each member's `steps` steps, in the basis of its singular vectors."""
+    """The problem after each member's `steps` steps, where it is diagonal.
 
-    def __init__(self, H: np.ndarray, steps: np.ndarray, beta: np.ndarray, epsilon: float) -> None:
+    With z = Σ t_i right[i], the misfit is Σ |values_i t_i - data_i|² + outside, and the penalty is
+    μ Σ |weights_i t_i|². A value that is lost in rounding is zero, and its t_i stays zero.
+
+    Args:
+        H: (members, rows, columns), with at least as many columns as the most `steps`.
+        epsilon: The relative rounding in H.
+        penalty: The triangular R, or None for the identity.
+    """
+
+    def __init__(
+        self,
+        H: np.ndarray,
+        steps: np.ndarray,
+        beta: np.ndarray,
+        epsilon: float,
+        penalty: np.ndarray | None = None,
+    ) -> None:
         columns = max(int(steps.max()), 1)
-        H = H[:, :, :columns] * (np.arange(columns) < steps[:, None, None])
+        used = np.arange(columns) < steps[:, None, None]
+        H = H[:, :, :columns] * used
         H = H[:, : max(columns, np.flatnonzero(H.any(axis=(0, 2))).max(initial=0)) + 1]
-        U, values, self.right = np.linalg.svd(H)
-        rounding = epsilon * np.maximum(steps, BREAKDOWN) * values[:, 0]
-        self.values = values * (values > rounding[:, None])
+        U, values, right = np.linalg.svd(H)
+        self.size = np.where(values[:, 0] > 0, values[:, 0], 1)  # ‖H‖
+        self.values, self.right = values / self.size[:, None], right.conj()
+        self.weights, self.mu_unit = np.ones_like(values), self.size**2
+        if penalty is not None:
+            R = penalty[:, :columns, :columns] * used
+            roughness = np.linalg.norm(R, axis=(1, 2))
+            roughness = np.where(roughness > 0, roughness, 1)
+            pair = H / self.size[:, None, None], R / roughness[:, None, None]
+            U, self.values, self.weights, self.right = _generalized_svd(*pair, epsilon)
+            self.mu_unit = (self.size / roughness) ** 2
+        self.rounding = epsilon * np.linalg.norm(self.right, axis=2)  # of each value
+        self.resolved = self.values > RESOLUTION * self.rounding
+        self.values = self.values * self.resolved
         data = beta[:, None] * U[:, 0].conj()
         self.data, self.power = data[:, :columns], abs(data[:, :columns]) ** 2
         self.outside = (abs(data[:, columns:]) ** 2).sum(axis=1)
 
     def least_squares(self) -> Answer:
-        return self._filtered(self.values > 0)
+        return self._filtered(self.resolved)
 
     def tikhonov(self, mu: np.ndarray) -> Answer:
-        return self._filtered(1 - self._damped(mu), mu)
+        return self._filtered(1 - self._damped(mu / self.mu_unit), mu)
 
     def tikhonov_to(self, target: np.ndarray) -> Answer:
         """With the μ whose residual is `target`, or 0 if none is that small."""
-        scale = self.values[:, 0] ** 2
-        low, high = np.full(len(scale), -100.0), np.full(len(scale), 50.0)
+        low, high = (np.full(len(target), end) for end in _LOG_MU)
         for _ in range(60):
             middle = (low + high) / 2
-            above = self._residual(self._damped(scale * np.exp(middle))) > target
+            above = self._residual(self._damped(np.exp(middle))) > target
             low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return self.tikhonov(np.where(low > -100, scale * np.exp(low), 0))
+        return self.tikhonov(np.where(low > _LOG_MU[0], self.mu_unit * np.exp(low), 0))
+
+    def tikhonov_by_gcv(self, equations: np.ndarray) -> Answer:
+        """With the μ that minimizes `_gcv`."""
+        members = np.arange(len(equations))
+        grid = np.linspace(*_LOG_MU, _GCV_GRID)[:, None] + np.zeros(len(members))
+        for _ in range(_GCV_ZOOMS):
+            best = grid[self._gcv(self._damped(np.exp(grid)), equations).argmin(axis=0), members]
+            grid = best + (grid[1] - grid[0]) * np.linspace(-1, 1, 41)[:, None]
+        return self.tikhonov(self.mu_unit * np.exp(best))
 
     def tsvd(self, rank: np.ndarray) -> Answer:
-        kept = (self.values > 0) & (np.arange(self.values.shape[1]) < rank[:, None])
+        kept = self.resolved & (np.arange(self.values.shape[1]) < rank[:, None])
         return self._filtered(kept, kept.sum(axis=1))
 
     def tsvd_to(self, target: np.ndarray) -> Answer:
@@ -52,44 +92,45 @@ class Projected:
         squares = self.outside[:, None] + np.cumsum(self.power[:, ::-1], axis=1)
         return self.tsvd((squares > target[:, None] ** 2).sum(axis=1))
 
+    def tsvd_by_gcv(self, equations: np.ndarray) -> Answer:
+        """With the rank that minimizes `_gcv`."""
+        columns = np.arange(self.values.shape[1])
+        dropped = (columns > columns[:, None, None]) | ~self.resolved  # for ranks from 1 on
+        return self.tsvd(1 + self._gcv(dropped, equations).argmin(axis=0))
+
+    def _gcv(self, left: np.ndarray, equations: np.ndarray) -> np.ndarray:
+        """The root of the function of Golub, Heath and Wahba: ‖r‖ / (equations - Σ factors)."""
+        freedom = equations - self.resolved.sum(axis=1) + (left * self.resolved).sum(axis=-1)
+        return np.where(freedom > 0, self._residual(left) * reciprocal(freedom), np.inf)
+
     def _damped(self, mu: np.ndarray) -> np.ndarray:
-        """The share of each component that Tikhonov's solution leaves in the residual."""
-        return np.where(self.values > 0, mu[:, None] * reciprocal(self.values**2 + mu[:, None]), 1)
+        """The share of each component that Tikhonov leaves in the residual, for μ / `mu_unit`."""
+        penalty = mu[..., None] * self.weights**2
+        return np.where(self.resolved, penalty * reciprocal(self.values**2 + penalty), 1)
 
     def _residual(self, left: np.ndarray) -> np.ndarray:
-        return np.sqrt(self.outside + (left**2 * self.power).sum(axis=1))
+        return np.sqrt(self.outside + (left**2 * self.power).sum(axis=-1))
 
     def _filtered(self, factors: np.ndarray, parameter: np.ndarray | None = None) -> Answer:
         along = factors * reciprocal(self.values) * self.data
-        coordinates = np.einsum("mji,mj->mi", self.right.conj(), along)
-        return Answer(coordinates, self._residual(1.0 - factors), parameter)
+        coordinates = np.einsum("mji,mj->mi", self.right, along) / self.size[:, None]
+        # No residual is smaller than the rounding in A x, whatever the small problem says.
+        floor = np.linalg.norm(self.rounding * along, axis=1)
+        return Answer(coordinates, np.maximum(self._residual(1.0 - factors), floor), parameter)
 
 
-def least_squares(H: np.ndarray, steps: np.ndarray, beta: np.ndarray, epsilon: float) -> Answer:
-    """By QR, which is far quicker than the SVD, unless a member may have lost rank."""
-    _, rows, columns = H.shape
-    if rows > columns and (steps == columns).all():
-        R = _triangle(H)
-        size = np.linalg.norm(H, axis=(1, 2))
-        if (abs(np.diagonal(R, 0, 1, 2)[:, :-1]) > epsilon**0.5 * size[:, None]).all():
-            z = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0]
-            if (np.linalg.norm(z, axis=1) * size < epsilon**-0.5).all():
-                return Answer(beta[:, None] * z, beta * abs(R[:, -1, -1]))
-    return Projected(H, steps, beta, epsilon).least_squares()
+def _generalized_svd(
+    H: np.ndarray, R: np.ndarray, epsilon: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """U, c, s and the vectors w_i as rows, with H w_i = c_i u_i and R w_i orthogonal, of norm s_i.
 
-
-def least_residuals(H: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    """The least residual after every step, from one QR factorization: (members, steps).
-
-    It may be too small at a step that breaks down, where H can lose rank.
+    After Paige and Saunders: an orthonormal basis of [H; R], then the SVD of its upper part.
+    R may be singular, and what both matrices send to zero is left out.
     """
-    squares = abs(_triangle(H)[:, :0:-1, -1]) ** 2
-    return beta[:, None] * np.sqrt(np.cumsum(squares, axis=1)[:, ::-1])
-
-
-def _triangle(H: np.ndarray) -> np.ndarray:
-    """The R of [H e₁] = Q R."""
-    members, rows, columns = H.shape
-    augmented = np.zeros((members, max(rows, columns + 1), columns + 1), H.dtype)
-    augmented[:, :rows, :columns], augmented[:, 0, columns] = H, 1
-    return np.asarray(np.linalg.qr(augmented, mode="r"))
+    Q, lengths, mixing = np.linalg.svd(np.concatenate([H, R], axis=1), full_matrices=False)
+    kept = lengths > RESOLUTION * epsilon
+    Q = Q * kept[:, None]
+    U, cosines, W = np.linalg.svd(Q[:, : H.shape[1]])
+    sines = np.linalg.norm(Q[:, H.shape[1] :] @ W.conj().mT, axis=1)
+    right = (W * reciprocal(lengths * kept)[:, None]) @ mixing
+    return U, cosines * (cosines > RESOLUTION * epsilon), sines, right.conj()

@@ -1,7 +1,7 @@
 """The spaces that the solvers search: A X_k = U_{k+1} H, with U orthonormal and b = ‖b‖ u_1.
 
-`Arnoldi` is the plainest, with X = U = V. The others wrap it. M1 to M4 and range restriction never
-leave the Krylov space of A, so they work on its coordinates, on the host, and need no second basis.
+`Arnoldi` is the plainest, with X = U = V. M1 to M4 and range restriction never leave its Krylov
+space, so they work on its coordinates, on the host, and need no second basis.
 """
 
 from collections.abc import Callable
@@ -13,11 +13,11 @@ from deblur.backend import Array
 from deblur.krylov.arnoldi import Arnoldi
 from deblur.krylov.basis import normalize
 from deblur.krylov.catalog import LowRank
-from deblur.operators.base import Operator, Product
+from deblur.operators.base import Operator
 
 
 class Space(Protocol):
-    """See `Arnoldi` for the meaning of each part."""
+    """See `Process` for the meaning of each part."""
 
     norm: np.ndarray
     epsilon: float
@@ -32,17 +32,6 @@ class Space(Protocol):
     def stride(self) -> int: ...
     def extend(self, steps: int) -> None: ...
     def combine(self, coordinates: np.ndarray) -> Array: ...
-
-
-class Preconditioned(Arnoldi):
-    """Arnoldi on A M, with x = M y."""
-
-    def __init__(self, A: Operator, M: Operator, b: Array, capacity: int) -> None:
-        super().__init__(Product(A, M), b, capacity)
-        self.preconditioner = M
-
-    def combine(self, coordinates: np.ndarray) -> Array:
-        return self.preconditioner.apply(super().combine(coordinates))
 
 
 class Nested(Arnoldi):

@@ -1,32 +1,23 @@
-"""GMRES, RRGMRES, Tikhonov and TSVD: build a space, and solve a small problem in it."""
+"""GMRES, RRGMRES, Tikhonov, TSVD and `hybrid`: build a space, and solve a small problem in it."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from deblur.backend import backend_of
+from deblur.backend import Array
 from deblur.krylov import kp
 from deblur.krylov.arnoldi import Arnoldi
 from deblur.krylov.catalog import LowRank
-from deblur.krylov.outcome import Solution, Task, padded
-from deblur.krylov.projected import Answer, Projected, least_residuals, least_squares
-from deblur.krylov.spaces import Nested, Preconditioned, RangeRestricted, Space, outer_steps
+from deblur.krylov.golub_kahan import GolubKahan
+from deblur.krylov.outcome import Run, Task
+from deblur.krylov.penalty import Penalty
+from deblur.krylov.reduced import REGULARIZERS, Reduced, least_residuals, steps_to_reach
+from deblur.krylov.spaces import Nested, RangeRestricted, Space, outer_steps
+from deblur.operators.base import Operator, Product
 
 _ROOM = 128  # steps to make room for at first, where the run may stop early
-_TRIED_STEPS = 8
 _SLACK = 1 + 1e-9  # Tikhonov's residual meets its target only to rounding
-
-
-class Regularizer(NamedTuple):
-    given: Callable[[Projected, np.ndarray], Answer]
-    by_discrepancy: Callable[[Projected, np.ndarray], Answer]
-
-
-REGULARIZERS = {
-    "tikhonov": Regularizer(Projected.tikhonov, Projected.tikhonov_to),
-    "tsvd": Regularizer(Projected.tsvd, Projected.tsvd_to),
-}
 
 
 class Search:
@@ -34,100 +25,117 @@ class Search:
 
     def __init__(self, task: Task) -> None:
         self.task, self.regularizer = task, REGULARIZERS.get(task.method)
-        self.early = self.regularizer is None and task.target is not None
-        self.iterations = min(task.iterations, task.b.shape[1])
-        self.most_steps: np.ndarray | int = self.iterations
+        self.iterations = min(task.iterations, *task.A.shape)
+        # The steps to take once the target can be met, or None to take every step.
+        self.spare = task.spare_steps if self.regularizer else 0
+        if task.target is None:
+            self.spare = None
         self.kp: np.ndarray | None = None
+        self.plain: Arnoldi | None = None  # the process on A itself, if there is one
         self.space = self._space()
-        if task.target is not None and self.early:
-            self._extend_to(task.target)
+        self.penalty = None if task.L is None else Penalty(task.L, self._solution, task.b)
+        self._build()
+
+    def run(self, target: np.ndarray | None, most_steps: np.ndarray | None = None) -> Run:
+        """The answer for `target`, after the steps that it takes, or at most `most_steps`."""
+        space, task, steps = self.space, self.task, self.steps_for(target)
+        if most_steps is not None:
+            steps = np.minimum(steps, most_steps)
+        reduced = self.reduced(target)
+        if steps.any():
+            coordinates, residual, parameter = reduced.answer(steps)
+            x = self._solution(coordinates)
         else:
-            self.space.extend(self.iterations)
-        self.least = least_residuals(self.space.hessenberg, self.space.norm)
+            x, residual = task.zero(), space.norm
+            parameter = np.zeros(len(steps)) if self.regularizer else None
+        met = residual <= (0 if target is None else target * _SLACK)
+        broken = ~space.alive & (steps == space.steps)
+        stops = task.stops(space.norm, met, broken, early=self.spare is not None)
+        history = partial(reduced.residuals, steps)
+        return Run(x, stops, steps, residual, history, self.kp, parameter, self._stretch())
 
-    def solution(self, target: np.ndarray | None, history: bool = True) -> Solution:
-        """The solution for `target`. Without `history`, the residuals are the least ones."""
+    def steps_for(self, target: np.ndarray | None) -> np.ndarray:
+        """The steps after which each member answers, among those taken so far."""
+        space = self.space
+        steps = np.minimum(space.steps, self.iterations)
+        if target is None:
+            return steps
+        if self.spare is not None:
+            least = least_residuals(space.hessenberg, space.norm)
+            steps = np.minimum(steps, steps_to_reach(least, target) + self.spare)
+        return steps * (space.norm > target)
+
+    def least_history(self, steps: np.ndarray) -> np.ndarray:
+        """The least residual in the space after each step, whatever the method makes of it."""
+        return replace(self.reduced(None), regularizer=None).residuals(steps)
+
+    def reduced(self, target: np.ndarray | None) -> Reduced:
         space, task = self.space, self.task
-        steps = self._steps(target)
-        residuals = self.least.copy()
-        errors = None if task.x_true is None else np.zeros_like(residuals)
-        if not steps.any():
-            x, parameter = 0 * task.b, None if self.regularizer is None else np.zeros(len(steps))
-            stops = task.stops(space.norm, steps > 0, steps == 0, self.early)
-            errors = None if errors is None else errors[:, :0]
-            return Solution(x, stops, steps, self.kp, parameter, residuals[:, :0], errors)
-        for step in range(int(steps.max()) if history else 0):
-            regularized = self.regularizer and (
-                target is None or (self.least[:, step] <= target).any()
-            )
-            if regularized or errors is not None:
-                answer = self._answer(np.minimum(steps, step + 1), target)
-                residuals[:, step] = answer.residual
-                if errors is not None:
-                    x = space.combine(answer.coordinates)
-                    errors[:, step] = backend_of(x).to_host(task.error_of(x))
-        answer = self._answer(steps, target)
-        if history:
-            residuals[np.arange(len(steps)), steps - 1] = answer.residual
-        met = answer.residual <= (0 if target is None else target * _SLACK)
-        stops = task.stops(space.norm, met, ~space.alive & (steps == space.steps), self.early)
-        return Solution(
-            space.combine(answer.coordinates),
-            stops,
-            steps,
-            self.kp,
-            answer.parameter,
-            padded(residuals, steps),
-            None if errors is None else padded(errors, steps),
+        return Reduced(
+            space.hessenberg,
+            space.norm,
+            space.epsilon,
+            precision=float(np.finfo(task.b.dtype).eps),
+            equations=task.A.shape[0],
+            regularizer=self.regularizer,
+            parameter=task.parameter,
+            target=target,
+            penalty=self.penalty.triangle(space.hessenberg.shape[2]) if self.penalty else None,
         )
-
-    def stop_at_tightest(self, target: np.ndarray) -> None:
-        """From now on, answer with the step that overshoots `target` least, soon after it is met.
-
-        TSVD's rank is a coarse dial: at the last step, one more can take the residual far too low.
-        """
-        last = self._steps(target)
-        first = np.minimum(1 + (self.least > target[:, None]).sum(axis=1), last)
-        if last.any():
-            tried = np.minimum(first + np.arange(_TRIED_STEPS)[:, None], last)
-            best = np.argmax([self._answer(steps, target).residual for steps in tried], axis=0)
-            self.most_steps, self.early = np.choose(best, tried), True
 
     def _space(self) -> Space:
         task, M = self.task, self.task.preconditioner
         steps = self.iterations + (task.shift - 1 if task.method == "rrgmres" else 0)
-        room = min(steps, _ROOM) if self.early else steps
+        room = steps if self.spare is None else min(steps, _ROOM)
+        space: Space
         if isinstance(M, LowRank):
             most = task.kp if isinstance(task.kp, int) else kp.MOST
-            outer = Arnoldi(task.A, task.b, outer_steps(M, most, room))
-            self.kp = kp.choose(outer, task.kp)
-            space: Space = Nested(outer, self.kp, M, steps)
+            self.plain = Arnoldi(task.A, task.b, outer_steps(M, most, room))
+            self.kp = kp.choose(self.plain, task.kp, task.target)
+            space = Nested(self.plain, self.kp, M, steps)
+        elif task.method == "hybrid":
+            space = GolubKahan(Product(task.A, M) if M else task.A, task.b, room)
+        elif M:
+            space = Arnoldi(Product(task.A, M), task.b, room)
         else:
-            space = Preconditioned(task.A, M, task.b, room) if M else Arnoldi(task.A, task.b, room)
+            space = self.plain = Arnoldi(task.A, task.b, room)
         if task.method == "rrgmres":
             return RangeRestricted(space, task.shift, self.iterations)
         return space
 
-    def _extend_to(self, target: np.ndarray) -> None:
-        space, taken, residual = self.space, 0, self.space.norm
-        while taken < self.iterations and (space.alive & (residual > target)).any():
+    def _build(self) -> None:
+        space, task = self.space, self.task
+        if self.spare is None and task.watch is None:
+            space.extend(self.iterations)
+            return
+        taken, needed = 0, self._steps_needed()
+        while taken < needed:
             # Each look costs a factorization, so a very long run looks less often.
-            taken = min(taken + max(space.stride, taken // 64), self.iterations)
+            shown, taken = taken, min(taken + max(space.stride, taken // 64), needed)
             space.extend(taken)
-            residual = least_residuals(space.hessenberg, space.norm)[:, -1]
+            needed = self._steps_needed()
+            if task.watch:
+                steps, reduced = self.steps_for(task.target), self.reduced(task.target)
+                for step in range(shown, min(taken, int(steps.max()))):
+                    answer = reduced.answer(np.minimum(steps, step + 1))
+                    task.watch(self._solution(answer.coordinates))
 
-    def _steps(self, target: np.ndarray | None) -> np.ndarray:
-        steps = np.minimum(self.space.steps, self.most_steps)
-        if target is None:
-            return steps
-        if self.regularizer is None:
-            steps = np.minimum(steps, 1 + (self.least > target[:, None]).sum(axis=1))
-        return steps * (self.space.norm > target)
+    def _steps_needed(self) -> int:
+        """The most steps that any member may still turn out to need."""
+        space, target = self.space, self.task.target
+        needed = np.where(space.alive, self.iterations, space.steps)
+        if target is not None and self.spare is not None:
+            least = least_residuals(space.hessenberg, space.norm)
+            first = steps_to_reach(least, target)
+            enough = np.where(first <= least.shape[1], first + self.spare, self.iterations)
+            needed = np.minimum(needed, enough) * (space.norm > target)
+        return min(int(needed.max()), self.iterations)
 
-    def _answer(self, steps: np.ndarray, target: np.ndarray | None) -> Answer:
-        problem = self.space.hessenberg, steps, self.space.norm, self.space.epsilon
-        if self.regularizer and self.task.parameter is not None:
-            return self.regularizer.given(Projected(*problem), self.task.parameter)
-        if self.regularizer and target is not None:
-            return self.regularizer.by_discrepancy(Projected(*problem), target)
-        return least_squares(*problem)
+    def _solution(self, coordinates: np.ndarray) -> Array:
+        y, M = self.space.combine(coordinates), self.task.preconditioner
+        return M.apply(y) if isinstance(M, Operator) else y
+
+    def _stretch(self) -> np.ndarray | None:
+        if self.plain is None:
+            return None
+        return np.linalg.norm(self.plain.hessenberg[:, :2, :1], axis=(1, 2))

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from deblur.backend import Array, Backend, adopt, backend_of, threads
+from deblur.backend import Array, Backend, adopt, backend_of, move, threads
 from deblur.errors import InputError
 from deblur.operators.adapters import as_operator
 from deblur.operators.base import Operator
@@ -16,23 +16,52 @@ from deblur.operators.base import Operator
 @dataclass(frozen=True)
 class System:
     operator: Operator
-    b: Array  # (members, N)
+    b: Array  # (members, N); with a start, what that leaves of the right-hand side
     batch: tuple[int, ...]
-    vector_shape: tuple[int, ...]
+    vector_shape: tuple[int, ...]  # of one solution: flat if b is
+    start: Array | None = None
 
     @classmethod
-    def of(cls, A: Any, b: Any) -> "System":
+    def of(cls, A: Any, b: Any, square: bool = True) -> "System":
         operator, b = as_operator(A, "A"), adopt(b)
-        backend = backend_of(b)
-        with backend.active():
-            rows, batch = operator.flatten(b, "b")
-            if not backend.xp.isfinite(rows).all():
-                raise InputError("b holds NaN or infinite values")
-        return cls(operator, rows, batch, b.shape[len(batch) :])
+        if square and not operator.is_square:
+            raise InputError(
+                f"the Arnoldi process needs a square A, but it is {operator.shape}; "
+                "solve takes it with method='lsqr' or method='hybrid'"
+            )
+        with backend_of(b).active():
+            rows, batch = _finite_rows(operator.H, b, "b")
+        shaped = b.shape[len(batch) :] == operator.data_shape
+        return cls(operator, rows, batch, operator.image_shape if shaped else operator.shape[1:])
 
     @property
     def backend(self) -> Backend:
         return backend_of(self.b)
+
+    def unknowns(self, name: str, x: Any) -> Array:
+        """Rows on the system's device, from one vector like the solution or a batch of them."""
+        rows, batch = _finite_rows(self.operator, move(adopt(x), self.backend), name)
+        if batch not in ((), self.batch):
+            raise InputError(f"{name} has the batch shape {batch}, but b has {self.batch}")
+        return rows
+
+    def complex_if_any(self, *others: object) -> "System":
+        """With a complex b, if one of these arrays or operators is complex."""
+        if all(getattr(other, "dtype", self.b.dtype).kind != "c" for other in others):
+            return self
+        return replace(self, b=self.b.astype(np.result_type(self.b.dtype, np.complex64)))
+
+    def moved_by(self, start: Array | None) -> "System":
+        """The system for x - `start`."""
+        if start is None:
+            return self
+        start = self.backend.asarray(start, self.b.dtype)
+        return replace(self, b=self.b - self.operator.apply(start), start=start)
+
+    def solution(self, rows: Array) -> Array:
+        """The caller's x, from a solver's rows."""
+        x = rows if self.start is None else rows + self.start
+        return x.reshape(*self.batch, *self.vector_shape)
 
     def for_each(self, name: str, value: Any) -> np.ndarray:
         """A non-negative number for each member, from one that broadcasts to the batch."""
@@ -50,6 +79,13 @@ class System:
         """One value for each member in the batch's shape; a plain scalar if there is no batch."""
         values = values.reshape((*self.batch, *values.shape[1:]))
         return values.item() if values.ndim == 0 else values
+
+
+def _finite_rows(operator: Operator, x: Array, name: str) -> tuple[Array, tuple[int, ...]]:
+    rows, batch = operator.flatten(x, name)
+    if not backend_of(rows).xp.isfinite(rows).all():
+        raise InputError(f"{name} holds NaN or infinite values")
+    return rows, batch
 
 
 @contextmanager

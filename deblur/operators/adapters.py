@@ -15,7 +15,8 @@ class Matrix(Operator):
     """A dense matrix, which follows the vectors to their device, or one of SciPy's sparse ones."""
 
     def __init__(self, entries: Any) -> None:
-        self.entries, self.dtype, self.image_shape = entries, entries.dtype, entries.shape[:1]
+        self.entries, self.dtype = entries, entries.dtype
+        self.data_shape, self.image_shape = entries.shape[:1], entries.shape[1:]
         self._copies: dict[tuple[Backend, Any], Array] = {}
 
     def apply(self, x: Array) -> Array:
@@ -39,9 +40,12 @@ class Foreign(Operator):
     def __init__(self, operator: Any, name: str) -> None:
         self.operator, self.name = operator, name
         self.dtype = np.dtype(getattr(operator, "dtype", None))
-        dims = getattr(operator, "dims", None)  # PyLops keeps the picture's shape here
-        square = dims is not None and dims == getattr(operator, "dimsd", None)
-        self.image_shape = tuple(map(int, dims if dims and square else operator.shape[:1]))
+        rows, columns = map(int, operator.shape)
+        self.data_shape, self.image_shape = (rows,), (columns,)
+        # PyLops keeps the shapes of x and of A x. In a square system, x is shaped like b.
+        dims, data_dims = getattr(operator, "dims", None), getattr(operator, "dimsd", None)
+        if dims and data_dims and (dims == data_dims or rows != columns):
+            self.data_shape, self.image_shape = tuple(map(int, data_dims)), tuple(map(int, dims))
 
     def apply(self, x: Array) -> Array:
         return self._each(self.operator.matvec, x)
@@ -78,8 +82,8 @@ def as_operator(A: Any, name: str) -> Operator:
         raise InputError(f"{name} is a function; wrap it in scipy.sparse.linalg.LinearOperator")
     elif not foreign:
         A = adopt(A)
-    if len(A.shape) != 2 or A.shape[0] != A.shape[1] or A.shape[0] == 0:
-        raise InputError(f"{name} must be a Blur, or a square matrix or operator; got {A.shape}")
+    if len(A.shape) != 2 or 0 in A.shape:
+        raise InputError(f"{name} must be a Blur, a matrix or an operator; its shape is {A.shape}")
     if foreign:
         return Foreign(A, name)
     values = A.data if sparse.issparse(A) else A

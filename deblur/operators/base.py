@@ -1,7 +1,8 @@
-"""The operator that the solvers see: a square linear map, applied to a batch of flat vectors."""
+"""The operator that the solvers see: a linear map, applied to a batch of flat vectors."""
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from deblur.errors import InputError
 
 
 class Operator(ABC):
-    """A subclass supplies `image_shape`, `dtype`, `apply` and `apply_adjoint`."""
+    """A subclass supplies `image_shape`, `dtype`, `apply` and `apply_adjoint`.
 
-    image_shape: tuple[int, ...]
+    One that is not square also sets `data_shape`.
+    """
+
+    image_shape: tuple[int, ...]  # of x
     dtype: np.dtype[Any]
     cheap = False  # whether a product costs less than orthogonalizing its result
     note = ""  # what the user should know about how it was made
@@ -32,10 +36,19 @@ class Operator(ABC):
         """Write the product to `out`, which a subclass may do without a copy."""
         out[...] = self.apply(x)
 
+    @cached_property
+    def data_shape(self) -> tuple[int, ...]:
+        """The shape of A x."""
+        return self.image_shape
+
+    @property
+    def is_square(self) -> bool:
+        return self.shape[0] == self.shape[1]
+
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix that this operator stands for."""
-        return math.prod(self.image_shape), math.prod(self.image_shape)
+        return math.prod(self.data_shape), math.prod(self.image_shape)
 
     @property
     def H(self) -> "Operator":
@@ -61,7 +74,7 @@ class Operator(ABC):
 
     def flatten(self, x: Array, name: str) -> tuple[Array, tuple[int, ...]]:
         """`x` as contiguous floating-point rows, and the shape of its batch."""
-        size, ndim = self.shape[0], len(self.image_shape)
+        size, ndim = self.shape[1], len(self.image_shape)
         if x.dtype.kind not in "biufc":
             raise InputError(f"{name} must hold numbers; its type is {x.dtype}")
         if x.shape[-ndim:] == self.image_shape:
@@ -84,8 +97,8 @@ class Operator(ABC):
 class Adjoint(Operator):
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
-        self.image_shape, self.dtype = operator.image_shape, operator.dtype
-        self.cheap = operator.cheap
+        self.image_shape, self.data_shape = operator.data_shape, operator.image_shape
+        self.dtype, self.cheap = operator.dtype, operator.cheap
 
     def apply(self, x: Array) -> Array:
         return self.operator.apply_adjoint(x)
@@ -103,7 +116,8 @@ class Product(Operator):
 
     def __init__(self, left: Operator, right: Operator) -> None:
         self.left, self.right = left, right
-        self.image_shape, self.dtype = left.image_shape, np.result_type(left.dtype, right.dtype)
+        self.image_shape, self.data_shape = right.image_shape, left.data_shape
+        self.dtype = np.result_type(left.dtype, right.dtype)
         self.cheap = left.cheap and right.cheap
 
     def apply(self, x: Array) -> Array:
@@ -114,6 +128,24 @@ class Product(Operator):
 
     def apply_adjoint(self, x: Array) -> Array:
         return self.right.apply_adjoint(self.left.apply_adjoint(x))
+
+
+class Scaled(Operator):
+    """`operator` times a positive number, whose root is applied on either side of it.
+
+    So the number, and the operator's own products, may lie beyond the range of the vectors' type.
+    """
+
+    def __init__(self, operator: Operator, factor: float) -> None:
+        self.operator, self.root = operator, math.sqrt(factor)
+        self.image_shape, self.data_shape = operator.image_shape, operator.data_shape
+        self.dtype, self.cheap = operator.dtype, operator.cheap
+
+    def apply(self, x: Array) -> Array:
+        return self.operator.apply(x * self.root) * self.root
+
+    def apply_adjoint(self, x: Array) -> Array:
+        return self.operator.apply_adjoint(x * self.root) * self.root
 
 
 class Flip(Operator):

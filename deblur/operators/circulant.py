@@ -55,6 +55,28 @@ class Circulant(Operator):
         return self.backend.asarray(out, x.dtype).reshape(x.shape)
 
 
+class Section(Operator):
+    """A larger circulant's corner: pad with zeros, apply it, and cut back. Nothing wraps round."""
+
+    cheap = True
+
+    def __init__(self, whole: Circulant, image_shape: tuple[int, ...]) -> None:
+        self.whole, self.image_shape, self.dtype = whole, image_shape, whole.dtype
+
+    def apply(self, x: Array) -> Array:
+        return self._padded(self.whole, x)
+
+    def apply_adjoint(self, x: Array) -> Array:
+        return self._padded(self.whole.H, x)
+
+    def _padded(self, whole: Operator, x: Array) -> Array:
+        backend, corner = backend_of(x), (..., *map(slice, self.image_shape))
+        padded = backend.xp.zeros((len(x), *whole.image_shape), x.dtype)
+        padded[corner] = x.reshape(len(x), *self.image_shape)
+        product = whole.apply(padded.reshape(len(x), -1)).reshape(padded.shape)
+        return backend.asarray(product[corner]).reshape(x.shape)
+
+
 def nearest_eigenvalues(A: Operator, backend: Backend) -> Array:
     """diag(W* A W)."""
     if isinstance(A, Blur):

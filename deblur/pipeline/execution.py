@@ -4,6 +4,7 @@ from deblur import progress
 from deblur.backend import Array, backend_of, move
 from deblur.backend.memory import in_words
 from deblur.errors import InputError
+from deblur.pipeline import watching
 from deblur.pipeline.job import Job
 from deblur.pipeline.ledger import Ledger
 from deblur.pipeline.source import Source
@@ -61,4 +62,7 @@ def _fill(
             ledger.add_piece(members, piece)
             if i == len(tiling) // 2:
                 ledger.add_details(members, piece.outcome.details)
+            if watcher := watching.current():
+                with progress.listening(None):
+                    watcher(members, tile, plan.survey.levels, piece.outcome.replays)
             del piece

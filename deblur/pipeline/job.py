@@ -13,6 +13,7 @@ from deblur import progress
 from deblur.backend import Array, Backend
 from deblur.backend.memory import in_words
 from deblur.errors import InputError
+from deblur.pipeline import posing
 from deblur.pipeline.catalog import METHODS
 from deblur.pipeline.choice import Choice, choose
 from deblur.pipeline.krylov import basis_size
@@ -58,14 +59,14 @@ class Job:
         """The working memory for one member's window."""
         options, channels = self.options, self.layout.channels
         method = METHODS["tv" if options.method == "auto" else options.method]
-        grid = math.prod(
-            grid_shape(
-                window, self.psfs.shape[1:], "auto" if method.any_boundary else options.boundary
-            )
-        )
-        values = method.arrays * grid * channels
+        taps = self.psfs.shape[1:]
         if "precond" in method.options:
-            values = method.arrays * grid + (basis_size(options) + 4 * channels) * math.prod(window)
+            grid = math.prod(grid_shape(window, taps, "auto", posing.GAP))
+            values = (method.arrays + basis_size(options)) * grid + 4 * channels * math.prod(window)
+        else:
+            values = (
+                method.arrays * channels * math.prod(grid_shape(window, taps, options.boundary))
+            )
         return values * np.dtype(self.dtype).itemsize
 
     def divide(

@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     least: np.ndarray | None = None  # a bound in the picture's units, which rounding must not cross
+    replays: tuple[Any, ...] = ()  # a `watching.Replay` for each channel, if anyone is watching
 
 
 @dataclass(frozen=True)

@@ -71,9 +71,9 @@ def restore(
         gain: The image's units for one photon.
         background: An offset that the blur did not touch.
         strength: Above 1 smoother, below 1 sharper.
-        kp: The Arnoldi steps behind M1 to M4, or a rule: `singular` or `subdiagonal`.
+        kp: The Arnoldi steps behind M1 to M4, or a rule: `auto`, `singular` or `subdiagonal`.
         iterations: The solver's steps.
-        damping: For C1 to C3, as in `solve`.
+        damping: For C1 to C3, as in `solve`. By default it is fitted to the noise.
         seed: For C3.
         mask: True where a pixel is to be ignored. NaN and infinite pixels always are.
         saturation: The level at which the sensor clips; infinity if it does not.

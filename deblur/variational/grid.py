@@ -32,10 +32,18 @@ class Grid:
         psfs: One PSF, or one for each channel, along the first axis.
         boundary: With `reflect`, the grid holds the picture and its mirror images, tied together.
         gap: Free pixels between the scene's far edges, which the grid joins. A prior needs them.
+        eased: Whether the first guess for the unseen data joins the picture without a kink. No
+            blurred picture has one, and a quadratic fit ripples along the border to explain it.
     """
 
     def __init__(
-        self, data: Array, kinds: Array | None, psfs: np.ndarray, boundary: str, gap: int = _GAP
+        self,
+        data: Array,
+        kinds: Array | None,
+        psfs: np.ndarray,
+        boundary: str,
+        gap: int = _GAP,
+        eased: bool = False,
     ) -> None:
         self.backend, self.dtype, self.psfs = backend_of(data), data.dtype, psfs
         picture, xp = data.shape[2:], self.backend.xp
@@ -45,7 +53,7 @@ class Grid:
         self.copies = 2 ** len(self.mirrored)  # of the scene, for the one that was seen
         self.inside = (..., *(slice(n) for n in picture))
         pads = [
-            extension("reflect", n, 0, n) if self.mirrored else _bridge(n, length)
+            extension("reflect", n, 0, n) if self.mirrored else _bridge(n, length, eased)
             for n, length in zip(picture, self.shape, strict=True)
         ]
         self.data = xp.empty((*data.shape[:2], *self.shape), data.dtype)
@@ -156,8 +164,10 @@ def grid_shape(
     return evaluation.padded_grid(tuple(picture), reach)
 
 
-def _bridge(n: int, length: int) -> Any:
-    """The matrix that keeps `n` pixels, and goes on from the last straight back to the first."""
+def _bridge(n: int, length: int, eased: bool) -> Any:
+    """The matrix that keeps `n` pixels, and goes on from the last back to the first."""
     rows, along = np.arange(n, length), np.linspace(0, 1, length - n + 2)[1:-1]
+    if eased:
+        along = (1 - np.cos(np.pi * along)) / 2
     places = np.r_[0:n, rows, rows], np.r_[0:n, 0 * rows, 0 * rows + n - 1]
     return sparse.csr_array((np.r_[np.ones(n), along, 1 - along], places), (length, n))

@@ -33,11 +33,11 @@ def test_blur(cupy, random, evaluation, boundary):
 
 
 @pytest.mark.parametrize("name", PRECONDITIONERS)
-@pytest.mark.parametrize("method", ["gmres", "tikhonov", "tsvd", "rrgmres", "lsqr"])
+@pytest.mark.parametrize("method", ["gmres", "tikhonov", "tsvd", "rrgmres", "lsqr", "hybrid"])
 def test_solve(cupy, method, name):
     A, b = Blur(HOOK, BLURRED.shape), BATCH.astype(float)
     options = {"method": method, "precond": name, "kp": 8, "iterations": 8, "noise_norm": [0.5, 2]}
-    if (method, name[0]) == ("lsqr", "M"):
+    if method in ("lsqr", "hybrid") and name.startswith("M"):
         options["precond"] = A.H
     found, expected = (
         solve(A, cupy.asarray(b), x_true=b, **options),
@@ -47,7 +47,22 @@ def test_solve(cupy, method, name):
     np.testing.assert_allclose(found.errors, expected.errors, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("seed", "dtype"), [(6, "f4"), (12, "f8")])
+@pytest.mark.parametrize("method", ["tikhonov", "hybrid"])
+def test_a_start_a_smoothing_operator_and_gcv(cupy, method):
+    A, b, seen = Blur(HOOK, BLURRED.shape), BATCH.astype(float), []
+    options = {"method": method, "L": "gradient", "rule": "gcv", "iterations": 7, "x0": b[0]}
+    found = cupy.asnumpy(solve(A, cupy.asarray(b), callback=seen.append, **options).x)
+    assert relative(found, solve(A, b, **options).x) < 1e-5
+    assert relative(cupy.asnumpy(seen[-1]), found) < 1e-12
+
+
+def test_a_rectangular_matrix(cupy, random):
+    A, b = random.random((14, 9)), random.random(14)
+    found = solve(cupy.asarray(A), cupy.asarray(b), method="lsqr").x
+    assert relative(cupy.asnumpy(found), np.linalg.lstsq(A, b)[0]) < 1e-9
+
+
+@pytest.mark.parametrize(("seed", "dtype"), [(5, "f4"), (10, "f8")])
 def test_the_arnoldi_relation_holds_for_500_steps(cupy, seed, dtype):
     A, b = relation.random_problem(seed, (30, 37))
     found = arnoldi(A, cupy.asarray(b.astype(dtype)), 500)
@@ -66,6 +81,7 @@ def test_a_complex_matrix(cupy, random):
     "options",
     [{"method": m} for m in ("auto", *METHODS)]
     + [{"precond": p, "iterations": 9} for p in PRECONDITIONERS]
+    + [{"precond": p, "boundary": "reflect", "iterations": 4} for p in ("C2", "C3")]
     + [{"method": "tv", "boundary": "reflect", "iterations": 3}, {"method": "wiener", "tile": 20}],
     ids=str,
 )

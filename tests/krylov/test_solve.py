@@ -6,6 +6,7 @@ from scipy.sparse import linalg
 from deblur import Blur, InputError, Stop, solve
 from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.krylov.solve import METHODS
+from deblur.study import problems
 from tests import dense, scenes
 
 SHAPE, KP, STEPS = (9, 12), 7, 5
@@ -13,7 +14,12 @@ PSF = np.array([[0.02, 0.1, 0, 0.01], [0.05, 0.1, 0.5, 0.1], [0, 0.02, 0.06, 0.0
 MATRIX = dense.matrix(PSF, SHAPE)
 TRUTH = scenes.grey(*SHAPE).ravel() + np.random.default_rng(0).random(108)
 B = MATRIX @ TRUTH
-PAIRS = [(m, p) for m in METHODS for p in PRECONDITIONERS if (m, p[0]) != ("lsqr", "M")]
+PAIRS = [
+    (method, name)
+    for method in METHODS
+    for name in PRECONDITIONERS
+    if not (method in ("lsqr", "hybrid") and name.startswith("M"))
+]
 
 
 def counting(A):
@@ -126,9 +132,27 @@ def test_the_kp_rules(random):
     by_values = next(k for k in range(1, 12) if values[k - 1][0] * values[k][-1] < 1e-10)
     h = np.diag(H, -1)
     by_heights = next(k + 1 for k in range(1, 12) if h[k] < 1e-4 and abs(h[k] / h[k - 1] - 1) > 0.9)
-    assert solve(A, b, precond="M1").kp == by_values
+    assert solve(A, b, precond="M1", kp="singular").kp == by_values
     assert solve(A, b, precond="M1", kp="subdiagonal").kp == by_heights != by_values
-    assert solve(MATRIX, B, precond="M1").kp == 50
+    assert solve(MATRIX, B, precond="M1", kp="singular").kp == 50
+
+
+@pytest.mark.parametrize("name", ["M1", "M2", "M3", "M4"])
+def test_the_default_kp_is_safe_on_baart(name):
+    p = problems.baart(200)
+    b, noise = zip(*(p.noisy(0.01, seed=seed) for seed in range(12)), strict=True)
+    found = solve(p.A, np.array(b), method="tsvd", precond=name, noise_norm=noise)
+    assert np.median([scenes.relative(x, p.x) for x in found.x]) < 0.3
+    assert found.kp.max() < 15
+
+
+def test_the_default_kp_takes_few_steps_on_a_picture_and_loses_nothing(random):
+    truth = scenes.grey()
+    A, noise = Blur(scenes.LINE, truth.shape), 0.005 * random.standard_normal(truth.shape)
+    options = {"method": "tsvd", "precond": "M1", "noise_norm": np.linalg.norm(noise)}
+    default, long = (solve(A, A @ truth + noise, kp=kp, **options) for kp in (None, 50))
+    assert default.kp <= 25
+    assert scenes.relative(default.x, truth) < 1.05 * scenes.relative(long.x, truth)
 
 
 @pytest.mark.parametrize(("method", "name"), PAIRS)

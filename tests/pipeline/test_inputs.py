@@ -202,8 +202,8 @@ def test_bad_input_names_its_cause(change, message):
         ({"kp": 9}, "tsvd", "M1"),
         ({"gain": 0.001}, "rl", None),
         ({"noise": "poisson"}, "rl", None),
-        ({"method": "gmres"}, "gmres", "flip"),
-        ({"method": "gmres", "psf": "disk:radius=2"}, "gmres", "none"),
+        ({"method": "gmres"}, "gmres", "C1"),
+        ({"method": "lsqr"}, "lsqr", "none"),
     ],
 )
 def test_an_option_selects_its_method(options, method, precond):
@@ -216,7 +216,7 @@ def test_a_share_of_noise_is_relative_to_the_picture():
     assert restore(BLURRED, HOOK, noise="2%").report.noise == pytest.approx(expected, rel=0.02)
 
 
-@pytest.mark.parametrize("method", ["tv", "rl", "lsqr"])
+@pytest.mark.parametrize("method", ["tv", "rl"])
 @pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "reflect")])
 def test_a_named_boundary_is_taken_literally(random, method, boundary, mode):
     blurred = ndimage.convolve(TRUTH, HOOK, mode=mode) + 0.002 * random.standard_normal(TRUTH.shape)

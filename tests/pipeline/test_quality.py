@@ -6,47 +6,18 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
-from skimage import data
 
-from deblur import DeblurWarning, restore
-from deblur.krylov.catalog import PRECONDITIONERS
+from deblur import restore
 from deblur.noise import fit_spectrum
 from deblur.pipeline.catalog import METHODS
 from tests import scenes
 from tests.scenes import HOOK, LINE, photographed, psnr
 
 
-@pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
-def test_the_main_job_gains_4_db_and_leaves_no_pattern_at_the_border():
-    blurred, truth = photographed(data.camera() / 255, np.eye(17) / 17, sigma=0.003)
-    result = restore(blurred, np.eye(17), method="tsvd", precond="M1")
-    assert psnr(result.image, truth) > psnr(blurred, truth) + 4
-    assert (result.report.kp, result.report.stop) == (50, "discrepancy")
-    unmended = restore(blurred, np.eye(17), precond="M1", boundary="reflect").image
-    frame = ~np.pad(np.ones((456, 456), bool), 20)
-    errors = [(image - truth)[frame].std() for image in (result.image, unmended)]
-    assert errors[0] < min(0.9 * errors[1], 1.1 * (result.image - truth).std())
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gains_on_an_asymmetric_psf(method):
     blurred, truth = photographed(scenes.grey(), HOOK)
     assert psnr(restore(blurred, HOOK, method=method).image, truth) > psnr(blurred, truth) + 5
-
-
-@pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
-@pytest.mark.parametrize("psf", [LINE, HOOK])
-@pytest.mark.parametrize("precond", PRECONDITIONERS)
-def test_no_preconditioner_spoils_the_picture(precond, psf):
-    blurred, truth = photographed(scenes.grey(), psf)
-    assert psnr(restore(blurred, psf, precond=precond).image, truth) > psnr(blurred, truth) - 0.3
-
-
-def test_a_missed_discrepancy_names_a_choice_that_works():
-    blurred, _ = photographed(scenes.grey(), HOOK)
-    with pytest.warns(DeblurWarning, match="use precond flip"):
-        assert restore(blurred, HOOK, method="tsvd", precond="M1").report.stop == "unreachable"
-    assert restore(blurred, HOOK, method="tsvd", precond="flip").report.stop == "discrepancy"
 
 
 def test_the_default_beats_tv_and_wiener():

@@ -1,0 +1,44 @@
+"""Whether an answer is mostly amplified noise, judged without the true solution.
+
+The amplification ‖A‖‖x‖ / ‖b‖ is near 1 for a smooth solution. Regularization at a relative
+noise level η keeps it below about 1 / √η: Tikhonov's filter with μ = η‖A‖² cannot pass that.
+"""
+
+import numpy as np
+
+from deblur.backend import backend_of
+from deblur.krylov.basis import normalize, reciprocal
+from deblur.krylov.outcome import Run, Task
+
+_HARMLESS = 5  # an amplification that sound answers have too
+_SOLVED = 10  # a residual within this many times the rounding in A x is as good as zero
+
+
+def warnings_on(task: Task, run: Run) -> tuple[str, ...]:
+    backend = backend_of(task.b)
+    size, norm = (backend.to_host(backend.norms(rows)) for rows in (run.x, task.b))
+    stretch = _measured_stretch(task) if run.stretch is None else run.stretch
+    amplification = stretch * size * reciprocal(norm)
+    misfit = run.residual * reciprocal(norm)
+    noise = misfit if task.target is None else np.maximum(misfit, task.target * reciprocal(norm))
+    blown = (amplification > _HARMLESS) & (amplification * np.sqrt(noise) > 1)
+    if task.target is None:  # an exact solution was asked for, and may well be large
+        blown &= misfit > _SOLVED * np.finfo(task.b.dtype).eps * amplification
+    blown |= ~np.isfinite(size)
+    if not blown.any():
+        return ()
+    which = "the answer" if len(blown) == 1 else f"{blown.sum()} of the {len(blown)} answers"
+    return (
+        f"{which} blew up: ‖x‖ is {amplification[blown].max():.2g} times ‖b‖ / ‖A‖, which points "
+        "to amplified noise; use method='lsqr' with noise_norm, or method='hybrid' with "
+        "rule='gcv', and no preconditioner",
+    )
+
+
+def _measured_stretch(task: Task) -> np.ndarray:
+    """One more product: ‖A b‖ / ‖b‖, or ‖A* b‖ / ‖b‖ if A is not square."""
+    backend, A = backend_of(task.b), task.A
+    unit = backend.xp.empty_like(task.b)
+    normalize(task.b, unit)
+    product = A.apply(unit) if A.is_square else A.apply_adjoint(unit)
+    return backend.to_host(backend.norms(product))
