@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from deblur.pipeline.blind import estimate_psf
     from deblur.pipeline.report import Report, Restoration
     from deblur.pipeline.restore import restore
+    from deblur.psf.spec import make_psf
 
 __version__ = "0.1.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "Stop",
     "arnoldi",
     "estimate_psf",
+    "make_psf",
     "read",
     "restore",
     "solve",
@@ -53,6 +55,7 @@ _HOMES = {
     "Stop": "krylov.outcome",
     "arnoldi": "krylov.decomposition",
     "estimate_psf": "pipeline.blind",
+    "make_psf": "psf.spec",
     "read": "files.access",
     "restore": "pipeline.restore",
     "solve": "krylov.solve",

@@ -23,6 +23,27 @@ def names_model(text: str) -> bool:
     return bool(colon) and len(name) > 1 and name.strip().isalpha() and "=" in rest
 
 
+def make_psf(text: str) -> np.ndarray:
+    """The array of a PSF model: float64, with sum 1, and centred on `shape // 2`.
+
+    Args:
+        text: A model as `restore` and `--psf` take it. `deblur psf` lists them.
+
+    Raises:
+        InputError: If the text names no model, or a parameter is missing or wrong.
+
+    Example:
+        >>> psf = make_psf("gaussian:sigma=2")
+        >>> psf.ndim, psf.sum().round(9).item()
+        (2, 1.0)
+    """
+    if not isinstance(text, str):
+        raise InputError(
+            f"make_psf needs a model such as 'disk:radius=3'; got a {type(text).__name__}"
+        )
+    return from_spec(text)
+
+
 def from_spec(text: str, known: Mapping[str, float] | None = None) -> np.ndarray:
     """The PSF that `text` names, with sum 1. `known` fills in parameters that it leaves out."""
     name, _, rest = (part.strip().lower() for part in text.partition(":"))

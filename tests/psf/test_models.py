@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
+import deblur
 from deblur import InputError
 from deblur.psf import measured
 from deblur.psf.models import MODELS
@@ -146,3 +147,11 @@ def test_cleaning_keeps_the_wings_and_adds_no_halo(random):
     found = measured.normalized(measured.cleaned(noisy))
     assert found.min() >= 0
     assert found[len(found) // 2, found.shape[1] // 2] == pytest.approx(psf.max(), rel=0.04)
+
+
+def test_make_psf_gives_the_array_that_restore_uses():
+    text, picture = "motion:length=9,angle=30", np.eye(30, 40)
+    np.testing.assert_allclose(deblur.make_psf(text), deblur.restore(picture, text).psf)
+    for bad, message in (("disc:radius=3", "did you mean disk"), (np.eye(3), "needs a model")):
+        with pytest.raises(InputError, match=message):
+            deblur.make_psf(bad)
