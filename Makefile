@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/ready
 	@mkdir -p out
 	$(BIN)/deblur restore data/blurred.png --psf data/motion.png --method tsvd --precond M1 -o out/tsvd.png
+	$(BIN)/deblur restore data/blurred.png --psf data/motion.png --method tsvd --precond C1 -o out/circulant.png
 	$(BIN)/deblur restore data/blurred.png --psf data/motion.png -o out/default.png
 
 test: .venv/ready-dev

@@ -27,7 +27,7 @@ def compare(
     psf: flags.Psfs = None,
     output: flags.Output = None,
     truth: Annotated[
-        Path | None, flag("FILE", "The sharp picture, for the error, PSNR and SSIM.")
+        Path | None, flag("FILE", "The sharp picture, for scores and for the error at each step.")
     ] = None,
     methods: Annotated[
         list[str] | None, flag("LIST", "Such as tv,gmres,tsvd:M1.", "--methods", "--method")
@@ -37,14 +37,22 @@ def compare(
         flag("LIST", "Such as none,C2,M1, for each Krylov method.", "--preconds", "--precond"),
     ] = None,
     noise: flags.Noise = None,
+    boundary: flags.Boundary = "auto",
+    iterations: flags.Iterations = None,
+    kp: flags.Kp = None,
+    damping: flags.Damping = None,
     psf_clean: Annotated[bool, Option("--psf-clean", help="As for restore.")] = False,
     axes: flags.Axes = None,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
     device: flags.Device = "auto",
+    threads: flags.Threads = None,
     json: flags.Json = False,
 ) -> None:
     """Run several methods on one picture; print a table and write a contact sheet.
+
+    With --truth, the Krylov methods' error and residual at each step go into a second figure,
+    whose name is the sheet's with _convergence added.
 
     \b
     Examples:
@@ -52,36 +60,53 @@ def compare(
       deblur compare blurred.png --psf motion.png --methods gmres,tsvd --preconds none,C2,M1
     """
     from deblur.files.access import check_destination, replacing
-    from deblur.study.comparison import USUAL, Comparison, choices
+    from deblur.study.comparison import USUAL, Comparison, choices, shared_out
+    from deblur.study.convergence import save_convergence
     from deblur.study.sheet import save_sheet
 
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
+    shares = shared_out(chosen, {"kp": kp and flags.number_or_name(kp), "damping": damping})
     picture, kernel = flags.read_picture(image, key, axes, None), flags.read_psfs(psf, psf_key)
     output = output or image.with_name(f"{image.stem}_comparison.png")
     if output.suffix.lower() not in _SHEETS:
         raise InputError(f"{output}: the contact sheet must be one of {' '.join(_SHEETS)}")
-    flags.refuse_overwriting([output], [image, truth, *(psf or ())])
-    check_destination(output)
+    figure = output.with_stem(f"{output.stem}_convergence")
+    outputs = [output, figure] if truth else [output]
+    flags.refuse_overwriting(outputs, [image, truth, *(psf or ())])
+    for path in outputs:
+        check_destination(path)
     sharp = flags.read_picture(truth, None, axes, None) if truth else None
-    comparison = Comparison(
-        picture, kernel, sharp, {"noise": noise, "psf_clean": psf_clean, "device": device}
-    )
+    options = {
+        "noise": noise,
+        "boundary": boundary,
+        "iterations": iterations,
+        "psf_clean": psf_clean,
+        "device": device,
+        "threads": threads,
+    }
+    comparison = Comparison(picture, kernel, sharp, options)
     with progress_bar("Comparing") as show:
-        for done, choice in enumerate(chosen):
+        for done, (choice, share) in enumerate(zip(chosen, shares, strict=True)):
             show(done, len(chosen))
-            comparison.add(*choice)
+            comparison.add(*choice, **share)
     runs = comparison.entries[1:]
     if all(entry.error for entry in runs):
         raise InputError(runs[0].error if runs else "no method was chosen")
     with replacing(output) as temporary:
         save_sheet(comparison, temporary)
-    rows = [_row(entry) for entry in comparison.entries]
-    print(jsonlib.dumps(rows) if json else _table(rows))
+    if json:
+        print(jsonlib.dumps([_row(entry) for entry in comparison.entries]))
+    else:
+        print(_table([_row(entry) | {"method": entry.full_label} for entry in comparison.entries]))
     for text in dict.fromkeys(
         text for entry in runs if entry.report for text in entry.report.warnings
     ):
         say(f"warning: {text}")
     say(f"{output}: {len(runs)} methods compared")
+    if truth and comparison.runs_with_history:
+        with replacing(figure) as temporary:
+            save_convergence(comparison, temporary)
+        say(f"{figure}: the error and the residual at each step")
 
 
 def _listed(texts: list[str]) -> list[str]:
@@ -93,7 +118,11 @@ def _row(entry: Any) -> dict[str, Any]:
 
     row = {"method": entry.label} | entry.scores | ({"failed": entry.error} if entry.error else {})
     if entry.report:
-        row |= {"seconds": entry.report.seconds, "steps": int(np.max(entry.report.steps))}
+        row |= {"seconds": entry.seconds, "steps": int(np.max(entry.report.steps))}
+    if entry.precond:
+        row |= {"precond": entry.precond, "residuals": entry.residuals}
+        if "error" in entry.scores:
+            row["errors"] = entry.errors
     return row
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 from typer import Argument, Option
 
 from deblur.errors import InputError
+from deblur.krylov.catalog import KP_RULES
 
 
 def flag(metavar: str, text: str, *names: str) -> Any:
@@ -28,6 +29,18 @@ Noise: TypeAlias = Annotated[
     str | None,
     flag("LEVEL", "A standard deviation in the picture's units, a share such as 1%, or poisson."),
 ]
+Boundary: TypeAlias = Annotated[
+    str,
+    flag(
+        "RULE", "auto, reflect, periodic; for the Krylov methods also zero, nearest, antireflect."
+    ),
+]
+Iterations: TypeAlias = Annotated[int | None, flag("N", "The solver's steps.")]
+Kp: TypeAlias = Annotated[
+    str | None, flag("N", f"The steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.")
+]
+Damping: TypeAlias = Annotated[float | None, flag("X", "For C1 to C3.")]
+Threads: TypeAlias = Annotated[int | None, flag("N", "The most CPU threads.")]
 Key: TypeAlias = Annotated[
     str | None, flag("NAME", "The array to take from a file that holds several.")
 ]

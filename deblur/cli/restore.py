@@ -8,10 +8,8 @@ from typer import Argument, Exit, Option
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.errors import InputError
-from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
+from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.pipeline.catalog import METHODS
-
-_BOUNDARIES = "auto, reflect, periodic; for the Krylov methods also zero, nearest, antireflect."
 
 
 def restore(
@@ -32,12 +30,10 @@ def restore(
     precond: Annotated[str, flag("NAME", f"auto, {', '.join(PRECONDITIONERS)}.")] = "auto",
     strength: Annotated[float, flag("X", "Above 1 smoother, below 1 sharper.")] = 1,
     noise: flags.Noise = None,
-    boundary: Annotated[str, flag("RULE", _BOUNDARIES)] = "auto",
-    iterations: Annotated[int | None, flag("N", "The solver's steps.")] = None,
-    kp: Annotated[
-        str | None, flag("N", f"The steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.")
-    ] = None,
-    damping: Annotated[float | None, flag("X", "For C1 to C3.")] = None,
+    boundary: flags.Boundary = "auto",
+    iterations: flags.Iterations = None,
+    kp: flags.Kp = None,
+    damping: flags.Damping = None,
     seed: Annotated[int | None, flag("N", "For C3.")] = None,
     gain: Annotated[float | None, flag("X", "The picture's units for one photon.")] = None,
     background: Annotated[float | None, flag("X", "An offset that the blur did not touch.")] = None,
@@ -59,7 +55,7 @@ def restore(
     depth: flags.Depth = None,
     device: flags.Device = "auto",
     dtype: Annotated[str | None, flag("TYPE", "Compute in float32 or float64.")] = None,
-    threads: Annotated[int | None, flag("N", "The most CPU threads.")] = None,
+    threads: flags.Threads = None,
     tile: Annotated[int | None, flag("N", "Work in tiles of this side.")] = None,
     max_memory: Annotated[
         str | None, flag("SIZE", "Work in tiles above this, such as 2GiB.")

@@ -13,8 +13,11 @@ from deblur.files.picture import Picture
 from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.pipeline.arrangement import arranged
 from deblur.pipeline.catalog import METHODS
+from deblur.pipeline.options import Options
 from deblur.pipeline.report import Report, Restoration
 from deblur.pipeline.restore import restore
+from deblur.pipeline.watching import watched_by
+from deblur.study.history import History
 from deblur.study.simulation import blurred
 
 Choice = tuple[str, str]  # a method and a preconditioner
@@ -29,6 +32,18 @@ class Entry:
     report: Report | None = None
     scores: dict[str, float] = field(default_factory=dict)
     error: str | None = None
+    seconds: float | None = None
+    residuals: list[float] = field(default_factory=list)  # see `History`
+    errors: list[float] = field(default_factory=list)
+
+    @property
+    def precond(self) -> str | None:
+        return self.report.precond if self.report else None
+
+    @property
+    def full_label(self) -> str:
+        """With the preconditioner, even if that was left to `restore`."""
+        return f"{self.label.partition(':')[0]}:{self.precond}" if self.precond else self.label
 
 
 def choices(methods: Iterable[str], preconds: Iterable[str]) -> list[Choice]:
@@ -46,6 +61,35 @@ def choices(methods: Iterable[str], preconds: Iterable[str]) -> list[Choice]:
     return list(dict.fromkeys(found))
 
 
+def shared_out(chosen: list[Choice], tuning: dict[str, Any]) -> list[dict[str, Any]]:
+    """For each choice, the options in `tuning`, such as `kp`, that its preconditioner takes.
+
+    An option that no named preconditioner takes goes to the runs that name none. There it selects
+    its preconditioner, as it does in `restore`.
+    """
+    shares: list[dict[str, Any]] = [{} for _ in chosen]
+    for name, value in tuning.items():
+        if value is None:
+            continue
+        Options(**{name: value}).checked()
+        users = [precond for precond, entry in PRECONDITIONERS.items() if name in entry.options]
+        able = [
+            (precond, share)
+            for (method, precond), share in zip(chosen, shares, strict=True)
+            if method in METHODS and name in METHODS[method].options
+        ]
+        takers = [share for precond, share in able if precond in users]
+        takers = takers or [share for precond, share in able if precond == "auto" and not share]
+        if not takers:
+            raise InputError(
+                f"{name} is of no use to any of these runs; it is for the preconditioners "
+                f"{', '.join(users)}, as in tsvd:{users[0]}"
+            )
+        for share in takers:
+            share[name] = value
+    return shares
+
+
 class Comparison:
     """The input is the first entry, and `add` runs one more."""
 
@@ -60,18 +104,40 @@ class Comparison:
         self.white = _white(picture, self.truth)
         self.entries = [Entry("input", picture.data, scores=self._scores(picture.data))]
 
-    def add(self, method: str, precond: str) -> None:
+    @property
+    def runs_with_history(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.residuals]
+
+    def add(self, method: str, precond: str, **own_options: Any) -> None:
         label = method if precond == "auto" else f"{method}:{precond}"
+        options = self.options | own_options
+        frames = None if self.truth is None else self.layout.frames(self.truth)
+        history = History(frames, self._as_scored)
         try:
-            with warnings.catch_warnings(action="ignore", category=DeblurWarning):
-                result = restore(
-                    self.picture, self.psf, method=method, precond=precond, **self.options
-                )
+            with (
+                warnings.catch_warnings(action="ignore", category=DeblurWarning),
+                watched_by(history),
+            ):
+                result = restore(self.picture, self.psf, method=method, precond=precond, **options)
         except (InputError, MemoryError, ArithmeticError, np.linalg.LinAlgError) as error:
             self.entries.append(Entry(label, error=str(error)))
             return
-        scores = {"residual": self._residual(result)} | self._scores(result.image)
-        self.entries.append(Entry(label, result.image, result.report, scores))
+        self.entries.append(
+            Entry(
+                label,
+                result.image,
+                result.report,
+                {"residual": self._residual(result)} | self._scores(result.image),
+                seconds=result.report.seconds - history.seconds,
+                residuals=history.residuals,
+                errors=history.errors,
+            )
+        )
+
+    def _as_scored(self, image: np.ndarray) -> np.ndarray:
+        """Clipped as it would be written."""
+        image = np.nan_to_num(image.astype(float))
+        return image.clip(0, self.white) if self.picture.data.dtype.kind == "u" else image
 
     def _residual(self, result: Restoration) -> float:
         """Relative, and away from the border, so that all methods are judged alike."""
@@ -88,9 +154,7 @@ class Comparison:
             return {}
         from skimage import metrics
 
-        image = np.nan_to_num(image.astype(float))
-        if self.picture.data.dtype.kind == "u":  # as it would be written
-            image = image.clip(0, self.white)
+        image = self._as_scored(image)
         with np.errstate(divide="ignore", invalid="ignore"):
             scores = {
                 "error": metrics.normalized_root_mse(self.truth, image),

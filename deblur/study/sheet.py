@@ -1,4 +1,4 @@
-"""A comparison's contact sheet: each picture above a zoomed detail, and the residuals below."""
+"""A comparison's contact sheet: each picture above a zoomed detail."""
 
 from pathlib import Path
 from typing import Any
@@ -9,31 +9,39 @@ from matplotlib.patches import Rectangle
 from scipy import ndimage
 
 from deblur.study.comparison import Comparison, Entry
+from deblur.study.convergence import plot_residuals
 
 _DETAIL = (57, 96)  # the height and width of the zoomed detail, in pixels
 _COLUMNS = 4
 
 
 def save_sheet(comparison: Comparison, path: Path) -> None:
+    """With no truth, and so no figure of the convergence, the residuals are drawn below."""
     entries = list(comparison.entries)
+    plotted = comparison.runs_with_history if comparison.truth is None else []
     if comparison.truth is not None:
         entries.append(Entry("truth", comparison.truth))
     columns, rows = min(len(entries), _COLUMNS), -(-len(entries) // _COLUMNS)
     first = _view(comparison, comparison.picture.data)
     window, aspect = _busiest(first), float(np.clip(first.shape[0] / first.shape[1], 0.4, 1.5))
-    heights = [aspect, _DETAIL[0] / _DETAIL[1]] * rows + [0.9]
+    heights = [aspect, _DETAIL[0] / _DETAIL[1]] * rows
+    if plotted:
+        heights.append(0.9)
     figure = Figure(figsize=(max(3.4 * columns, 8), 3.5 * sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for i, entry in enumerate(entries):
         row, column = divmod(i, columns)
         whole, detail = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
         psnr = f", {entry.scores['psnr']:.1f} dB" if "psnr" in entry.scores else ""
-        whole.set_title(entry.label + (psnr if entry.error is None else ": failed"))
+        whole.set_title(entry.full_label + (psnr if entry.error is None else ": failed"))
         whole.set_axis_off()
         detail.set_axis_off()
         if entry.image is not None:
             _show(whole, detail, _view(comparison, entry.image), window)
-    _plot_histories(figure.add_subplot(grid[-1, :]), entries)
+    if plotted:
+        axes = figure.add_subplot(grid[-1, :])
+        plot_residuals(axes, plotted)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(plotted) // 12)
     figure.savefig(path, dpi=100)
 
 
@@ -63,16 +71,3 @@ def _show(whole: Any, detail: Any, view: np.ndarray, window: tuple[slice, slice]
     frame = Rectangle((x.start, y.start), x.stop - x.start, y.stop - y.start, fill=False, color="y")
     whole.add_patch(frame)
     detail.imshow(view[window], "gray", vmin=0, vmax=1, interpolation="nearest")
-
-
-def _plot_histories(axes: Any, entries: list[Entry]) -> None:
-    for entry in entries:
-        history = entry.report and entry.report.residuals
-        while isinstance(history, list):  # the first picture's first channel
-            history = history[0]
-        if history:
-            axes.semilogy(range(1, len(history) + 1), history, ".-", label=entry.label)
-    axes.axhline(1, color="grey", linestyle="--", label="noise level")
-    axes.set(xlabel="step", ylabel="least residual / target")
-    axes.set_title("Convergence of the Krylov methods")
-    axes.legend(ncols=2)

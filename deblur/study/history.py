@@ -1,0 +1,76 @@
+"""A Krylov run's residual and error at each step, over all channels and tiles of a picture."""
+
+import time
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.pipeline.sensor import Levels
+from deblur.pipeline.tiles import Tile
+from deblur.pipeline.watching import Replay
+
+
+class History:
+    """A `watching.Watcher`. A part of the picture that stops early keeps its last value.
+
+    Args:
+        truth: The true frames, or None.
+        as_scored: What is done to a picture before it is compared with the truth.
+    """
+
+    def __init__(
+        self, truth: np.ndarray | None, as_scored: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self.truth, self.as_scored = truth, as_scored
+        self.seconds = 0.0  # spent on watching, which is no part of a method's time
+        self._target = 0.0  # squared, like the histories, each of which begins before any step
+        self._residuals: list[np.ndarray] = []
+        self._errors: list[np.ndarray] = []
+
+    def __call__(
+        self, members: slice, tile: Tile, levels: Levels, replays: tuple[Replay, ...]
+    ) -> None:
+        start = time.perf_counter()
+        for channel, replay in enumerate(replays):
+            truth = None if self.truth is None else self.truth[members, channel][:, *tile.part]
+            self._add(replay, truth, tile, levels)
+        self.seconds += time.perf_counter() - start
+
+    @property
+    def residuals(self) -> list[float]:
+        """‖b - A x‖ / τδ after each step."""
+        return _total(self._residuals, self._target)
+
+    @property
+    def errors(self) -> list[float]:
+        """‖x - truth‖ / ‖truth‖ after each step."""
+        return [] if self.truth is None else _total(self._errors, np.sum(self.truth**2))
+
+    def _add(self, replay: Replay, truth: np.ndarray | None, tile: Tile, levels: Levels) -> None:
+        axes, errors = tuple(range(1, len(tile.ramps) + 1)), []
+        black, contrast = (np.expand_dims(level, axes) for level in (levels.black, levels.contrast))
+        share = reduce(np.multiply, np.ix_(*tile.ramps))  # of each pixel, where tiles overlap
+
+        def see(pictures: Array) -> None:
+            if truth is not None:
+                image = backend_of(pictures).to_host(pictures[(..., *tile.inner)])
+                gap = self.as_scored(image * contrast + black) - truth
+                errors.append((share * gap**2).sum(axis=axes))
+
+        residuals = replay.run(see) * levels.contrast[:, None]
+        self._target += np.sum((replay.task.target * levels.contrast) ** 2)
+        for member, steps in enumerate(replay.steps):
+            own = residuals[member, : steps + 1]
+            own = own[np.isfinite(own)]
+            self._residuals.append(own**2)
+            self._errors.append(np.array([step[member] for step in errors[: len(own)]]))
+
+
+def _total(squares: list[np.ndarray], unit: float) -> list[float]:
+    if not squares or not unit > 0:
+        return []
+    longest = max(map(len, squares))
+    total = sum(np.pad(part, (0, longest - len(part)), "edge") for part in squares)
+    return np.sqrt(total / unit)[1:].tolist()
