@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import deblur
-from deblur.psf.spec import from_spec
+from deblur.study.comparison import Comparison
+from deblur.study.convergence import save_convergence
 
 HERE = Path(__file__).parent
 OPTICS = "na=1.2,wavelength=520,index=1.33,pixel=80,step=160,size=31,depth=21"
@@ -27,9 +28,15 @@ restored = deblur.restore(blurred, HERE.parent / "data/motion.png").image
 pair = np.hstack([image[30:290, 50:450] for image in (blurred.data, restored)])
 deblur.write(HERE / "images/before-after.png", pair / 255, depth=8)
 
+sharp = deblur.read(HERE.parent / "data/sharp.png")
+comparison = Comparison(blurred, HERE.parent / "data/motion.png", sharp, {})
+for precond in ("none", "C1", "M1"):
+    comparison.add("tsvd", precond)
+save_convergence(comparison, HERE / "images/convergence.png")
+
 figure = Figure(figsize=(12, 5.4), layout="constrained")
 for i, model in enumerate(MODELS, start=1):
-    psf = from_spec(model)
+    psf = deblur.make_psf(model)
     if psf.ndim == 3:
         psf, model = psf[:, 15], model.partition(":")[0] + ", seen from the side"
     axes = figure.add_subplot(2, 5, i, xticks=[], yticks=[])
