@@ -91,8 +91,8 @@ class Attempt:
         for factor in _LOOSER:
             self.best = self.best.or_nearer(self._iterate(self._run(factor * reached)), failed)
         residual = backend.to_host(backend.norms(posed.blur.apply(posed.b) - posed.b))
-        none = np.zeros_like(self.steps)
-        unchanged = Iterate(posed.b, none, residual, none, posed.from_pilot(posed.b))
+        steps, parameter = np.zeros_like(self.steps), np.full(len(residual), None)
+        unchanged = Iterate(posed.b, steps, residual, parameter, posed.from_pilot(posed.b))
         self.best = self.best.or_nearer(unchanged, failed)
 
     def _run(self, target: np.ndarray) -> Run:

@@ -153,11 +153,11 @@ def test_only_samples_of_a_picture_cross_to_the_host(emulated, monkeypatch):
 @pytest.mark.cuda
 def test_a_full_device_splits_the_batch_and_at_last_says_what_is_needed(emulated):
     batch, options = np.concatenate([BATCH, BATCH]), {"method": "gmres", "iterations": 15}
-    standin.state.largest_array = 20 * BLURRED.nbytes
+    standin.state.largest_array = 50 * BLURRED.nbytes  # one basis, on the larger grid
     assert (
         relative(*(restore(batch, HOOK, device=d, **options).image for d in ("cuda", "cpu"))) < 1e-3
     )
-    standin.state.largest_array = 10 * BLURRED.nbytes
+    standin.state.largest_array = 25 * BLURRED.nbytes
     with pytest.raises(MemoryError, match=r"needs about .* MiB"):
         restore(batch, HOOK, device="cuda", **options)
 

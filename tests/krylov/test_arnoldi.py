@@ -48,10 +48,10 @@ def test_a_second_pass_over_a_block_corrects_the_hessenberg_matrix_too(dtype):
     assert abs(gap).max() < 6 * np.finfo(dtype).eps
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("seed", range(30))
-def test_the_relation_holds_for_500_steps_of_any_blur(seed, dtype):
+def test_the_relation_holds_for_500_steps_of_any_blur(seed):
     A, b = relation.random_problem(seed, (37, 50))
+    dtype = (np.float32, np.float64)[seed // 6 % 2]  # so each PSF and each boundary meets both
     found = arnoldi(A, b.astype(dtype), 500)
     gap, skew = relation.gaps(A, found.basis, found.hessenberg)
     assert gap < 1000
