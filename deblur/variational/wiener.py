@@ -9,14 +9,23 @@ from deblur.variational.grid import Grid
 
 STEPS = 10
 PENALTY, RELAXATION = 0.25, 1.7  # of ADMM on u = Kx
+_FIRST_WEIGHT, _MOST_DESCENT = 0.1, 7  # see `wiener`
 
 
 def wiener(grid: Grid, weight: np.ndarray, steps: int = STEPS) -> tuple[Array, Array]:
-    """The scene and its blur, for one weight for each member."""
-    inverse = 1 / (grid.power + grid.each(weight / PENALTY) * grid.laplacian())
+    """The scene and its blur, for one weight for each member.
+
+    The unseen data begin as a rough guess. A small weight would fit that guess too well to mend
+    it, and stripe the picture. So the first steps descend to `weight` from a larger one.
+    """
+    descent, laplacian = min(_MOST_DESCENT, max(steps - 3, 0)), grid.laplacian()
+    surplus = np.maximum(_FIRST_WEIGHT / weight, 1)
     trust_all = grid.each(np.full(len(weight), np.inf))
     state, model = (1 - RELAXATION) * grid.data, grid.data.copy()
     for step in range(steps):
+        if step <= descent:
+            current = weight * surplus ** (1 - step / descent) if descent else weight
+            inverse = 1 / (grid.power + grid.each(current / PENALTY) * laplacian)
         if step:
             arguments = trust_all, grid.rows_each, PENALTY / grid.copies, RELAXATION
             grid.launch("fit_data", model, grid.data, grid.kinds, state, *arguments)
