@@ -98,11 +98,10 @@ def compare(
         print(jsonlib.dumps([_row(entry) for entry in comparison.entries]))
     else:
         print(_table([_row(entry) | {"method": entry.full_label} for entry in comparison.entries]))
-    for text in dict.fromkeys(
-        text for entry in runs if entry.report for text in entry.report.warnings
-    ):
+    for text in dict.fromkeys(text for entry in runs for text in entry.warnings):
         say(f"warning: {text}")
-    say(f"{output}: {len(runs)} methods compared")
+    done = sum(entry.error is None for entry in runs)
+    say(f"{output}: {done} of {len(runs)} methods compared")
     if truth and comparison.runs_with_history:
         with replacing(figure) as temporary:
             save_convergence(comparison, temporary)
@@ -119,6 +118,7 @@ def _row(entry: Any) -> dict[str, Any]:
     row = {"method": entry.label} | entry.scores | ({"failed": entry.error} if entry.error else {})
     if entry.report:
         row |= {"seconds": entry.seconds, "steps": int(np.max(entry.report.steps))}
+        row["warnings"] = list(entry.warnings)
     if entry.precond:
         row |= {"precond": entry.precond, "residuals": entry.residuals}
         if "error" in entry.scores:
@@ -134,6 +134,8 @@ def _table(rows: list[dict[str, Any]]) -> str:
     ]
     for row in rows:
         cells = "".join(f"{format(row[n], _COLUMNS[n]) if n in row else '':>10}" for n in names)
+        if row.get("warnings"):
+            cells += "  see the warning"
         if len(row) > 1:
             lines.append(
                 f"{row['method']:18}" + (f"failed: {row['failed']}" if "failed" in row else cells)

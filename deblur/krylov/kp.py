@@ -3,6 +3,7 @@
 import numpy as np
 
 from deblur.krylov.arnoldi import Arnoldi
+from deblur.krylov.projected import Projected
 from deblur.krylov.reduced import least_residuals, steps_to_reach
 
 MOST = 50
@@ -22,7 +23,8 @@ def choose(process: Arnoldi, kp: int | str, target: np.ndarray | None) -> np.nda
         process.extend(kp)
         return np.minimum(process.steps, kp)
     if kp == "auto":
-        return _automatic(process, target)
+        chosen = _past_the_discrepancy(process, target)
+        return _refined(process, chosen, target) if target is not None and chosen.any() else chosen
     rule = {"singular": _singular_rule, "subdiagonal": _subdiagonal_rule}[kp]
     chosen = np.full(process.members, MOST)
     while process.length < MOST and (process.alive & (chosen == MOST)).any():
@@ -33,7 +35,7 @@ def choose(process: Arnoldi, kp: int | str, target: np.ndarray | None) -> np.nda
     return np.minimum(process.steps, chosen)
 
 
-def _automatic(process: Arnoldi, target: np.ndarray | None) -> np.ndarray:
+def _past_the_discrepancy(process: Arnoldi, target: np.ndarray | None) -> np.ndarray:
     """A little more than the steps that fit b down to its noise; or all, to the breakdown.
 
     Further steps would only model the noise. But where a subdiagonal entry has collapsed, A is
@@ -52,6 +54,24 @@ def _automatic(process: Arnoldi, target: np.ndarray | None) -> np.ndarray:
             collapsed &= np.arange(process.length) < enough[:, None]
             chosen = np.where(collapsed.any(axis=1), MOST, np.minimum(enough, MOST))
     return np.minimum(process.steps, chosen)
+
+
+def _refined(process: Arnoldi, chosen: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Add steps while TSVD needs a singular value that Tikhonov would damp by more than half.
+
+    H then has too few singular values to tell scene from noise, as happens with a smooth PSF.
+    """
+    while True:
+        problem = Projected(process.hessenberg, chosen, process.norm, process.epsilon)
+        rank, mu = problem.tsvd_to(target).parameter, problem.tikhonov_to(target).parameter
+        assert rank is not None
+        last = problem.size * problem.values[np.arange(len(rank)), rank - 1]
+        can_grow = (chosen < MOST) & (process.alive | (chosen < process.steps))
+        coarse = can_grow & (rank > 0) & (last**2 < mu)
+        if not coarse.any():
+            return chosen
+        chosen = chosen + coarse
+        process.extend(int(chosen.max()))
 
 
 def singular_product(H: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from deblur.krylov.basis import RESOLUTION, reciprocal
 _LOG_MU = (-100.0, 50.0)  # the range in which μ is sought, for a matrix of norm 1
 _GCV_GRID = 300  # points of the first search for GCV's minimum; later ones zoom in on it
 _GCV_ZOOMS = 4
+_MOST_FITTED = 0.9  # of the equations; see `_least_gcv`
 
 
 class Answer(NamedTuple):
@@ -37,7 +38,7 @@ class Projected:
         epsilon: float,
         penalty: np.ndarray | None = None,
     ) -> None:
-        columns = max(int(steps.max()), 1)
+        self.steps, columns = steps, max(int(steps.max()), 1)
         used = np.arange(columns) < steps[:, None, None]
         H = H[:, :, :columns] * used
         H = H[:, : max(columns, np.flatnonzero(H.any(axis=(0, 2))).max(initial=0)) + 1]
@@ -75,11 +76,11 @@ class Projected:
         return self.tikhonov(np.where(low > _LOG_MU[0], self.mu_unit * np.exp(low), 0))
 
     def tikhonov_by_gcv(self, equations: np.ndarray) -> Answer:
-        """With the μ that minimizes `_gcv`."""
+        """With the μ that `_least_gcv` picks, for a whole problem of so many equations."""
         members = np.arange(len(equations))
-        grid = np.linspace(*_LOG_MU, _GCV_GRID)[:, None] + np.zeros(len(members))
+        grid = np.linspace(*_LOG_MU, _GCV_GRID)[::-1, None] + np.zeros(len(members))
         for _ in range(_GCV_ZOOMS):
-            best = grid[self._gcv(self._damped(np.exp(grid)), equations).argmin(axis=0), members]
+            best = grid[self._least_gcv(self._damped(np.exp(grid)), equations), members]
             grid = best + (grid[1] - grid[0]) * np.linspace(-1, 1, 41)[:, None]
         return self.tikhonov(self.mu_unit * np.exp(best))
 
@@ -93,15 +94,25 @@ class Projected:
         return self.tsvd((squares > target[:, None] ** 2).sum(axis=1))
 
     def tsvd_by_gcv(self, equations: np.ndarray) -> Answer:
-        """With the rank that minimizes `_gcv`."""
+        """With the rank that `_least_gcv` picks."""
         columns = np.arange(self.values.shape[1])
         dropped = (columns > columns[:, None, None]) | ~self.resolved  # for ranks from 1 on
-        return self.tsvd(1 + self._gcv(dropped, equations).argmin(axis=0))
+        return self.tsvd(1 + self._least_gcv(dropped, equations))
 
-    def _gcv(self, left: np.ndarray, equations: np.ndarray) -> np.ndarray:
-        """The root of the function of Golub, Heath and Wahba: ‖r‖ / (equations - Σ factors)."""
-        freedom = equations - self.resolved.sum(axis=1) + (left * self.resolved).sum(axis=-1)
-        return np.where(freedom > 0, self._residual(left) * reciprocal(freedom), np.inf)
+    def _least_gcv(self, left: np.ndarray, equations: np.ndarray) -> np.ndarray:
+        """Which filter along the first axis, each weaker than the last, is best by GCV.
+
+        The function of Golub, Heath and Wahba is ‖r‖ / (equations - Σ factors), squared. k steps
+        give k + 1 equations. Where nearly all of the whole problem's equations are fitted, so few
+        residuals are left that it can be tiny by chance. A minimum before that point is preferred.
+        """
+        fitted = ((1.0 - left) * self.resolved).sum(axis=-1)
+        unfitted = np.minimum(self.steps + 1, equations) - self.resolved.sum(axis=1)
+        freedom = unfitted + (left * self.resolved).sum(axis=-1)
+        gcv = np.where(freedom > 0, self._residual(left) * reciprocal(freedom), np.inf)
+        sound = fitted <= _MOST_FITTED * equations
+        best = np.where(sound, gcv, np.inf).argmin(axis=0)
+        return np.where(best < sound.sum(axis=0) - 1, best, gcv.argmin(axis=0))
 
     def _damped(self, mu: np.ndarray) -> np.ndarray:
         """The share of each component that Tikhonov leaves in the residual, for μ / `mu_unit`."""

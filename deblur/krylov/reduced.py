@@ -75,7 +75,7 @@ class Reduced:
             return self.regularizer.given(problem, self.parameter)
         if self.target is not None:
             return self.regularizer.by_discrepancy(problem, self.target)
-        return self.regularizer.by_gcv(problem, np.minimum(steps + 1, self.equations))
+        return self.regularizer.by_gcv(problem, np.full(len(steps), self.equations))
 
     def _least_squares(self, steps: np.ndarray) -> Answer:
         """By QR, which is far quicker than the SVD, unless a member may have lost rank."""

@@ -91,7 +91,9 @@ class Search:
         if isinstance(M, LowRank):
             most = task.kp if isinstance(task.kp, int) else kp.MOST
             self.plain = Arnoldi(task.A, task.b, outer_steps(M, most, room))
-            self.kp = kp.choose(self.plain, task.kp, task.target)
+            # A long run with M2 or M4 leaves the basis, where nothing damps the noise.
+            target = None if M.complement and self.spare is None else task.target
+            self.kp = kp.choose(self.plain, task.kp, target)
             space = Nested(self.plain, self.kp, M, steps)
         elif task.method == "hybrid":
             space = GolubKahan(Product(task.A, M) if M else task.A, task.b, room)

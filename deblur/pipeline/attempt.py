@@ -11,22 +11,24 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.krylov.lsqr import lsqr
-from deblur.krylov.outcome import Run, Stop, Task
+from deblur.krylov.outcome import Run, Stop, Task, padded
 from deblur.krylov.subspace import Search
 from deblur.pipeline.posing import Posed
 
-_NO_GAIN = 0.95  # of the input's distance from the pilot; an iterate this far is no better
-_LOOSER = (1.01, 1.03, 1.1, 1.3, 1.6, 2, 3, 5)  # targets to fall back on, over the least residual
+# Distances from the pilot, as shares of the input's. Sound runs end below the first.
+_DOUBTFUL, _NO_GAIN = 0.4, 0.95
+_LOOSER = (1.01, 1.03, 1.1, 1.3, 1.6, 2, 3, 5, 8)  # targets to try, over the one that was reached
 
 
 class Iterate(NamedTuple):
     """Each field has a row or an entry for each member."""
 
     scene: Array
+    distance: np.ndarray  # from the pilot
     steps: np.ndarray
     residual: np.ndarray
-    parameter: np.ndarray | None
-    distance: np.ndarray  # from the pilot
+    target: np.ndarray
+    parameter: np.ndarray  # None for each member, if the method has none
 
     def or_nearer(self, other: "Iterate", allowed: np.ndarray) -> "Iterate":
         """Take `other` for the members that are `allowed` it, if it is nearer to the pilot."""
@@ -34,21 +36,19 @@ class Iterate(NamedTuple):
         if not better.any():
             return self
         scene = backend.xp.where(backend.asarray(better)[:, None], other.scene, self.scene)
-        steps, residual, distance = (
-            np.where(better, getattr(other, name), getattr(self, name))
-            for name in ("steps", "residual", "distance")
-        )
-        parameter = self.parameter
-        if parameter is not None and other.parameter is not None:
-            parameter = np.where(better, other.parameter, parameter)
-        return Iterate(scene, steps, residual, parameter, distance)
+        pairs = zip(other[1:], self[1:], strict=True)
+        return Iterate(scene, *(np.where(better, new, old) for new, old in pairs))
 
 
 class Attempt:
     """Runs a task that has a target. Arrays have an entry for each member.
 
+    Args:
+        firm: Whether the target was stated. One that was only estimated may be raised.
+
     Attributes:
         best: The iterate to hand back.
+        target: The one that it met; or, if the run went wrong, the task's.
         steps: The steps that led to it; or, if the run went wrong, all that were taken.
         least: The least residual after each of those steps, padded with NaN.
         missed: Whether the residual never fell to the target.
@@ -56,51 +56,68 @@ class Attempt:
         unrestored: Whether even `best` is no better than the input.
     """
 
-    def __init__(self, posed: Posed, task: Task) -> None:
+    def __init__(self, posed: Posed, task: Task, firm: bool) -> None:
         assert task.target is not None
-        self.posed, self.task, self.target = posed, task, task.target
+        self.posed, self.task = posed, task
         self.search = None if task.method == "lsqr" else Search(task)
-        run = self._run(self.target)
-        self.stop, self.kp, self.best = run.stop, run.kp, self._iterate(run)
+        run = self._run(task.target)
+        self.stop, self.kp, self.best = run.stop, run.kp, self._iterate(run, task.target)
         self.missed = run.stop == Stop.UNREACHABLE
         if self.search and self.search.spare:
-            self._choose_among_last_steps(self.search, run.steps, self.search.spare)
-        no_gain = _NO_GAIN * posed.from_pilot(posed.b)
-        judged = (run.steps > 0) & _is_blurred(posed.blur.psf)
-        self.strayed = judged & ~self.missed & (self.best.distance > no_gain)
+            self._choose_among_last_steps(self.search, task.target, run.steps, self.search.spare)
+        from_input = posed.from_pilot(posed.b)
+        if not firm:
+            self._loosen(task.target, ~self.missed & (self.best.distance > _DOUBTFUL * from_input))
+        no_gain = _NO_GAIN * from_input if _is_blurred(posed.blur.psf) else np.inf
+        self.strayed = ~self.missed & (self.best.distance > no_gain)
         failed = self.missed | self.strayed
         self.steps = np.where(failed, run.steps, self.best.steps)
-        self.least = self.search.least_history(self.steps) if self.search else run.history()
+        self.target = np.where(failed, task.target, self.best.target)
+        if self.search:
+            self.least = self.search.least_history(self.steps)
+        else:
+            self.least = padded(run.history(), self.steps)
         if failed.any():
-            self._fall_back(failed)
-        self.unrestored = judged & (self.best.distance > no_gain)
+            reached = np.fmin.reduce(self.least, axis=1, initial=np.nan)
+            self._loosen(np.fmax(reached, task.target), failed)
+            self.best = self.best.or_nearer(self._input(from_input), failed)
+        self.unrestored = self.best.distance > no_gain
 
-    def _choose_among_last_steps(self, search: Search, steps: np.ndarray, spare: int) -> None:
+    def _choose_among_last_steps(
+        self, search: Search, target: np.ndarray, steps: np.ndarray, spare: int
+    ) -> None:
         """Each of a regularizing method's last steps can meet the target, but in its own way."""
         for fewer in range(1, min(spare, int(steps.max()) - 1) + 1):
-            run = search.run(self.target, most_steps=np.maximum(steps - fewer, 0))
+            run = search.run(target, most_steps=np.maximum(steps - fewer, 0))
             met = run.stop != Stop.UNREACHABLE
             if not met.any():
                 return
-            self.best = self.best.or_nearer(self._iterate(run), met)
+            self.best = self.best.or_nearer(self._iterate(run, target), met)
 
-    def _fall_back(self, failed: np.ndarray) -> None:
-        """Try iterates that fit the data less closely, and the input itself."""
-        posed, backend = self.posed, backend_of(self.posed.b)
-        reached = np.fmax(np.fmin.reduce(self.least, axis=1, initial=np.nan), self.target)
-        for factor in _LOOSER:
-            self.best = self.best.or_nearer(self._iterate(self._run(factor * reached)), failed)
-        residual = backend.to_host(backend.norms(posed.blur.apply(posed.b) - posed.b))
-        steps, parameter = np.zeros_like(self.steps), np.full(len(residual), None)
-        unchanged = Iterate(posed.b, steps, residual, parameter, posed.from_pilot(posed.b))
-        self.best = self.best.or_nearer(unchanged, failed)
+    def _loosen(self, target: np.ndarray, members: np.ndarray) -> None:
+        """Try iterates that fit the data less closely.
+
+        Data hold more than scene and noise if they break a named boundary rule, and some methods
+        take up noise before they reach its level.
+        """
+        if members.any():
+            for factor in _LOOSER:
+                looser = self._iterate(self._run(factor * target), factor * target)
+                self.best = self.best.or_nearer(looser, members)
+
+    def _input(self, distance: np.ndarray) -> Iterate:
+        b, backend = self.posed.b, backend_of(self.posed.b)
+        residual = backend.to_host(backend.norms(self.posed.blur.apply(b) - b))
+        return Iterate(b, distance, 0 * self.steps, residual, self.target, np.full(len(b), None))
 
     def _run(self, target: np.ndarray) -> Run:
         return self.search.run(target) if self.search else lsqr(replace(self.task, target=target))
 
-    def _iterate(self, run: Run) -> Iterate:
+    def _iterate(self, run: Run, target: np.ndarray) -> Iterate:
         scene = self.posed.scene(run.x)
-        return Iterate(scene, run.steps, run.residual, run.parameter, self.posed.from_pilot(scene))
+        parameter = np.full(len(scene), None) if run.parameter is None else run.parameter
+        distance = self.posed.from_pilot(scene)
+        return Iterate(scene, distance, run.steps, run.residual, target, parameter)
 
 
 def _is_blurred(psf: np.ndarray) -> bool:

@@ -80,19 +80,18 @@ def _channel(
     delta = noise * np.sqrt(np.maximum(posed.noisy, 1))
     if options.noise is None:  # the estimate may be a little low, which would ruin the picture
         delta = np.maximum(delta, posed.misfit)
-    target = _TAU * delta
     task = Task(
         posed.A,
         posed.b,
         options.method,
         posed.preconditioner(name, tuning),
         _iterations(options),
-        target,
+        _TAU * delta,
         kp=checked_kp(options.kp),
         spare_steps=None if options.iterations else _SPARE_STEPS,
     )
     with progress.part(0.3, 1):
-        attempt = Attempt(posed, task)
+        attempt = Attempt(posed, task, firm=options.noise is not None)
     details = {
         "precond": name,
         "asymmetry": lopsidedness,
@@ -101,15 +100,15 @@ def _channel(
         "kp": attempt.kp,
         "parameter": attempt.best.parameter,
         "damping": tuning.damping if PRECONDITIONERS[name].circulant else None,
-        "residual": attempt.best.residual / target,
-        "residuals": np.fromiter(map(_history, attempt.least / target[:, None]), object),
+        "residual": attempt.best.residual / attempt.target,
+        "residuals": np.fromiter(map(_history, attempt.least / attempt.target[:, None]), object),
     }
     return Outcome(
         posed.picture(attempt.best.scene),
         details,
         tuple(_warnings(attempt, options, name)),
         notes_on(task.preconditioner),
-        replays=(watching.Replay(posed, task, attempt.steps),) if watching.current() else (),
+        replays=(watching.Replay.of(attempt),) if watching.current() else (),
     )
 
 
@@ -146,7 +145,7 @@ def _warnings(attempt: Attempt, options: Options, precond: str) -> list[str]:
         )
     faults = {
         "could not fit the picture down to its noise": attempt.missed,
-        "fitted the noise as well as the picture": attempt.strayed,
+        "gained nothing by fitting the picture down to its noise": attempt.strayed,
     }
     outcomes = {"not restored": attempt.unrestored, "only partly restored": ~attempt.unrestored}
     for fault, failed in faults.items():
@@ -170,8 +169,10 @@ def _remedy(options: Options, precond: str) -> str:
         remedies.append("leave damping out")
     if options.noise is not None:
         remedies.append("leave noise out")
+    if options.strength != 1:
+        remedies.append("leave strength at 1")
     if options.boundary != "auto":
         remedies.append("use boundary auto")
-    if not PRECONDITIONERS[precond].circulant:
+    elif not PRECONDITIONERS[precond].circulant:
         remedies.append("use precond C1")
     return ", or ".join([*remedies, "use method auto"])

@@ -15,6 +15,7 @@ import numpy as np
 from deblur.backend import Array, backend_of
 from deblur.krylov.outcome import Task
 from deblur.krylov.solve import perform
+from deblur.pipeline.attempt import Attempt
 from deblur.pipeline.posing import Posed
 from deblur.pipeline.sensor import Levels
 from deblur.pipeline.tiles import Tile
@@ -26,6 +27,14 @@ class Replay(NamedTuple):
     posed: Posed
     task: Task
     steps: np.ndarray  # that each member's history has
+
+    @classmethod
+    def of(cls, attempt: Attempt) -> "Replay":
+        """With the target and the kP that the attempt ended with."""
+        kp = attempt.task.kp if attempt.kp is None else int(attempt.kp.max())
+        return cls(
+            attempt.posed, replace(attempt.task, target=attempt.target, kp=kp), attempt.steps
+        )
 
     def run(self, see: Callable[[Array], object]) -> np.ndarray:
         """Hand `see` the pictures before any step and after each. Return their residuals."""

@@ -37,6 +37,10 @@ class Entry:
     errors: list[float] = field(default_factory=list)
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.report.warnings if self.report else ()
+
+    @property
     def precond(self) -> str | None:
         return self.report.precond if self.report else None
 

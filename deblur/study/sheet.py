@@ -32,8 +32,7 @@ def save_sheet(comparison: Comparison, path: Path) -> None:
     for i, entry in enumerate(entries):
         row, column = divmod(i, columns)
         whole, detail = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
-        psnr = f", {entry.scores['psnr']:.1f} dB" if "psnr" in entry.scores else ""
-        whole.set_title(entry.full_label + (psnr if entry.error is None else ": failed"))
+        whole.set_title(_title(entry))
         whole.set_axis_off()
         detail.set_axis_off()
         if entry.image is not None:
@@ -43,6 +42,17 @@ def save_sheet(comparison: Comparison, path: Path) -> None:
         plot_residuals(axes, plotted)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(plotted) // 12)
     figure.savefig(path, dpi=100)
+
+
+def _title(entry: Entry) -> str:
+    if entry.error is not None:
+        return f"{entry.label}: failed"
+    parts = [entry.full_label]
+    if "psnr" in entry.scores:
+        parts.append(f"{entry.scores['psnr']:.1f} dB")
+    if entry.warnings:
+        parts.append("with a warning")
+    return ", ".join(parts)
 
 
 def _view(comparison: Comparison, image: np.ndarray) -> np.ndarray:

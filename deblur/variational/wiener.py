@@ -18,8 +18,10 @@ def wiener(grid: Grid, weight: np.ndarray, steps: int = STEPS) -> tuple[Array, A
     The unseen data begin as a rough guess. A small weight would fit that guess too well to mend
     it, and stripe the picture. So the first steps descend to `weight` from a larger one.
     """
-    descent, laplacian = min(_MOST_DESCENT, max(steps - 3, 0)), grid.laplacian()
-    surplus = np.maximum(_FIRST_WEIGHT / weight, 1)
+    descent = min(_MOST_DESCENT, max(steps - 3, 0))
+    if grid.mirrored:  # the mirrors lag, and need every step at the final weight
+        descent = 0
+    surplus, laplacian = np.maximum(_FIRST_WEIGHT / weight, 1), grid.laplacian()
     trust_all = grid.each(np.full(len(weight), np.inf))
     state, model = (1 - RELAXATION) * grid.data, grid.data.copy()
     for step in range(steps):

@@ -70,6 +70,7 @@ def test_each_flag_reaches_the_runs_that_take_it(compare):
         assert rows[label]["precond"] == result.report.precond
         expected = psnr(result.image / 255, read("truth.png").data / 255)
         assert rows[label]["psnr"] == pytest.approx(expected, abs=1e-3)
+        assert rows[label]["warnings"] == list(result.report.warnings)
     assert rows["wiener"]["steps"] == 12
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.sparse import linalg
 
 from deblur import Blur, solve
@@ -81,6 +82,22 @@ def test_an_answer_that_blew_up_says_so_and_names_a_method_that_works(seed):
     assert "lsqr" in blown.notes[0]
     assert relative(sound.x, p.x) < 0.2
     assert sound.notes == ()
+
+
+@pytest.mark.parametrize("method", ["hybrid", "tikhonov", "tsvd"])
+@pytest.mark.parametrize("size", [32, 64])
+def test_gcv_on_the_whole_space_is_sound_or_says_so(size, method):
+    p, sound = problems.heat(size), 0
+    for seed in range(8):
+        found = solve(p.A, p.noisy(0.01, seed)[0], method=method, rule="gcv")
+        assert bool(found.notes) == (relative(found.x, p.x) > 1)
+        sound += not found.notes
+    assert sound >= 6
+
+
+def test_the_large_solution_of_a_differential_equation_has_not_blown_up():
+    second = 2 * np.eye(30) - np.eye(30, k=1) - np.eye(30, k=-1)
+    assert solve(sparse.kronsum(second, second), np.ones(900), iterations=30).notes == ()
 
 
 @pytest.mark.parametrize("level", [1e-1, 1e-3, 1e-6])

@@ -52,6 +52,21 @@ def test_circulants_restore_diagonal_motion(random, method, precond, boundary):
     assert result.report.steps < (5 if boundary == "auto" else 25)
 
 
+@pytest.mark.parametrize("precond", CIRCULANTS)
+def test_circulants_restore_a_picture_that_breaks_the_reflective_rule(precond):
+    blurred, truth = photographed(scenes.grey(250, 300), LINE)
+    result = restore(blurred, LINE, precond=precond, boundary="reflect")
+    assert psnr(result.image, truth) > psnr(blurred, truth) + 4
+
+
+@pytest.mark.parametrize("method", ["tsvd", "gmres"])
+def test_less_noise_never_gives_a_worse_picture(method):
+    """An unsettled guess at the scene beyond the border would stripe the clean one."""
+    pairs = [photographed(scenes.grey(), np.ones((1, 15)) / 15, sigma) for sigma in (0, 0.002)]
+    clean, noisy = (psnr(restore(b, np.ones((1, 15)), method=method).image, x) for b, x in pairs)
+    assert clean > noisy
+
+
 @pytest.mark.parametrize("psf", [HOOK, scenes.bell(2, 6), np.ones((1, 11)) / 11])
 @pytest.mark.parametrize("sigma", [0.003, 0.03])
 def test_gmres_with_a_circulant_comes_near_the_quadratic_fit(psf, sigma):
@@ -100,6 +115,8 @@ def test_a_missed_discrepancy_names_a_choice_that_works():
         (scenes.bell(2, 6), 0.03, {"method": "gmres", "precond": "none"}, "use precond C1"),
         (DIAGONAL, 0.004, {"precond": "C1", "damping": 0, "boundary": "reflect"}, "leave damping"),
         (DIAGONAL, 0.004, {"method": "lsqr", "iterations": 1}, "allow more iterations"),
+        (LINE, 0.004, {"method": "tsvd", "noise": 2}, "leave noise out"),
+        (LINE, 0.004, {"method": "lsqr", "strength": 15}, "leave strength at 1"),
     ],
 )
 def test_a_result_that_is_the_input_is_reported_as_not_restored(psf, sigma, options, remedy):
