@@ -101,7 +101,9 @@ def compare(
     for text in dict.fromkeys(text for entry in runs for text in entry.warnings):
         say(f"warning: {text}")
     done = sum(entry.error is None for entry in runs)
-    say(f"{output}: {done} of {len(runs)} methods compared")
+    count = "1 method" if done == 1 else f"{done} methods"
+    failures = f", {len(runs) - done} failed" if done < len(runs) else ""
+    say(f"{output}: {count} compared{failures}")
     if truth and comparison.runs_with_history:
         with replacing(figure) as temporary:
             save_convergence(comparison, temporary)

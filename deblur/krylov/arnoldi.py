@@ -10,7 +10,7 @@ from deblur.operators.base import Operator
 
 _SINGLE_STEPS = 4  # taken before the first block, to learn the recurrence from
 _LEAST_BLOCK = 3
-_ORTHOGONAL = 8  # a block that is within this many ε of it is not corrected again
+_ORTHOGONAL = 12  # a block that is within this many ε of it is not corrected again
 _LEAST_SIZE_FOR_BLOCKS = 1024
 
 
@@ -63,8 +63,9 @@ class Arnoldi(Process):
             return False
         first = first[:, : k + taken, : k + taken]
         V.recombine(k, blocks.orthonormalizer(first, taken))
-        second = blocks.factor(to_host(V.project(k, taken)), alive)
-        if abs(second - np.eye(k + taken)).max() > _ORTHOGONAL * self.epsilon:
+        products = to_host(V.project(k, taken))
+        if blocks.skew(products[alive]) > _ORTHOGONAL * self.epsilon:
+            second = blocks.factor(products, alive)
             V.recombine(k, blocks.orthonormalizer(second, taken))
             first = second @ first
         self._hessenberg = blocks.extended(self.hessenberg, recurrence, first, alive)

@@ -99,6 +99,13 @@ def factor(products: np.ndarray, alive: np.ndarray) -> np.ndarray:
     return R
 
 
+def skew(products: np.ndarray) -> float:
+    """How far a block Z is from orthonormal, given [V Z]* Z: the worst cosine or length."""
+    _, total, count = products.shape
+    own = np.eye(total, count, count - total)  # a square's error is twice its length's
+    return float((abs(products - own) / (1 + own)).max(initial=0))
+
+
 def orthonormalizer(R: np.ndarray, count: int) -> np.ndarray:
     """The last `count` columns of R⁻¹, which make Q of [V Z]."""
     corner = np.linalg.inv(R[:, -count:, -count:])
