@@ -18,6 +18,7 @@ from deblur.pipeline.posing import Posed
 # Distances from the pilot, as shares of the input's. Sound runs end below the first.
 _DOUBTFUL, _NO_GAIN = 0.4, 0.95
 _LOOSER = (1.01, 1.03, 1.1, 1.3, 1.6, 2, 3, 5, 8)  # targets to try, over the one that was reached
+_PAST_THE_BEST = 1.05  # times the least distance so far
 
 
 class Iterate(NamedTuple):
@@ -67,7 +68,8 @@ class Attempt:
             self._choose_among_last_steps(self.search, task.target, run.steps, self.search.spare)
         from_input = posed.from_pilot(posed.b)
         if not firm:
-            self._loosen(task.target, ~self.missed & (self.best.distance > _DOUBTFUL * from_input))
+            doubtful = ~self.missed & (self.best.distance > _DOUBTFUL * from_input)
+            self._loosen(task.target, doubtful)
         no_gain = _NO_GAIN * from_input if _is_blurred(posed.blur.psf) else np.inf
         self.strayed = ~self.missed & (self.best.distance > no_gain)
         failed = self.missed | self.strayed
@@ -100,10 +102,13 @@ class Attempt:
         Data hold more than scene and noise if they break a named boundary rule, and some methods
         take up noise before they reach its level.
         """
-        if members.any():
-            for factor in _LOOSER:
-                looser = self._iterate(self._run(factor * target), factor * target)
-                self.best = self.best.or_nearer(looser, members)
+        for factor in _LOOSER:
+            if not members.any():
+                return
+            looser = self._iterate(self._run(factor * target), factor * target)
+            self.best = self.best.or_nearer(looser, members)
+            if self.search is None:  # each try runs LSQR again, and its distance has one minimum
+                members = members & (looser.distance < _PAST_THE_BEST * self.best.distance)
 
     def _input(self, distance: np.ndarray) -> Iterate:
         b, backend = self.posed.b, backend_of(self.posed.b)
