@@ -11,7 +11,8 @@ class LowRank(NamedTuple):
 
 
 class Preconditioner(NamedTuple):
-    build: str | LowRank | None  # a string names a function (A, b, Tuning) -> Operator
+    # A string names a function of (A, b, Tuning). It gives an Operator, or a circulant's Spectra.
+    build: str | LowRank | None
     options: tuple[str, ...] = ()
 
     @property
@@ -35,3 +36,8 @@ PRECONDITIONERS = {
 }
 
 KP_RULES = ("auto", "singular", "subdiagonal")
+
+
+def users_of(option: str) -> list[str]:
+    """The preconditioners that take this option."""
+    return [name for name, entry in PRECONDITIONERS.items() if option in entry.options]

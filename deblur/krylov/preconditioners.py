@@ -1,12 +1,13 @@
 """The right preconditioners that are operators in their own right: C1 to C3, flip and adjoint."""
 
-from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array, Backend, backend_of
+from deblur.backend import Array, backend_of
 from deblur.krylov.basis import reciprocal
+from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.operators import circulant
 from deblur.operators.base import Flip, Operator, Product
 from deblur.operators.blur import Blur
@@ -21,7 +22,7 @@ class Tuning(NamedTuple):
     shaped: bool = False  # damp like the Laplacian, which spares the low frequencies
 
 
-class _Spectra(NamedTuple):
+class Spectra(NamedTuple):
     """A circulant preconditioner has the eigenvalues conj(λ) / (power + damping)."""
 
     eigenvalues: Array  # λ
@@ -38,52 +39,33 @@ class _Spectra(NamedTuple):
         kept = (size > _ZERO * size.max()) & (self.power > 0)
         return reciprocal((self.power + damping * unit) * kept)
 
+    def operator(self, dtype: Any, tuning: Tuning) -> Operator:
+        return circulant.Circulant(self.eigenvalues.conj() * self.weights(tuning), dtype, self.note)
 
-def _optimal(A: Operator, backend: Backend, seed: int) -> _Spectra:
+
+def optimal(A: Operator, b: Array, tuning: Tuning) -> Spectra:
     """C1, the inverse of the circulant that minimizes ‖C - A‖."""
-    eigenvalues = circulant.nearest_eigenvalues(A, backend)
-    return _Spectra(eigenvalues, abs(eigenvalues) ** 2)
+    eigenvalues = circulant.nearest_eigenvalues(A, backend_of(b))
+    return Spectra(eigenvalues, abs(eigenvalues) ** 2)
 
 
-def _superoptimal(A: Operator, backend: Backend, seed: int) -> _Spectra:
+def superoptimal(A: Operator, b: Array, tuning: Tuning) -> Spectra:
     """C2, the inverse of the circulant that minimizes ‖I - C⁻¹A‖."""
-    eigenvalues = circulant.nearest_eigenvalues(A, backend)
+    eigenvalues = circulant.nearest_eigenvalues(A, backend_of(b))
     if circulant.has_exact_gram(A):
-        return _Spectra(eigenvalues, circulant.gram_eigenvalues(A, backend))
+        return Spectra(eigenvalues, circulant.gram_eigenvalues(A, backend_of(b)))
     note = f"C2 was estimated from {circulant.PROBES} random probes, since the PSF is large"
-    return _Spectra(eigenvalues, circulant.probed_gram_eigenvalues(A, eigenvalues, seed), note)
+    return Spectra(
+        eigenvalues, circulant.probed_gram_eigenvalues(A, eigenvalues, tuning.seed), note
+    )
 
 
-def _sampled(A: Operator, backend: Backend, seed: int) -> _Spectra:
+def sampled(A: Operator, b: Array, tuning: Tuning) -> Spectra:
     """C3, the inverse of the circulant that agrees with A on one random vector."""
-    x = backend.asarray(np.random.default_rng(seed).standard_normal(A.image_shape))
+    backend = backend_of(b)
+    x = backend.asarray(np.random.default_rng(tuning.seed).standard_normal(A.image_shape))
     eigenvalues = backend.xp.fft.fftn(A @ x) / backend.xp.fft.fftn(x)
-    return _Spectra(eigenvalues, abs(eigenvalues) ** 2)
-
-
-_SPECTRA: dict[str, Callable[[Operator, Backend, int], _Spectra]] = {
-    "C1": _optimal,
-    "C2": _superoptimal,
-    "C3": _sampled,
-}
-
-
-def optimal(A: Operator, b: Array, tuning: Tuning) -> Operator:
-    return _inverse("C1", A, b, tuning)
-
-
-def superoptimal(A: Operator, b: Array, tuning: Tuning) -> Operator:
-    return _inverse("C2", A, b, tuning)
-
-
-def sampled(A: Operator, b: Array, tuning: Tuning) -> Operator:
-    return _inverse("C3", A, b, tuning)
-
-
-def _inverse(name: str, A: Operator, b: Array, tuning: Tuning) -> Operator:
-    spectra = _SPECTRA[name](A, backend_of(b), tuning.seed)
-    inverse = spectra.eigenvalues.conj() * spectra.weights(tuning)
-    return circulant.Circulant(inverse, b.dtype, spectra.note)
+    return Spectra(eigenvalues, abs(eigenvalues) ** 2)
 
 
 def without_wrapping(name: str, A: Blur, b: Array, tuning: Tuning) -> Operator:
@@ -94,7 +76,8 @@ def without_wrapping(name: str, A: Blur, b: Array, tuning: Tuning) -> Operator:
     border. The other factor is taken on a grid that is two PSFs larger, and so does not wrap.
     """
     grid = padded_grid(A.image_shape, tuple(2 * taps for taps in A.psf.shape))
-    spectra = _SPECTRA[name](Blur(A.psf, grid, A.boundary), backend_of(b), tuning.seed)
+    spectra_of = resolve_name(str(PRECONDITIONERS[name].build))
+    spectra = spectra_of(Blur(A.psf, grid, A.boundary), b, tuning)
     weights = circulant.Circulant(spectra.weights(tuning), b.dtype)
     M = Product(A.H, circulant.Section(weights, A.image_shape))
     M.note = spectra.note

@@ -134,8 +134,11 @@ def preconditioner(
     """Look a name up in the table, and build what can be built ahead of the solve."""
     if not isinstance(precond, str):
         return precond
-    build = PRECONDITIONERS[precond].build
-    return resolve_name(build)(A, b, tuning) if isinstance(build, str) else build
+    entry = PRECONDITIONERS[precond]
+    if not isinstance(entry.build, str):
+        return entry.build
+    built = resolve_name(entry.build)(A, b, tuning)
+    return built.operator(b.dtype, tuning) if entry.circulant else built
 
 
 def checked_kp(kp: object) -> int | str:

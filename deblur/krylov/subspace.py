@@ -38,10 +38,10 @@ class Search:
 
     def run(self, target: np.ndarray | None, most_steps: np.ndarray | None = None) -> Run:
         """The answer for `target`, after the steps that it takes, or at most `most_steps`."""
-        space, task, steps = self.space, self.task, self.steps_for(target)
+        space, task, steps = self.space, self.task, self._steps_for(target)
         if most_steps is not None:
             steps = np.minimum(steps, most_steps)
-        reduced = self.reduced(target)
+        reduced = self._reduced(target)
         if steps.any():
             coordinates, residual, parameter = reduced.answer(steps)
             x = self._solution(coordinates)
@@ -54,7 +54,7 @@ class Search:
         history = partial(reduced.residuals, steps)
         return Run(x, stops, steps, residual, history, self.kp, parameter, self._stretch())
 
-    def steps_for(self, target: np.ndarray | None) -> np.ndarray:
+    def _steps_for(self, target: np.ndarray | None) -> np.ndarray:
         """The steps after which each member answers, among those taken so far."""
         space = self.space
         steps = np.minimum(space.steps, self.iterations)
@@ -67,9 +67,9 @@ class Search:
 
     def least_history(self, steps: np.ndarray) -> np.ndarray:
         """The least residual in the space after each step, whatever the method makes of it."""
-        return replace(self.reduced(None), regularizer=None).residuals(steps)
+        return replace(self._reduced(None), regularizer=None).residuals(steps)
 
-    def reduced(self, target: np.ndarray | None) -> Reduced:
+    def _reduced(self, target: np.ndarray | None) -> Reduced:
         space, task = self.space, self.task
         return Reduced(
             space.hessenberg,
@@ -117,7 +117,7 @@ class Search:
             space.extend(taken)
             needed = self._steps_needed()
             if task.watch:
-                steps, reduced = self.steps_for(task.target), self.reduced(task.target)
+                steps, reduced = self._steps_for(task.target), self._reduced(task.target)
                 for step in range(shown, min(taken, int(steps.max()))):
                     answer = reduced.answer(np.minimum(steps, step + 1))
                     task.watch(self._solution(answer.coordinates))

@@ -81,7 +81,8 @@ class Attempt:
             self.least = padded(run.history(), self.steps)
         if failed.any():
             reached = np.fmin.reduce(self.least, axis=1, initial=np.nan)
-            self._loosen(np.fmax(reached, task.target), failed)
+            untried = failed if firm else self.missed  # the others were loosened above
+            self._loosen(np.fmax(reached, task.target), untried)
             self.best = self.best.or_nearer(self._input(from_input), failed)
         self.unrestored = self.best.distance > no_gain
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deblur.errors import InputError, check_choice, check_count, check_finite, check_positive
-from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
+from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS, users_of
 from deblur.operators.boundary import BOUNDARIES
 from deblur.pipeline.catalog import METHODS
 from deblur.variational import grid
@@ -120,9 +120,7 @@ class Options:
         precond = _SELECTS_PRECOND[given[0]] if self.precond == "auto" and given else self.precond
         for name in given:
             if name not in PRECONDITIONERS[precond].options:
-                users = ", ".join(
-                    p for p, entry in PRECONDITIONERS.items() if name in entry.options
-                )
+                users = ", ".join(users_of(name))
                 raise InputError(f"{name} is of no use to precond {precond}; it is for {users}")
         if precond != "auto" and not set(PRECONDITIONERS[precond].options) <= set(
             METHODS[method].options

@@ -36,17 +36,14 @@ class Replay(NamedTuple):
             attempt.posed, replace(attempt.task, target=attempt.target, kp=kp), attempt.steps
         )
 
-    def run(self, see: Callable[[Array], object]) -> np.ndarray:
-        """Hand `see` the pictures before any step and after each. Return their residuals."""
+    def run(self, see: Callable[[Array], object] | None) -> np.ndarray:
+        """The residuals before any step and after each. `see` is handed the pictures as well."""
         posed, backend = self.posed, backend_of(self.posed.b)
-        see(posed.picture(self.task.zero()))
-        start = backend.to_host(backend.norms(posed.b))
-        watched = replace(
-            self.task,
-            iterations=max(int(self.steps.max()), 1),
-            watch=lambda x: see(posed.picture(posed.scene(x))),
-        )
-        return np.column_stack([start, perform(watched).history()])
+        task = replace(self.task, iterations=max(int(self.steps.max()), 1))
+        if see:
+            see(posed.picture(task.zero()))
+            task = replace(task, watch=lambda x: see(posed.picture(posed.scene(x))))
+        return np.column_stack([backend.to_host(backend.norms(posed.b)), perform(task).history()])
 
 
 Watcher = Callable[[slice, Tile, Levels, tuple[Replay, ...]], None]  # with one for each channel

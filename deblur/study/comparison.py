@@ -10,7 +10,7 @@ import numpy as np
 from deblur.errors import DeblurWarning, InputError, check_choice
 from deblur.files.depths import full_scale
 from deblur.files.picture import Picture
-from deblur.krylov.catalog import PRECONDITIONERS
+from deblur.krylov.catalog import PRECONDITIONERS, users_of
 from deblur.pipeline.arrangement import arranged
 from deblur.pipeline.catalog import METHODS
 from deblur.pipeline.options import Options
@@ -76,7 +76,7 @@ def shared_out(chosen: list[Choice], tuning: dict[str, Any]) -> list[dict[str, A
         if value is None:
             continue
         Options(**{name: value}).checked()
-        users = [precond for precond, entry in PRECONDITIONERS.items() if name in entry.options]
+        users = users_of(name)
         able = [
             (precond, share)
             for (method, precond), share in zip(chosen, shares, strict=True)

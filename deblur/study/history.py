@@ -54,12 +54,11 @@ class History:
         share = reduce(np.multiply, np.ix_(*tile.ramps))  # of each pixel, where tiles overlap
 
         def see(pictures: Array) -> None:
-            if truth is not None:
-                image = backend_of(pictures).to_host(pictures[(..., *tile.inner)])
-                gap = self.as_scored(image * contrast + black) - truth
-                errors.append((share * gap**2).sum(axis=axes))
+            image = backend_of(pictures).to_host(pictures[(..., *tile.inner)])
+            gap = self.as_scored(image * contrast + black) - truth
+            errors.append((share * gap**2).sum(axis=axes))
 
-        residuals = replay.run(see) * levels.contrast[:, None]
+        residuals = replay.run(None if truth is None else see) * levels.contrast[:, None]
         self._target += np.sum((replay.task.target * levels.contrast) ** 2)
         for member, steps in enumerate(replay.steps):
             own = residuals[member, : steps + 1]
