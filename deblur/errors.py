@@ -1,6 +1,7 @@
 """What the package raises and warns with, and the checks of plain arguments."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -11,6 +12,11 @@ class InputError(ValueError):
 
 class DeblurWarning(UserWarning):
     """A result was computed, but there is reason to doubt it."""
+
+
+def warn_about(path: object, text: str) -> None:
+    """A doubt about one file."""
+    warnings.warn(f"{path}: {text}", DeblurWarning, stacklevel=2)
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:

@@ -32,7 +32,8 @@ sharp = deblur.read(HERE.parent / "data/sharp.png")
 comparison = Comparison(blurred, HERE.parent / "data/motion.png", sharp, {})
 for precond in ("none", "C1", "M1"):
     comparison.add("tsvd", precond)
-save_convergence(comparison, HERE / "images/convergence.png")
+with (HERE / "images/convergence.png").open("wb") as file:
+    save_convergence(comparison, file, ".png")
 
 figure = Figure(figsize=(12, 5.4), layout="constrained")
 for i, model in enumerate(MODELS, start=1):

@@ -9,6 +9,10 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import psutil
+
+from deblur.backend import allotment
+
 # Waking a thread costs about as much as this many multiply-adds.
 _WORTH_A_THREAD = 1 << 19
 
@@ -16,10 +20,16 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def cores() -> int:
-    """The cores that this process may run on."""
+    """The cores that this process may run on, and has been allotted the time for."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return min(len(os.sched_getaffinity(0)), _allotted())
+    return _allotted()
+
+
+@cache
+def _allotted() -> int:
+    usable = len(psutil.Process().cpu_affinity()) if psutil.WINDOWS else os.cpu_count() or 1
+    return min([usable, *allotment.core_limits()])
 
 
 def count() -> int:

@@ -3,16 +3,41 @@
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from deblur import __version__
 from deblur.cli import compare, doctor, estimate, restore, simulate
-from deblur.cli.terminal import plain_warnings, say, show_remarks
+from deblur.cli.terminal import in_words, mute, plain_warnings, say, show_remarks
 from deblur.errors import InputError
 
-app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+
+class _Terminated(KeyboardInterrupt):
+    """A polite kill, which cleans up as Ctrl-C does."""
+
+
+class _Program(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Typer would end a run that is interrupted, or whose pipe is closed, without a word."""
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except KeyboardInterrupt as stop:
+            terminated = isinstance(stop, _Terminated)
+            _say_last("terminated" if terminated else "interrupted", stop)
+            return 128 + (signal.SIGTERM if terminated else signal.SIGINT)
+        except BrokenPipeError as stop:
+            mute(sys.stdout)
+            _say_last("error: standard output was closed", stop)
+            return 1
+        return status
+
+
+app = typer.Typer(
+    cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
+)
 for command in (
     restore.restore,
     estimate.estimate,
@@ -45,19 +70,24 @@ def _start(
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # as a program
         show_remarks()
-        # Let a polite kill clean up, as Ctrl-C does.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        signal.signal(signal.SIGTERM, _terminate)
     try:
         with plain_warnings():
             return app(arguments, prog_name="deblur", standalone_mode=False) or 0
-    except InputError as error:
-        say(f"error: {error}")
-        return 2
-    except (OSError, MemoryError) as error:
-        say(f"error: {error or 'out of memory'}")
-        return 1
     except Exception as error:
-        if not hasattr(error, "format_message"):  # Typer's usage errors have it in every version
+        if hasattr(error, "format_message"):  # Typer's usage errors have it in every version
+            say(f"error: {error.format_message()}")
+            return 2
+        if sys.flags.dev_mode:
             raise
-        say(f"error: {error.format_message()}")
-        return 2
+        _say_last(f"error: {in_words(error)}", error)
+        return 2 if isinstance(error, InputError) else 1
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
+def _say_last(text: str, cause: BaseException) -> None:
+    """With what the command has added on how far it got."""
+    say("; ".join([text, *getattr(cause, "__notes__", ())]))

@@ -59,23 +59,24 @@ def compare(
       deblur compare blurred.png --psf motion.png --truth sharp.png -o comparison.png
       deblur compare blurred.png --psf motion.png --methods gmres,tsvd --preconds none,C2,M1
     """
-    from deblur.files.access import check_destination, replacing
+    from deblur.cli.targets import refuse_overwriting
+    from deblur.files.atomic import check_destination, replacing
     from deblur.study.comparison import USUAL, Comparison, choices, shared_out
     from deblur.study.convergence import save_convergence
     from deblur.study.sheet import save_sheet
 
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
     shares = shared_out(chosen, {"kp": kp and flags.number_or_name(kp), "damping": damping})
-    picture, kernel = flags.read_picture(image, key, axes, None), flags.read_psfs(psf, psf_key)
+    picture, kernel = flags.read_whole(image, key, axes, None), flags.read_psfs(psf, psf_key)
     output = output or image.with_name(f"{image.stem}_comparison.png")
     if output.suffix.lower() not in _SHEETS:
         raise InputError(f"{output}: the contact sheet must be one of {' '.join(_SHEETS)}")
     figure = output.with_stem(f"{output.stem}_convergence")
     outputs = [output, figure] if truth else [output]
-    flags.refuse_overwriting(outputs, [image, truth, *(psf or ())])
+    refuse_overwriting(outputs, [image, truth, *(psf or ())])
     for path in outputs:
         check_destination(path)
-    sharp = flags.read_picture(truth, None, axes, None) if truth else None
+    sharp = flags.read_whole(truth, None, axes, None) if truth else None
     options = {
         "noise": noise,
         "boundary": boundary,
@@ -92,8 +93,8 @@ def compare(
     runs = comparison.entries[1:]
     if all(entry.error for entry in runs):
         raise InputError(runs[0].error if runs else "no method was chosen")
-    with replacing(output) as temporary:
-        save_sheet(comparison, temporary)
+    with replacing(output) as target, target.open() as file:
+        save_sheet(comparison, file, output.suffix)
     if json:
         print(jsonlib.dumps([_row(entry) for entry in comparison.entries]))
     else:
@@ -105,8 +106,8 @@ def compare(
     failures = f", {len(runs) - done} failed" if done < len(runs) else ""
     say(f"{output}: {count} compared{failures}")
     if truth and comparison.runs_with_history:
-        with replacing(figure) as temporary:
-            save_convergence(comparison, temporary)
+        with replacing(figure) as target, target.open() as file:
+            save_convergence(comparison, file, figure.suffix)
         say(f"{figure}: the error and the residual at each step")
 
 

@@ -16,6 +16,12 @@ _LIBRARIES = (
     "astropy",
     "dask",
     "zarr",
+    "rawpy",
+    "pi-heif",
+    "nd2",
+    "czifile",
+    "liffile",
+    "mrc",
 )
 
 

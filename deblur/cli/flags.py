@@ -1,6 +1,5 @@
 """Flags that several commands share, and the way from their text to arguments."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -9,6 +8,8 @@ from typer import Argument, Option
 
 from deblur.errors import InputError
 from deblur.krylov.catalog import KP_RULES
+
+_COPIES = 3  # the fewest that `blur` and `compare` hold
 
 
 def flag(metavar: str, text: str, *names: str) -> Any:
@@ -63,24 +64,33 @@ Json: TypeAlias = Annotated[
 
 def read_picture(path: Path, key: str | None, axes: str | None, max_pixels: float | None) -> Any:
     from deblur.files.access import read
-    from deblur.files.picture import MAX_PIXELS
+    from deblur.files.request import MAX_PIXELS
 
     return read(path, key=key, axes=axes, max_pixels=max_pixels or MAX_PIXELS)
 
 
-def read_psfs(texts: list[str] | None, key: str | None) -> Any:
+def read_whole(path: Path, key: str | None, axes: str | None, max_pixels: float | None) -> Any:
+    """For a command that holds its picture in memory, even if that is a Zarr store."""
+    from deblur.files.request import blaming, check_memory
+
+    picture = read_picture(path, key, axes, max_pixels)
+    with blaming(path, ""):
+        check_memory(_COPIES * max(picture.data.itemsize, 4) * picture.data.size)
+    return picture
+
+
+def read_psfs(texts: list[str] | None, key: str | None, max_pixels: float | None = None) -> Any:
     """The `psf` argument of `restore`, with each file read once."""
     from deblur.files.access import read_as
-    from deblur.files.picture import Request
+    from deblur.files.request import MAX_PIXELS, Request
     from deblur.pipeline.psfs import is_file_name
 
     if not texts:
         raise InputError(
             "--psf is needed: a file, a model such as disk:radius=3, or --psf auto to estimate it"
         )
-    psfs = [
-        read_as(Path(text), Request(key, "psf")) if is_file_name(text) else text for text in texts
-    ]
+    request = Request(key, "psf", max_pixels or MAX_PIXELS)
+    psfs = [read_as(Path(text), request) if is_file_name(text) else text for text in texts]
     return psfs if len(psfs) > 1 else psfs[0]
 
 
@@ -100,28 +110,11 @@ def region_of(text: str | None) -> list[int] | None:
         ) from None
 
 
-def identities(paths: Iterable[str | Path | None]) -> dict[tuple[int, int], str]:
-    """The files that exist, by what they are on disk, whatever they are called."""
-    found = {}
-    for path in paths:
-        if path is not None and os.path.exists(path):
-            status = os.stat(path)
-            found[status.st_dev, status.st_ino] = str(path)
-    return found
-
-
-def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
-    written = identities(outputs)
-    for identity in written.keys() & identities(inputs).keys():
-        raise InputError(
-            f"{written[identity]} is an input, and is never overwritten; choose another output"
-        )
-
-
 def check_psf_output(path: Path, inputs: Iterable[str | Path | None]) -> None:
-    from deblur.files.access import check_destination
-    from deblur.files.formats import format_of
+    from deblur.cli.targets import refuse_overwriting
+    from deblur.files.atomic import check_destination
+    from deblur.files.formats import writable_format_of
 
     refuse_overwriting([path], inputs)
-    format_of(path)
+    writable_format_of(path)
     check_destination(path)

@@ -1,7 +1,7 @@
 """`deblur restore`: the flags."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -78,10 +78,11 @@ def restore(
       deblur restore shaken.jpg --psf auto --save-psf psf.tif
       deblur restore scans/ --psf gaussian:sigma=1.8 -o sharp/
     """
-    from deblur.cli.runs import Run, cluster
+    from deblur.cli.cluster import cluster
+    from deblur.cli.runs import Run
     from deblur.cli.targets import pair_up
 
-    options = {
+    options: dict[str, Any] = {
         "method": method,
         "precond": precond,
         "strength": strength,
@@ -102,23 +103,27 @@ def restore(
         "tile": tile,
         "max_memory": max_memory,
     }
-    targets = pair_up(images, output, [*(psf or ()), mask])
+    targets = pair_up(images, output, [*(psf or ()), mask], resume=skip_existing)
     if save_psf:
         if targets.many or save_psf.resolve() == targets.pairs[0][1].resolve():
             raise InputError("--save-psf needs a single picture, and a file of its own")
         flags.check_psf_output(save_psf, [*images, *(psf or ()), mask])
     if region and psf != ["auto"]:
         raise InputError("--region is only for --psf auto")
-    run = Run(
-        psf=flags.read_psfs(psf, psf_key),
-        psf_names=psf or [],
-        options=options | {"mask": mask and flags.read_picture(mask, None, None, max_pixels).data},
-        read=lambda path: flags.read_picture(path, key, axes, max_pixels),
-        depth=depth,
-        as_json=json,
-        save_psf=save_psf,
-        region=flags.region_of(region),
-        lazily=scheduler is not None,
-    )
-    with cluster(scheduler):
-        raise Exit(run.all_of(targets, skip_existing))
+    options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
+    psfs, window = flags.read_psfs(psf, psf_key, max_pixels), flags.region_of(region)
+    with cluster(scheduler) as check_cluster:
+        run = Run(
+            targets=targets,
+            psf=psfs,
+            psf_names=psf or [],
+            options=options,
+            read=lambda path: flags.read_picture(path, key, axes, max_pixels),
+            depth=depth,
+            as_json=json,
+            save_psf=save_psf,
+            region=window,
+            lazily=scheduler is not None,
+            check_cluster=check_cluster,
+        )
+        raise Exit(run.all(skip_existing))

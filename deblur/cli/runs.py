@@ -1,44 +1,39 @@
 """`deblur restore`: read, restore and write one file or many."""
 
 import json
+import os
 import time
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from deblur import __version__, progress
 from deblur.backend import is_lazy
+from deblur.cli import conversion
+from deblur.cli.batches import Item, batches
 from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
-from deblur.cli.terminal import progress_bar, say
-from deblur.errors import DeblurWarning, InputError
-from deblur.files import stores
-from deblur.files.access import check_writable, write, write_psf
+from deblur.cli.terminal import in_words, progress_bar, say, warnings_to
+from deblur.errors import InputError
+from deblur.files import lazy
+from deblur.files.access import write, write_psf
+from deblur.files.appearance import ROWS_NOTE
+from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
 from deblur.pipeline.blind import estimate_psf
 from deblur.pipeline.psfs import is_auto
-from deblur.pipeline.report import Report
+from deblur.pipeline.report import Report, Restoration
 from deblur.pipeline.restore import restore
 
-_BATCH_VALUES = 1 << 21  # pictures of one kind run together up to this size
-_BATCH_FILES = 64
-
-
-class Item(NamedTuple):
-    source: Path
-    target: Path
-    picture: Picture
+Show = Callable[[float], None]  # takes how many files' worth of the current batch is done
 
 
 @dataclass
 class Run:
+    targets: Targets
     psf: Any
     psf_names: list[str]
     options: dict[str, Any]
@@ -46,114 +41,124 @@ class Run:
     depth: str | None
     as_json: bool
     lazily: bool
+    check_cluster: Callable[[], None]
     save_psf: Path | None
     region: list[int] | None
-    many: bool = False
-    done: int = 0
-    failures: list[Exception] = field(default_factory=list)
+    stacking: bool = True
+    restored: int = 0
+    statuses: list[int] = field(default_factory=list)  # the exit status for each file that failed
+    notes: set[str] = field(default_factory=set)  # each is printed once
 
-    def all_of(self, targets: Targets, skip_existing: bool) -> int:
+    def all(self, skip_existing: bool) -> int:
         """Return the exit status."""
-        self.many, pairs = targets.many, []
-        if targets.folder:
+        if folder := self.targets.folder:
             try:
-                targets.folder.mkdir(parents=True, exist_ok=True)
+                folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
-                raise InputError(f"{targets.folder}: {error.strerror}") from None
-        for source, target in targets.pairs:
-            if skip_existing and target.exists():
+                raise InputError(f"{folder}: {error.strerror}") from None
+        pairs = []
+        for source, target in self.targets.pairs:
+            if skip_existing and os.path.exists(target):
                 self._print_json(source, target, {"skipped": True})
             else:
                 pairs.append((source, target))
-        with progress_bar("Restoring") as show:
-            for batch in self._batches(pairs):
-                self._restore(batch, lambda share: show(self.done + share, len(pairs)))
-        skipped, failed = len(targets.pairs) - len(pairs), len(self.failures)
-        if self.many or skipped:
-            say(f"{len(pairs) - failed} restored, {skipped} skipped, {failed} failed")
-        if not failed:
-            return 0
-        return 2 if all(isinstance(error, InputError) for error in self.failures) else 1
-
-    def _batches(self, pairs: list[tuple[Path, Path]]) -> Iterator[list[Item]]:
-        """Runs of like pictures. A second thread reads about one batch ahead."""
-        waiting, reading = deque(pairs), deque[tuple[Path, Path, Future[Picture]]]()
-        batch: list[Item] = []
-        pool, room = ThreadPoolExecutor(1), 1
         try:
-            while waiting or reading:
-                while waiting and len(reading) <= room:
-                    source, target = waiting.popleft()
-                    reading.append((source, target, pool.submit(self.read, source)))
-                source, target, future = reading.popleft()
-                try:
-                    item = Item(source, target, future.result())
-                    check_writable(target, item.picture, self.depth)
-                except InputError as error:
-                    self._fail(source, target, error)
-                    continue
-                if batch and _kind(item.picture) != _kind(batch[0].picture):
-                    yield batch
-                    batch = []
-                batch.append(item)
-                room = min(max(_BATCH_VALUES // item.picture.data.size, 1), _BATCH_FILES)
-                if len(batch) >= room or not self._can_stack(item.picture):
-                    yield batch
-                    batch = []
-            if batch:
-                yield batch
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            self._each_of(pairs)
+        except (KeyboardInterrupt, ConnectionError) as stop:
+            if self.targets.many:
+                stop.add_note(f"{self.restored} of {len(pairs)} restored; --skip-existing resumes")
+            raise
+        skipped = len(self.targets.pairs) - len(pairs)
+        if self.targets.many or skipped:
+            say(f"{self.restored} restored, {skipped} skipped, {len(self.statuses)} failed")
+        return min(self.statuses, default=0)
+
+    def _each_of(self, pairs: list[tuple[Path, Path]]) -> None:
+        items = (Item(source, target, self.depth) for source, target in pairs)
+        with progress_bar("Restoring") as bar:
+
+            def show(share: float) -> None:
+                bar(self.restored + len(self.statuses) + share, len(pairs))
+
+            for batch in batches(items, self._load, self._fail, self._can_stack):
+                if len(batch) == 1 or not self._together(batch, show):
+                    for item in batch:
+                        self._attempt(item, self._restore_and_write, show)
+
+    def _load(self, item: Item) -> None:
+        with warnings_to(item.warnings.append):
+            item.picture = self.read(item.source)
+        if item.depth is None and not self.targets.named:
+            item.depth = conversion.default_depth(item.target, item.picture)
+        check_writable(item.target, item.picture, item.depth)
+        check_room(item.target, item.picture.data)
 
     def _can_stack(self, picture: Picture) -> bool:
         """Whether one more axis in front leaves the meaning of the others as it is."""
         plain = self.options["mask"] is None and self.options["channel_axis"] == "auto"
         return (
-            plain
-            and not is_auto(self.psf)
-            and not is_lazy(picture.data)
+            self.stacking
+            and plain
+            and not (is_auto(self.psf) or self.lazily or is_lazy(picture.data))
             and picture.named
             and "Q" not in picture.axes
         )
 
-    def _restore(self, batch: list[Item], show: Callable[[float], None]) -> None:
-        first = picture = batch[0].picture
-        if len(batch) > 1:
-            stack = np.stack([item.picture.data for item in batch])
-            picture = Picture(stack, "N" + first.axes, spacing=first.spacing)
-        if self.lazily and not is_lazy(picture.data):
-            da, _ = stores.libraries()
-            picture = replace(picture, data=da.from_array(picture.data, name=False))
-        action: Any = "ignore" if self.many else None  # then each is printed with its file's name
+    def _together(self, batch: list[Item], show: Show) -> bool:
+        """Restore them as one stack. At any trouble give up, since nothing tells whose it is."""
+        first, heard = batch[0].picture, list[str]()
         try:
-            with warnings.catch_warnings(action=action, category=DeblurWarning):
-                psf = self.psf
-                if self.region:
-                    psf = estimate_psf(picture, region=self.region, device=self.options["device"])
-                result = restore(
-                    picture,
-                    psf,
-                    progress=lambda i, n: show(len(batch) * i / n),
-                    **self.options,
-                )
-        except (InputError, MemoryError) as error:
-            for item in batch:
-                self._fail(item.source, item.target, error)
+            stack = np.stack([item.picture.data for item in batch])
+            with warnings_to(heard.append):
+                picture = replace(first, data=stack, axes="N" + first.axes, alpha=None)
+                result = self._restored(picture, lambda share: show(len(batch) * share))
+        except Exception:
+            return False
+        if heard:
+            self.stacking = False  # the rest would most likely be restored twice as well
+            return False
+        for i, item in enumerate(batch):
+            self._attempt(item, self._write, result.image[i], _member(result.report, i), show)
+        return True
+
+    def _attempt(
+        self, item: Item, work: Callable[..., tuple[Report, int]], *arguments: Any
+    ) -> None:
+        """Call `work(item, *arguments)`. Its warnings and its failure are this file's alone."""
+        for text in item.warnings:
+            self._warn(item, text)
+
+        def hear(text: str) -> None:
+            item.warnings.append(text)
+            self._warn(item, text)
+
+        try:
+            with warnings_to(hear):
+                report, clipped = work(item, *arguments)
+        except Exception as error:
+            self._fail(item, error)
             return
+        self.restored += 1
+        self._tell(item, report, clipped)
+
+    def _restored(self, picture: Picture, show: Show) -> Restoration:
+        if self.lazily and not is_lazy(picture.data):
+            da, _ = lazy.libraries()
+            picture = replace(picture, data=da.from_array(picture.data, name=False))
+        psf = self.psf
+        if self.region:
+            psf = estimate_psf(picture, region=self.region, device=self.options["device"])
+        return restore(picture, psf, progress=lambda i, n: show(i / n), **self.options)
+
+    def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
+        result = self._restored(item.picture, show)
         if self.save_psf:
             write_psf(self.save_psf, np.asarray(result.psf), channels=isinstance(result.psf, list))
-        whole = replace(result.report, settings=result.report.settings | {"psf": self.psf_names})
-        for i, item in enumerate(batch):
-            image, report = result.image, whole
-            if len(batch) > 1:
-                image, report = image[i], _member(whole, i)
-            try:
-                with progress.listening(show):
-                    self._write(item, image, report)
-            except (InputError, OSError) as error:
-                self._fail(item.source, item.target, error)
+        return self._write(item, result.image, result.report, show)
 
-    def _write(self, item: Item, image: Any, report: Report) -> None:
+    def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:
+        """Return the final report, and how many values were clipped."""
+        report = replace(report, settings=report.settings | {"psf": self.psf_names})
         used = {name: getattr(report, name) for name in ("method", "precond", "steps", "noise")}
         settings = report.settings | {
             k: v for k, v in used.items() if not isinstance(v, list | None)
@@ -161,52 +166,50 @@ class Run:
         settings = {name: value for name, value in settings.items() if value is not None}
         note = f"deblur {__version__} {json.dumps(settings)}"
         start = time.perf_counter()
-        clipped = write(item.target, image, like=item.picture, depth=self.depth, note=note)
+        with progress.listening(show):
+            clipped = write(item.target, image, like=item.picture, depth=item.depth, note=note)
         if is_lazy(image):  # the work was done while writing
             report = replace(report, seconds=report.seconds + time.perf_counter() - start)
-        for text in report.warnings if self.many else ():
-            say(f"warning: {item.source}: {text}")
-        self._print_json(
-            item.source, item.target, report.to_dict() | {"clipped_on_writing": clipped}
-        )
-        if not self.many:
-            say(f"{item.target}: {summary(report, clipped)}")
-        self.done += 1
+        return report, clipped
 
-    def _fail(self, source: Path, target: Path, error: Exception) -> None:
-        if isinstance(error, OSError):
-            error = OSError(f"{target}: {error.strerror or error}")
-        if not self.many:
+    def _tell(self, item: Item, report: Report, clipped: int) -> None:
+        notes = [text for text in report.notes if text == ROWS_NOTE]
+        notes += conversion.notes_on(
+            item.source, item.target, item.picture, not self.targets.named, self.depth
+        )
+        report = replace(
+            report,
+            notes=tuple(dict.fromkeys([*report.notes, *notes])),
+            warnings=tuple(dict.fromkeys([*item.warnings, *report.warnings])),
+        )
+        for text in notes:
+            if text not in self.notes:
+                self.notes.add(text)
+                say(f"note: {text}")
+        fields = report.to_dict() | {"clipped_on_writing": clipped}
+        self._print_json(item.source, item.target, fields)
+        if not self.targets.many:
+            say(f"{item.target}: {summary(report, clipped)}")
+
+    def _warn(self, item: Item, text: str) -> None:
+        say(f"warning: {_about(item.source, text) if self.targets.many else text}")
+
+    def _fail(self, item: Item, error: Exception) -> None:
+        if not isinstance(error, InputError):
+            self.check_cluster()
+        if not self.targets.many:
             raise error
-        say(f"error: {source}: {str(error).removeprefix(f'{source}: ')}")
-        self._print_json(source, target, {"error": str(error)})
-        self.failures.append(error)
-        self.done += 1
+        say(f"error: {_about(item.source, in_words(error))}")
+        self._print_json(item.source, item.target, {"error": in_words(error)})
+        self.statuses.append(2 if isinstance(error, InputError) else 1)
 
     def _print_json(self, source: Path, target: Path, fields: dict[str, Any]) -> None:
         if self.as_json:
             print(json.dumps({"input": str(source), "output": str(target)} | fields), flush=True)
 
 
-@contextmanager
-def cluster(address: str | None) -> Iterator[None]:
-    """Inside the block, Dask computes on the cluster at `address`, if one is given."""
-    if address is None:
-        yield
-        return
-    stores.libraries()
-    from dask.distributed import Client
-
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield
-
-
-def _kind(picture: Picture) -> tuple[Any, ...]:
-    return picture.data.shape, picture.data.dtype, picture.axes, picture.spacing
+def _about(source: Path, text: str) -> str:
+    return f"{source}: {text.removeprefix(f'{source}: ')}"
 
 
 def _member(report: Report, i: int) -> Report:

@@ -35,16 +35,24 @@ def blur(
     Example:
       deblur blur sharp.png --psf disk:radius=5 --noise 1% --seed 0 -o blurred.png
     """
-    from deblur.cli.targets import marked
-    from deblur.files.access import check_writable, write
+    from deblur.cli import conversion
+    from deblur.cli.targets import marked, refuse_overwriting
+    from deblur.files.access import write
+    from deblur.files.capacity import check_writable
     from deblur.study.simulation import blurred
 
-    picture = flags.read_picture(image, key, axes, max_pixels)
-    output = output or marked(image, "_blurred")
-    flags.refuse_overwriting([output], [image, *(psf or ())])
+    picture = flags.read_whole(image, key, axes, max_pixels)
+    our_choice, output = output is None, output or marked(image, "_blurred")
+    refuse_overwriting([output], [image, *(psf or ())])
+    notes = conversion.notes_on(image, output, picture, our_choice, depth)
+    if our_choice:
+        depth = depth or conversion.default_depth(output, picture)
     check_writable(output, picture, depth)
-    result, sigma = blurred(picture, flags.read_psfs(psf, psf_key), boundary, noise, gain, seed)
+    psfs = flags.read_psfs(psf, psf_key, max_pixels)
+    result, sigma = blurred(picture, psfs, boundary, noise, gain, seed)
     clipped = write(output, result, like=picture, depth=depth)
+    for text in notes:
+        say(f"note: {text}")
     if json:
         print(
             jsonlib.dumps(

@@ -1,14 +1,17 @@
-"""Which file is written for each input."""
+"""Which file is written for each input, and that none of them is an input."""
 
-from collections.abc import Sequence
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from deblur.cli.flags import identities, refuse_overwriting
 from deblur.errors import InputError
-from deblur.files.formats import FORMATS
+from deblur.files.atomic import real
+from deblur.files.formats import find_format, split_name
 
-_PICTURES = {suffix for form in FORMATS if form.name != "text" for suffix in form.suffixes}
+Name = str | Path | None
+
 _MARK = "_restored"
 
 
@@ -16,58 +19,139 @@ class Targets(NamedTuple):
     pairs: list[tuple[Path, Path]]  # each input and its output
     folder: Path | None  # to be created
     many: bool  # whether a bad file costs only itself
+    named: bool  # whether the user gave the output's name, and with it the format
 
 
 def pair_up(
-    images: Sequence[Path], output: Path | None, others: Sequence[str | Path | None]
+    images: Sequence[Path], output: Path | None, others: Sequence[Name], resume: bool
 ) -> Targets:
     """`others` are further inputs, such as the PSF: not to be restored, nor overwritten."""
     many = len(images) > 1 or _is_folder(images[0])
-    inputs = [
-        path
-        for image in images
-        for path in (_pictures_in(image, others, output) if _is_folder(image) else [image])
-    ]
-    inputs = list({path.resolve(): path for path in inputs}.values())
     folder = None
     if output is not None and (many or _is_folder(output) or not output.suffix):
-        if output.is_file() or (output.suffix.lower() in _PICTURES and not output.is_dir()):
+        if os.path.isfile(output) or (_is_picture(output) and not os.path.isdir(output)):
             raise InputError(f"{output}: the output for several pictures must be a folder")
         folder = output
-    pairs, taken = [], dict[str, Path]()
-    for path in inputs:
-        target = folder / path.name if folder else output or marked(path, _MARK)
-        # Letter case is ignored, as some file systems do.
-        if (other := taken.setdefault(str(target.resolve()).casefold(), path)) is not path:
-            raise InputError(
-                f"{other} and {path} would both be written to {target}; restore them apart"
-            )
-        pairs.append((path, target))
-    refuse_overwriting((target for _, target in pairs), [*inputs, *others])
-    return Targets(pairs, folder, many)
+    found = [
+        path
+        for image in images
+        for path in (_pictures_in(image, others) if _is_folder(image) else [image])
+    ]
+    inputs, parts = _each_picture_once(found)
+    if output is not None and folder is None:
+        pairs = [(inputs[0], output)]
+    else:
+        pairs = _with_default_names(inputs, folder)
+        if resume or folder is None:  # a folder's listing, or a glob, now shows earlier outputs
+            kept = set() if resume else set(images)
+            outputs = {real(target) for path, target in pairs if real(path) != real(target)}
+            pairs = [pair for pair in pairs if real(pair[0]) not in outputs or pair[0] in kept]
+    _refuse_sharing(pairs)
+    sources = [source for source, _ in pairs]
+    advice = ", or resume with --skip-existing" if many and folder is None else ""
+    refuse_overwriting([target for _, target in pairs], [*sources, *parts, *others], advice)
+    return Targets(pairs, folder, many, named=output is not None and folder is None)
 
 
 def marked(path: Path, mark: str) -> Path:
-    """`photo.jpg` becomes `photo_restored.jpg`, and `.ome.tif` stays whole."""
-    stem = path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
-    return path.with_name(stem + mark + path.name[len(stem) :])
+    """`photo.jpg` becomes `photo_restored.jpg`; `photo.heic`, which can only be read, does too."""
+    (stem, suffix), form = split_name(path), find_format(path)
+    return path.parent / (stem + mark + ((form and form.substitute) or suffix))
+
+
+def refuse_overwriting(outputs: Iterable[Name], inputs: Iterable[Name], advice: str = "") -> None:
+    """Nor may either lie inside the other, as can happen with Zarr stores."""
+    read = {_identity(path): path for path in inputs if path and os.path.exists(path)}
+    around = {folder: path for path in read.values() for folder in real(path).parents}
+    stores = {real(path): path for path in read.values() if os.path.isdir(path)}
+    for output in filter(None, outputs):
+        if os.path.exists(output) and _identity(output) in read:
+            trouble = "is an input, and is never overwritten"
+        elif real(output) in around:
+            trouble = f"holds the input {around[real(output)]}, which is never overwritten"
+        elif inside := [stores[one] for one in real(output).parents if one in stores]:
+            trouble = f"lies inside the input {inside[0]}, which is never changed"
+        else:
+            continue
+        raise InputError(f"{output} {trouble}; choose another output{advice}")
+
+
+def _identity(path: str | Path) -> object:
+    """What a file is on disk, whatever it is called. Some drives give every file the number 0."""
+    status = os.stat(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else str(real(path)).casefold()
+
+
+def _is_picture(path: Path) -> bool:
+    form = find_format(path)
+    return form is not None and form.name != "text"
 
 
 def _is_folder(path: Path) -> bool:
-    return path.is_dir() and path.suffix.lower() not in _PICTURES
+    return os.path.isdir(path) and not _is_picture(path)
 
 
-def _pictures_in(
-    folder: Path, others: Sequence[str | Path | None], output: Path | None
-) -> list[Path]:
+def _pictures_in(folder: Path, others: Sequence[Name]) -> list[Path]:
+    used = {_identity(path) for path in others if path and os.path.exists(path)}
     paths = [
-        p
-        for p in sorted(folder.iterdir())
-        if p.suffix.lower() in _PICTURES and not p.name.startswith(".")
+        path
+        for path in sorted(folder.iterdir())
+        if _is_picture(path) and not path.name.startswith(".")
+        if not (os.path.exists(path) and _identity(path) in used)
     ]
-    earlier_outputs = set() if output else {marked(path, _MARK) for path in paths}
-    used = identities(others).keys()
-    paths = [p for p in paths if p not in earlier_outputs and not identities([p]).keys() & used]
     if not paths:
         raise InputError(f"{folder} holds no pictures")
     return paths
+
+
+def _each_picture_once(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    """The first file of each picture; and the others of an OME-TIFF that lies in several."""
+    firsts, parts, seen = [], [], set()
+    for path in paths:
+        if real(path) in seen:
+            continue
+        firsts.append(path)
+        seen.add(real(path))
+        if (form := find_format(path)) and form.name == "TIFF":
+            from deblur.files.tiff.ome_files import other_files
+
+            rest = other_files(path)
+            parts += rest
+            seen.update(map(real, rest))
+    return firsts, parts
+
+
+def _with_default_names(inputs: list[Path], folder: Path | None) -> list[tuple[Path, Path]]:
+    """A converted file never takes the name of another: a camera saves IMG.HEIC beside IMG.JPG."""
+
+    def target(path: Path, kind: str = "") -> Path:
+        if folder is None:
+            return marked(path, kind + _MARK)
+        among_originals = _is_converted(path) and real(folder) == real(path.parent)
+        return folder / marked(path, kind + _MARK * among_originals).name
+
+    claims = Counter(_folded(target(path)) for path in inputs)
+    pairs = []
+    for path in inputs:
+        clash = _is_converted(path) and claims[_folded(target(path))] > 1
+        pairs.append((path, target(path, "_" + path.suffix[1:].lower() if clash else "")))
+    return pairs
+
+
+def _is_converted(path: Path) -> bool:
+    form = find_format(path)
+    return form is not None and bool(form.substitute)
+
+
+def _refuse_sharing(pairs: list[tuple[Path, Path]]) -> None:
+    taken: dict[str, Path] = {}
+    for path, target in pairs:
+        if (other := taken.setdefault(_folded(target), path)) is not path:
+            raise InputError(
+                f"{other} and {path} would both be written to {target}; restore them apart"
+            )
+
+
+def _folded(path: Path) -> str:
+    """Letter case is ignored, as some file systems do."""
+    return str(real(path)).casefold()

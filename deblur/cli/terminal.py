@@ -1,20 +1,47 @@
 """Lines for the user, and the progress bar. Text is never read as markup."""
 
 import logging
+import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TextIO
 
-from deblur.errors import DeblurWarning
+from deblur.errors import DeblurWarning, InputError
+
+# Control codes, line breaks, marks that reorder a line, and bytes that are no text.
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_CODECS = r"(astropy|PIL|imageio|tifffile|scipy\.io|zarr|nd2|czifile|liffile|mrc|rawpy|pi_heif)\b"
+
+# Who hears a warning. Each thread has its own, so that the next file can be read meanwhile.
+_hearer: ContextVar[Callable[[str], None] | None] = ContextVar("hearer", default=None)
 
 
 def say(text: str) -> None:
     """One line on standard error, in which a file's name cannot steer the terminal."""
-    print(
-        "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text),
-        file=sys.stderr,
-    )
+    try:
+        print(_STEERING.sub(lambda match: ascii(match[0])[1:-1], text), file=sys.stderr)
+    except BrokenPipeError:  # nobody is listening, which is no reason to stop
+        mute(sys.stderr)
+
+
+def mute(stream: TextIO) -> None:
+    """Python would try a closed pipe once more at exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def in_words(error: BaseException) -> str:
+    """An error of any kind, for one line."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}".removesuffix(": ")
+    if isinstance(error, InputError | OSError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())[:200]}"
 
 
 class _Lines(logging.Handler):
@@ -31,11 +58,28 @@ def show_remarks() -> None:
 @contextmanager
 def plain_warnings() -> Iterator[None]:
     """Ours as plain lines. What the codecs say of a damaged file would only bury the error."""
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if hearer := _hearer.get():
+            hearer(str(message))
+        else:
+            say(f"warning: {message}")
+
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"(astropy|PIL|tifffile|scipy\.io)\b")
+        warnings.filterwarnings("ignore", module=_CODECS)
         warnings.simplefilter("always", DeblurWarning)
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        warnings.showwarning = show
         yield
+
+
+@contextmanager
+def warnings_to(hearer: Callable[[str], None]) -> Iterator[None]:
+    """Inside `plain_warnings`, hand this thread's warnings to `hearer` instead."""
+    token = _hearer.set(hearer)
+    try:
+        yield
+    finally:
+        _hearer.reset(token)
 
 
 @contextmanager

@@ -2,10 +2,6 @@
 
 import logging
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
@@ -14,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from deblur.backend import adopt, backend_of, is_lazy
-from deblur.errors import InputError
-from deblur.files import depths, stores
-from deblur.files.formats import Format, check_signature, format_of
-from deblur.files.picture import MAX_PIXELS, Picture, Request
+from deblur.errors import InputError, warn_about
+from deblur.files import appearance, depths, lazy
+from deblur.files.atomic import replacing
+from deblur.files.capacity import check_room, check_writable
+from deblur.files.formats import check_signature, format_of, writable_format_of
+from deblur.files.picture import Picture
+from deblur.files.request import MAX_PIXELS, Request, blaming
 
 # A damaged file gets one error from us; the codecs' running commentary would bury it.
-for _library in ("tifffile", "imagecodecs", "PIL"):
+for _library in ("tifffile", "imagecodecs", "PIL", "czifile", "liffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
@@ -39,31 +38,24 @@ def read(
         axes: Letters such as `ZCYX`, in place of the file's own.
         max_pixels: The most values that a header may claim.
     """
-    picture = read_as(Path(path), Request(key, max_pixels=max_pixels))
-    return picture.with_axes(axes) if axes else picture
+    return read_as(Path(path), Request(key, max_pixels=max_pixels, axes=axes))
 
 
 def read_as(path: Path, request: Request) -> Picture:
     if not os.path.exists(path):
         raise InputError(f"{path}: no such file")
     form = format_of(path)
-    try:
+    with blaming(path, form.name):
         check_signature(path, form)
-        picture: Picture = resolve_name(form.read)(path, request)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # codecs meet damage with errors of every kind
-        if isinstance(error, OSError) and error.strerror and error.filename:
-            raise InputError(f"{path}: {error.strerror}") from None
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(
-            f"{path}: this {form.name} file is damaged or cut short ({detail})"
-        ) from None
-    if picture.data.dtype.kind not in "biuf" or picture.data.ndim == 0 or picture.data.size == 0:
-        raise InputError(
-            f"{path}: it holds {picture.data.dtype} of shape {picture.data.shape}, not a picture"
-        )
-    return picture
+        picture: Picture = resolve_name(form.function("read"))(path, request)
+        data = picture.data
+        if data.dtype.kind not in "biuf" or data.ndim == 0 or data.size == 0:
+            raise InputError(f"it holds {data.dtype} of shape {data.shape}, not a picture")
+        if is_lazy(data) and request.for_psf:
+            request.admit(data.shape, 16)
+    if form.flat or form.name in ("HEIC", "GIF", "camera RAW", "TIFF"):
+        picture = replace(picture, metadata={**picture.metadata, "rows": "down"})
+    return picture.with_axes(request.axes) if request.axes else picture
 
 
 def write(
@@ -100,101 +92,30 @@ def write(
         )
     form, dtype = check_writable(path, like, depth)
     if is_lazy(array) and form.name != "Zarr":
-        Request(max_pixels=np.inf).admit(array.shape, 2 * array.itemsize)
-        array = stores.computed(array)
-    picture, clipped = depths.converted(
-        array, like, dtype, keep_bits=form.name == "TIFF" and depth is None
-    )
+        check_room(path, array)
+        array = lazy.computed(array)
+    array, like = appearance.recoded(array, like, form, dtype)
+    keep_bits = form.name == "TIFF" and depth is None
+    picture, clipped = depths.converted(array, like, dtype, keep_bits)
+    if "cicp" in picture.metadata and form.name != "PNG":
+        warn_about(path, "only a .png keeps this picture's wide or HDR colours as they look")
     if form.flat:
-        picture = _flattened(picture)
-    with replacing(path) as temporary:
-        resolve_name(form.write)(temporary, picture, note)
+        picture = appearance.flattened(picture)
+    with replacing(path) as output:
+        resolve_name(form.function("write"))(output, picture, note)
     return clipped
 
 
 def write_psf(path: Path, taps: np.ndarray, note: str = "", channels: bool = False) -> None:
     """With sum 1; but in a format of whole numbers, with its peak at white."""
-    form, axes = format_of(path), "C" * channels + "ZYX"[channels - taps.ndim :]
+    form, axes = writable_format_of(path), "C" * channels + "ZYX"[channels - taps.ndim :]
     if form.flat:
         white = np.iinfo(form.dtypes[-1]).max
         taps = np.rint(taps.clip(0) * (white / taps.max())).astype(form.dtypes[-1])
     write(path, Picture(taps.astype(np.float32) if form.name == "TIFF" else taps, axes), note=note)
 
 
-def check_writable(
-    path: Path, like: Picture, depth: int | str | None
-) -> tuple[Format, np.dtype[Any]]:
-    """Fail now if such a picture could not be written to `path`. Return its format and type."""
-    form, dtype = format_of(path), depths.output_type(like, depth)
-    check_destination(path)
-    if form.dtypes and dtype.name not in form.dtypes:
-        raise InputError(
-            f"{path}: {form.name} cannot hold {dtype.name} values; write a .tif, "
-            f"or ask for --depth {form.dtypes[-1].removeprefix('uint')}"
-        )
-    if like.alpha is not None and not form.alpha and like.alpha.min() < depths.full_scale(like):
-        raise InputError(
-            f"{path}: {form.name} cannot hold the picture's alpha; write a .png or .tif"
-        )
-    if (form.flat and not _is_flat(like)) or (form.name == "text" and like.data.ndim > 2):
-        raise InputError(
-            f"{path}: {form.name} cannot hold an array of shape {like.data.shape}; write a .tif"
-        )
-    return form, dtype
-
-
-def check_destination(path: Path) -> None:
-    folder = path.resolve().parent
-    if not folder.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"{path}: the folder {path.parent} is read-only")
-    store = path.suffix.lower() == ".zarr"
-    if path.exists() and not (stores.is_store(path) if store else path.is_file()):
-        raise InputError(f"{path} exists, and is not a {'Zarr store' if store else 'file'}")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file or folder beside `path`, which takes its place if the block ends well."""
-    path = path.resolve()
-    temporary = path.with_name(f".deblur-{uuid.uuid4().hex[:12]}{path.suffix}")
-    earlier = temporary.with_suffix(".earlier")
-    try:
-        yield temporary
-        if temporary.is_file():
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, temporary)
-        if path.is_dir():  # one rename cannot replace a folder
-            path.rename(earlier)
-        temporary.replace(path)
-    finally:
-        if earlier.exists() and not path.exists():
-            earlier.rename(path)
-        for folder in (temporary, earlier):
-            shutil.rmtree(folder, ignore_errors=True)
-        if temporary.is_file():
-            temporary.unlink()
-
-
 def _described(array: np.ndarray) -> Picture:
     if array.dtype.kind not in "biuf" or array.ndim == 0 or array.size == 0:
         raise InputError(f"image must hold real numbers; got {array.dtype} of shape {array.shape}")
     return Picture(array)
-
-
-def _is_flat(picture: Picture) -> bool:
-    shape, axis = picture.data.shape, picture.channel_axis
-    if len(shape) == 3 and not picture.named:
-        return shape[-1] in (3, 4)
-    return len(shape) <= 2 or (len(shape) == 3 and axis is not None and shape[axis] == 3)
-
-
-def _flattened(picture: Picture) -> Picture:
-    """As (Y, X) or (Y, X, S). A fourth sample without a name can only be stored as alpha."""
-    data = np.atleast_2d(picture.data)
-    if data.ndim == 3 and picture.channel_axis is not None:
-        data = np.moveaxis(data, picture.channel_axis, -1)
-    return replace(picture, data=data, axes="YXS"[: data.ndim])

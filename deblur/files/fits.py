@@ -1,63 +1,160 @@
-"""FITS, through astropy. The header and all other extensions go to the output."""
+"""FITS, through astropy: plain, tile-compressed or gzipped. The other units go to the output."""
 
+import gzip
 import io
+import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from deblur.errors import InputError, missing_extra
-from deblur.files.picture import Picture, Request
+from deblur.files.atomic import Output
+from deblur.files.picture import Picture, in_order, positive, with_names
+from deblur.files.request import Request, check_memory
+
+_BLOCK = 2880  # bytes
 
 # What describes the stored bytes, and would be false of new ones.
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_AXIS_TYPES = {"S": "RGB", "C": "CHANNEL", "T": "TIME", "Z": "DEPTH", "Q": "PLANE"}
+_SKY_AXES = ("RA--", "DEC-", "GLON", "GLAT", "ELON", "ELAT", "HPLN", "HPLT")
+_ARCSECONDS = {"deg": 3600, "degree": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}
+_SCALE_KEYWORDS = ("PIXSCALE", "PIXSCAL1", "PIXELSCL", "SECPIX", "SECPIX1")
 
 
 def read_fits(path: Path, request: Request) -> Picture:
-    fits = _astropy()
+    fits, opener = _astropy(), gzip.open if _is_gzipped(path) else open
     with fits.open(path, memmap=False) as units:
-        names = [unit.name for unit in units]
-        images = {
-            name if name and names.count(name) == 1 else str(number): number
-            for number, (name, unit) in enumerate(zip(names, units, strict=True))
-            if unit.is_image and unit.header.get("NAXIS", 0)
-        }
-        key = next(
-            (name for name, number in images.items() if str(number) == request.key), request.key
-        )
-        choice = request._replace(key=key, prefer=request.prefer or "sci")
-        number = images[choice.choose({name: units[n].shape for name, n in images.items()})]
+        starts, ends = [], []
+        for unit in units:  # each is checked before a gzipped file is unpacked past it
+            place = unit.fileinfo()
+            starts.append(place["hdrLoc"])
+            ends.append(place["datLoc"] + place["datSpan"])
+            request.admit([place["datSpan"] // 8], 0)
+            check_memory(ends[-1])
+        number = _unit_number(units, request)
         request.admit(units[number].shape, 8)
         header, data = units[number].header.copy(), units[number].data
-        spans = [
-            (info["hdrLoc"], info["datLoc"] + info["datSpan"])
-            for info in map(units.fileinfo, range(len(units)))
-        ]
-    with path.open("rb") as file:
-        before = file.read(spans[number][0])
-        file.seek(spans[number][1])
-        metadata = {"fits_header": header, "fits_around": (before, file.read())}
-    axes = "Q" * (data.ndim - 2) + "YX" if data.ndim >= 2 else ""
-    return Picture(data.astype(data.dtype.newbyteorder("=")), axes, metadata=metadata)
+        scale = _arcseconds(header) or _arcseconds(units[0].header)
+    with opener(path, "rb") as file:
+        before = file.read(starts[number])
+        file.seek(ends[number])
+        around = before, file.read()
+    rows = "down" if header.get("ROWORDER") == "TOP-DOWN" else "up"
+    metadata = {"fits_header": header, "fits_around": around, "rows": rows}
+    data = data.astype(data.dtype.newbyteorder("="))
+    return Picture(data, _axes(header, data.shape), metadata=metadata, arcseconds=scale)
 
 
-def write_fits(path: Path, picture: Picture, note: str) -> None:
+def check_fits(path: Path, like: Picture, dtype: np.dtype[Any]) -> None:
+    _astropy()
+
+
+def write_fits(output: Output, picture: Picture, note: str) -> None:
     """The other units are copied byte for byte, so nothing in them can change."""
-    fits = _astropy()
-    header = picture.metadata.get("fits_header", fits.Header()).copy()
-    before, after = picture.metadata.get("fits_around", (b"", b""))
+    fits, known = _astropy(), picture.metadata
+    if "fits_header" in known:
+        data, header = picture.data, known["fits_header"].copy()
+    else:
+        data, header = _with_new_header(picture)
+    before, after = known.get("fits_around", (b"", b""))
     for keyword in _STALE:
         header.remove(keyword, ignore_missing=True, remove_all=True)
     if note:
         header.add_history(note.encode("unicode_escape").decode("ascii"))
-    unit = (fits.ImageHDU if before else fits.PrimaryHDU)(picture.data, header)
-    if after and not before:
-        unit.header.set("EXTEND", True, after=f"NAXIS{picture.data.ndim}")
-    buffer, lead = io.BytesIO(), [fits.PrimaryHDU()] if before else []
+    if output.path.suffix.lower() == ".fz":  # Rice's code would round floats
+        code = "RICE_1" if data.dtype.kind in "iu" and data.itemsize <= 4 else "GZIP_2"
+        unit = fits.CompImageHDU(data, header, compression_type=code, quantize_level=0)
+        units = [fits.PrimaryHDU(), unit]
+    elif before:
+        units = [fits.PrimaryHDU(), fits.ImageHDU(data, header)]
+    else:
+        units = [fits.PrimaryHDU(data, header)]
+        if after:
+            units[0].header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
+    buffer = io.BytesIO()
     try:
-        fits.HDUList([*lead, unit]).writeto(buffer, output_verify="silentfix+ignore")
+        fits.HDUList(units).writeto(buffer, output_verify="silentfix+ignore")
     except (ValueError, fits.VerifyError) as error:
         raise InputError(f"the FITS header cannot be written: {error}") from None
-    with path.open("wb") as file:
-        file.writelines([before, buffer.getbuffer()[2880 * len(lead) :], after])
+    parts = before, buffer.getbuffer()[_BLOCK if before else 0 :], after
+    if _is_gzipped(output.path):
+        output.write(gzip.compress(b"".join(parts), compresslevel=3, mtime=0))
+    else:
+        output.write(*parts)
+
+
+def _is_gzipped(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
+
+
+def _unit_number(units: Any, request: Request) -> int:
+    """A unit goes by its name if that is its own, and always by its number."""
+    names = [unit.name for unit in units]
+    images = {
+        name if name and names.count(name) == 1 else str(number): number
+        for number, (name, unit) in enumerate(zip(names, units, strict=True))
+        if unit.is_image and unit.header.get("NAXIS", 0)
+    }
+    key = next((name for name, n in images.items() if str(n) == request.key), request.key)
+    choice = request._replace(key=key, prefer=request.prefer or "sci")
+    return images[choice.choose({name: units[n].shape for name, n in images.items()})]
+
+
+def _axes(header: Any, shape: tuple[int, ...]) -> str:
+    """Three planes are red, green and blue, unless CTYPE3 says that they are something else."""
+    if len(shape) < 2:
+        return ""
+    kinds = [str(header.get(f"CTYPE{n}", "")).upper() for n in range(len(shape), 2, -1)]
+    if kinds == [""] and shape[0] == 3:
+        return "SYX"
+    if kinds == [""] and shape[2] == 3 and shape[1] > 3:  # as a NumPy picture is saved
+        return "YXS"
+    letters = {kind: letter for letter, kind in _AXIS_TYPES.items()}
+    return "".join(letters.pop(kind, "Q") for kind in kinds) + "YX"
+
+
+def _with_new_header(picture: Picture) -> tuple[np.ndarray, Any]:
+    """Viewers take the last two axes for the plane, so colours go in front of them."""
+    header = _astropy().Header()
+    if picture.arcseconds:
+        header["PIXSCALE"] = picture.arcseconds, "[arcsec] a pixel's side on the sky"
+    if picture.data.ndim < 3:
+        return picture.data, header
+    picture = in_order(with_names(picture), "SYX")
+    for number, letter in enumerate(reversed(picture.axes[:-2]), start=3):
+        header[f"CTYPE{number}"] = _AXIS_TYPES[letter]
+    return picture.data, header
+
+
+def _arcseconds(header: Any) -> float | None:
+    """A pixel's side: from the world coordinates, a keyword for it, or the camera and telescope."""
+
+    def number(keyword: str, default: float = 0) -> float:
+        try:
+            return float(header.get(keyword, default))
+        except Exception:  # a card of text, or one that astropy cannot parse
+            return default
+
+    def determinant(name: str, diagonal: float) -> float:
+        a, b = number(f"{name}1_1", diagonal), number(f"{name}1_2")
+        c, d = number(f"{name}2_1"), number(f"{name}2_2", diagonal)
+        return a * d - b * c
+
+    on_sky = str(header.get("CTYPE1", "")).startswith(_SKY_AXES)
+    unit = str(header.get("CUNIT1") or ("deg" if on_sky else "")).lower()
+    area = determinant("CD", 0) or determinant("PC", 1) * number("CDELT1") * number("CDELT2")
+    if not area and "PC1_1" in header:
+        area = determinant("PC", 1)
+    focal_length = number("FOCALLEN") or math.inf  # in mm, and the pixels in micrometres
+    candidates = (
+        math.sqrt(abs(area)) * _ARCSECONDS.get(unit, 0),
+        *map(number, _SCALE_KEYWORDS),
+        number("PLTSCALE") * number("XPIXELSZ") / 1000,  # a scanned plate
+        206.265 * number("XPIXSZ") / focal_length,
+    )
+    return next(filter(None, map(positive, candidates)), None)
 
 
 def _astropy() -> Any:

@@ -1,5 +1,7 @@
 """The table of file formats. It names its functions, so that a codec loads only when it is used."""
 
+import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,69 +11,114 @@ from deblur.errors import InputError
 class Format(NamedTuple):
     name: str
     suffixes: tuple[str, ...]
-    signatures: tuple[bytes, ...]  # how a file begins; none if it can begin in any way
-    read: str  # names a function (Path, Request) -> Picture
-    write: str  # names a function (Path, Picture, note) -> None
+    signature: bytes  # a pattern for how a file begins; empty if it can begin in any way
+    home: str  # `module:name` has read_name(Path, Request) and write_name(Output, Picture, note)
     dtypes: tuple[str, ...] = ()  # the types it holds; none for all
     flat: bool = False  # whether it holds only one grey or colour plane
     alpha: bool = False
+    side: float = math.inf  # the most pixels along Y or X
+    size: float = math.inf  # the most bytes
+    substitute: str = ""  # for a format that can only be read: the suffix of its default output
+    checked: bool = False  # whether check_name(Path, Picture, dtype) knows of further limits
 
-
-def _in(module: str, name: str) -> tuple[str, str]:
-    return f"deblur.files.{module}:read_{name}", f"deblur.files.{module}:write_{name}"
+    def function(self, job: str) -> str:
+        return "deblur.files." + self.home.replace(":", f":{job}_")
 
 
 _BYTES = ("uint8",)
-_FITS = (
-    "uint8",
-    "int8",
-    "uint16",
-    "int16",
-    "uint32",
-    "int32",
-    "uint64",
-    "int64",
-    "float32",
-    "float64",
-)
+_WORDS = ("uint8", "uint16")
+_NUMBERS = (*(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")), "float64", "float32")
+_RAW = ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .srf .raf .orf .rw2 .rwl .pef .srw .3fr .iiq .erf"
 
+# fmt: off
 FORMATS = (
-    Format("PNG", (".png",), (b"\x89PNG",), *_in("photos", "png"), ("uint8", "uint16"), True, True),
-    Format("JPEG", (".jpg", ".jpeg", ".jpe"), (b"\xff\xd8",), *_in("photos", "jpeg"), _BYTES, True),
-    Format("WebP", (".webp",), (b"RIFF",), *_in("photos", "webp"), _BYTES, True, True),
-    Format("BMP", (".bmp",), (b"BM",), *_in("photos", "bmp"), _BYTES, True),
-    Format(
-        "TIFF",
-        (".tif", ".tiff"),
-        (b"II*", b"MM\0*", b"II+", b"MM\0+"),
-        *_in("tiff", "tiff"),
-        alpha=True,
-    ),
-    Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE",), *_in("fits", "fits"), _FITS),
-    Format("Zarr", (".zarr",), (), *_in("stores", "zarr")),
-    Format("NumPy", (".npy",), (b"\x93NUMPY",), *_in("arrays", "npy")),
-    Format("NumPy archive", (".npz",), (b"PK",), *_in("arrays", "npz")),
-    Format("MATLAB", (".mat",), (), *_in("arrays", "mat")),
-    Format("text", (".csv", ".tsv", ".txt", ".dat"), (), *_in("table", "table")),
+    Format("PNG", (".png",), rb"\x89PNG", "photos.png:png",
+           _WORDS, flat=True, alpha=True, side=1_000_000),
+    Format("JPEG", (".jpg", ".jpeg", ".jpe"), rb"\xff\xd8", "photos.jpeg:jpeg",
+           _BYTES, flat=True, side=65_500),
+    Format("WebP", (".webp",), rb"RIFF", "photos.pillow:webp",
+           _BYTES, flat=True, alpha=True, side=16_383),
+    Format("BMP", (".bmp",), rb"BM", "photos.pillow:bmp",
+           _BYTES, flat=True, size=2**32 - 2**20),
+    Format("AVIF", (".avif",), rb"....ftyp(....)*?avi[fs]", "photos.camera:avif",
+           _BYTES, flat=True, alpha=True, side=16_384, checked=True),
+    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he|mif|msf)", "photos.camera:heic",
+           substitute=".jpg"),
+    Format("camera RAW", tuple(_RAW.split()), b"", "photos.camera:raw",
+           substitute=".tif"),
+    Format("PNM", (".pnm", ".pgm", ".ppm"), rb"P[1-6]\s", "photos.other:pnm",
+           _WORDS, flat=True),
+    Format("PBM", (".pbm",), rb"P[1-6]\s", "photos.other:pnm",
+           substitute=".tif"),
+    Format("GIF", (".gif",), rb"GIF8", "photos.other:plain",
+           substitute=".tif"),
+    Format("TGA", (".tga",), b"", "photos.other:plain",
+           _BYTES, flat=True, alpha=True, side=65_535),
+    Format("JPEG 2000", (".jp2", ".j2k", ".j2c", ".jpf", ".jpx"), rb"\0\0\0\x0cjP|\xffO\xffQ",
+           "photos.other:jpeg2000", _WORDS, flat=True, alpha=True),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]|MM\0[*+]", "tiff:tiff",
+           alpha=True, checked=True),
+    Format("FITS", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE", "fits:fits",
+           _NUMBERS, checked=True),
+    Format("gzipped FITS", (".fits.gz", ".fit.gz", ".fts.gz"), rb"\x1f\x8b", "fits:fits",
+           _NUMBERS, checked=True),
+    Format("Zarr", (".zarr",), b"", "stores:zarr",
+           checked=True),
+    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a|\0\0\0\x0cjP", "microscopes.nikon:nd2",
+           substitute=".ome.tif"),
+    Format("CZI", (".czi",), rb"ZISRAW", "microscopes.zeiss:czi",
+           substitute=".ome.tif"),
+    Format("LIF", (".lif",), rb"p\0\0\0....\*", "microscopes.leica:lif",
+           substitute=".ome.tif"),
+    Format("DV", (".dv", ".r3d"), rb".{96}(\xa0\xc0|\xc0\xa0)", "microscopes.deltavision:dv",
+           substitute=".ome.tif"),
+    Format("NumPy", (".npy",), rb"\x93NUMPY", "arrays:npy"),
+    Format("NumPy archive", (".npz",), rb"PK", "arrays:npz"),
+    Format("MATLAB", (".mat",), b"", "matlab:mat",
+           size=2**32 - 2**10),
+    Format("text", (".csv", ".tsv", ".txt", ".dat"), b"", "table:table"),
 )
+# fmt: on
+
+
+def find_format(path: Path) -> Format | None:
+    name = path.name.lower()
+    return next((one for one in FORMATS if name.endswith(one.suffixes)), None)
 
 
 def format_of(path: Path) -> Format:
-    for one in FORMATS:
-        if path.suffix.lower() in one.suffixes:
-            return one
+    if form := find_format(path):
+        return form
     known = " ".join(one.suffixes[0] for one in FORMATS)
     raise InputError(f"{path}: unknown file type {path.suffix!r}; use one of {known}")
+
+
+def writable_format_of(path: Path) -> Format:
+    form = format_of(path)
+    if form.substitute:
+        raise InputError(f"{path}: {form.name} can only be read; write a {form.substitute}")
+    return form
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """A file's stem and its whole suffix, such as `.ome.tif` or `.fits.gz`."""
+    match = re.fullmatch(
+        r"(?is)(.+?)((\.(ome|ij))?(\.(fits?|fts)(?=\.(gz|fz)))?\.[^.]*)", path.name
+    )
+    return (match[1], match[2]) if match else (path.name, "")
 
 
 def check_signature(path: Path, expected: Format) -> None:
     if expected.name == "Zarr":
         return
+    if not path.is_file():  # a pipe would keep us waiting
+        raise InputError("it is not a file")
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(128)
     if not start:
         raise InputError("it is empty")
-    if expected.signatures and not start.startswith(expected.signatures):
-        true = next((one for one in FORMATS if start.startswith(one.signatures)), None)
+    if not re.match(expected.signature, start, re.DOTALL):
+        alike = (one for one in FORMATS if one.signature and re.match(one.signature, start, re.S))
+        true = next(alike, None)
         hint = f"; it looks like {true.name}, so name it {true.suffixes[0]}" if true else ""
         raise InputError(f"it is not a {expected.name} file{hint}")

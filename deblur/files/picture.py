@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend.memory import free_bytes, in_words
 from deblur.errors import InputError
 
-MAX_PIXELS = 2_000_000_000
+
+class Channel(NamedTuple):
+    """How a microscope's channel is shown. A picture's are in `metadata["channels"]`."""
+
+    name: str | None = None
+    colour: tuple[int, ...] | None = None  # red, green and blue, each to 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,9 @@ class Picture:
         alpha: The file's declared alpha, shaped like `data` without its S axis, or None.
         spacing: The distance between samples in nm, by axis letter, where the file states it.
         metadata: Profiles, EXIF and headers, for `write`. Its keys may change between releases.
+        optics: What a microscope's file states of `na`, `index` (the immersion's), `wavelengths`
+            and `excitations`. The last two are in nm, with a value or None for each channel.
+        arcseconds: The side of a pixel on the sky, where the file states it.
     """
 
     data: Any
@@ -31,6 +38,8 @@ class Picture:
     alpha: np.ndarray | None = None
     spacing: Mapping[str, float] = field(default_factory=dict)
     metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    optics: Mapping[str, Any] = field(default_factory=dict)
+    arcseconds: float | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype, copy=copy)
@@ -52,62 +61,103 @@ class Picture:
             raise InputError(
                 f"axes must have Y and X, and may have T, Z, C and S, each once; got {axes}"
             )
-        return replace(self, axes=axes)
+        # A file that takes its slices for time points may still state their distance.
+        stated = {**self.metadata.get("stated_spacing", {}), **self.spacing}
+        return replace(self, axes=axes, spacing=spacing_of(stated, axes))
 
 
-class Request(NamedTuple):
-    """What a reader is asked for."""
+def size_of(picture: Picture, letter: str) -> int:
+    return picture.data.shape[picture.axes.index(letter)] if letter in picture.axes else 1
 
-    key: str | None = None
-    prefer: str | None = None  # the name to take among several arrays, if one has it
-    max_pixels: float = MAX_PIXELS
 
-    def admit(self, shape: Sequence[int], itemsize: int) -> None:
-        """Check a header's claim, before anything is decoded."""
-        count = math.prod(map(int, shape))
-        if count > self.max_pixels:
-            raise InputError(
-                f"it claims {' x '.join(map(str, shape))} values, more than the limit of "
-                f"{self.max_pixels:,.0f}; --max-pixels lifts it"
-            )
-        if count * itemsize > 1 << 24 and count * itemsize > free_bytes():
-            raise InputError(
-                f"it needs {in_words(count * itemsize)}, but {in_words(free_bytes())} is free"
-            )
+def positive(value: Any) -> float | None:
+    """A number from a file's metadata, or None if it is missing or cannot be a size."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return None
+    return number if 0 < number < math.inf else None
 
-    def choose(self, shapes: Mapping[str, Sequence[int]]) -> str:
-        """The name of the picture among a file's numeric arrays."""
-        listed = ", ".join(f"{name} {tuple(shape)}" for name, shape in shapes.items()) or "no array"
-        if self.key is not None:
-            for fold in (str, str.lower):
-                if found := [name for name in shapes if fold(name) == fold(self.key)]:
-                    return found[0]
-            raise InputError(f"it has no array {self.key!r}; it holds {listed}")
-        for candidates in (
-            [name for name in shapes if name.lower() == self.prefer],
-            [name for name, shape in shapes.items() if sum(n > 1 for n in shape) >= 2],
-            list(shapes),
-        ):
-            if len(candidates) == 1:
-                return candidates[0]
-        flag = "--psf-key" if self.prefer == "psf" else "--key"
-        raise InputError(f"it holds {listed}" + (f"; pick one with {flag}" if shapes else ""))
+
+def spacing_of(stated: Mapping[str, Any], axes: str) -> dict[str, float]:
+    """The sizes that are usable, and belong to these axes. An unnamed axis may be the depth."""
+    letters = axes.replace("Q", "Z")
+    return {a: size for a, value in stated.items() if a in letters and (size := positive(value))}
+
+
+def optics_of(
+    na: Any = None,
+    index: Any = None,
+    wavelengths: Sequence[Any] = (),
+    excitations: Sequence[Any] = (),
+) -> dict[str, Any]:
+    """`Picture.optics`, from whatever a file has in these places."""
+    found: dict[str, Any] = {"na": positive(na), "index": positive(index)}
+    for name, values in (("wavelengths", wavelengths), ("excitations", excitations)):
+        if any(map(positive, values)):
+            found[name] = tuple(map(positive, values))
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def per_channel(picture: Picture, values: Sequence[Any] | None, missing: Any = None) -> list[Any]:
+    """`values`, if there is one for each channel. `--axes` may have changed their number."""
+    count = size_of(picture, "C")
+    return list(values) if values and len(values) == count else [missing] * count
+
+
+def channels_of(picture: Picture) -> list[Channel]:
+    return per_channel(picture, picture.metadata.get("channels"), Channel())
+
+
+def with_names(picture: Picture) -> Picture:
+    """An array without names is taken as `restore` takes it: a last axis of 3 or 4 is colour."""
+    if picture.named:
+        return picture
+    data = picture.data if picture.data.ndim > 1 else picture.data[None]
+    plane = "YXS" if data.ndim >= 3 and data.shape[-1] in (3, 4) else "YX"
+    return replace(picture, data=data, axes=plane.rjust(data.ndim, "Q"))
+
+
+def with_depth(picture: Picture) -> Picture:
+    """For formats that must name every axis: the unnamed ones become Z, then T, then C."""
+    free = [letter for letter in "ZTC" if letter not in picture.axes]
+    backwards = [free.pop(0) if a == "Q" and free else a for a in reversed(picture.axes)]
+    return replace(picture, axes="".join(reversed(backwards)))
+
+
+def in_order(picture: Picture, letters: str) -> Picture:
+    """With these axes last and in this order, behind any others."""
+
+    def order(axes: str) -> list[int]:
+        return sorted(range(len(axes)), key=lambda axis: letters.find(axes[axis]))
+
+    alpha = picture.alpha
+    return replace(
+        picture,
+        data=picture.data.transpose(order(picture.axes)),
+        axes="".join(picture.axes[axis] for axis in order(picture.axes)),
+        alpha=None if alpha is None else alpha.transpose(order(picture.axes.replace("S", ""))),
+    )
 
 
 def upright(picture: Picture, orientation: object) -> Picture:
     """Turn the picture as a viewer does for this EXIF orientation."""
+    swapped = orientation in (5, 6, 7, 8)
 
     def turned(array: np.ndarray, axes: str) -> np.ndarray:
         y, x = axes.index("Y"), axes.index("X")
-        if orientation in (5, 6, 7, 8):
-            array = array.swapaxes(y, x)
         flips = [
             axis for axis, cases in ((y, (3, 4, 7, 8)), (x, (2, 3, 6, 7))) if orientation in cases
         ]
-        return np.flip(array, tuple(flips))
+        return np.flip(array.swapaxes(y, x) if swapped else array, tuple(flips))
 
     alpha = None if picture.alpha is None else turned(picture.alpha, picture.axes.replace("S", ""))
-    return replace(picture, data=turned(picture.data, picture.axes), alpha=alpha)
+    picture = replace(picture, data=turned(picture.data, picture.axes), alpha=alpha)
+    if not swapped:
+        return picture
+    spacing = {{"X": "Y", "Y": "X"}.get(a, a): size for a, size in picture.spacing.items()}
+    pairs = {k: v[::-1] for k, v in picture.metadata.items() if k in ("dpi", "resolution")}
+    return replace(picture, spacing=spacing, metadata={**picture.metadata, **pairs})
 
 
 def split_alpha(samples: np.ndarray, axes: str, has_alpha: bool, **rest: Any) -> Picture:

@@ -1,16 +1,30 @@
 """Text tables, as spreadsheets, editors and other programs save them."""
 
-import codecs
 import csv
+import itertools
+import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_bytes
 
-from deblur.errors import InputError
-from deblur.files.picture import Picture, Request
+from deblur.errors import InputError, warn_about
+from deblur.files.atomic import Output
+from deblur.files.picture import Picture
+from deblur.files.request import Request
 
-_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
+Rows = dict[int, list[str]]  # the cells of each line, by its number
+Doubt = Callable[[str], object]
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.I)
+_WHOLE = re.compile(r"[-+]?[0-9]+")
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?"),
+    ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?"),
+}
 _SHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")  # such as #DIV/0!, which is no comment
 _COMMENT = re.compile(rf"(^\s*(%|//)|(^|\s)(?!{_SHEET_ERROR.pattern})#).*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-", 0xA0: " ", 0x202F: " "}
@@ -18,29 +32,27 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0x2212: "-", 0xA0: "
 
 def read_table(path: Path, request: Request) -> Picture:
     request.admit([path.stat().st_size // 32], 256)
-    return Picture(parse(decoded(path.read_bytes())))
+    values = parse(decoded(path.read_bytes()), lambda text: warn_about(path, text))
+    request.admit(values.shape, 0)
+    return Picture(values)
 
 
-def write_table(path: Path, picture: Picture, note: str) -> None:
-    delimiter = {".csv": ",", ".tsv": "\t"}.get(path.suffix.lower(), " ")
-    np.savetxt(path, np.atleast_2d(picture.data), "%.17g", delimiter)
+def write_table(output: Output, picture: Picture, note: str) -> None:
+    """Floats keep their decimal point, so that no row of them passes for labels."""
+    delimiter = {".csv": ",", ".tsv": "\t"}.get(output.path.suffix.lower(), " ")
+    with output.open() as file:
+        for row in np.atleast_2d(picture.data):
+            file.write(f"{delimiter.join(map(repr, row.tolist()))}\n".encode())
 
 
 def decoded(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", "replace")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    """The library ranks its readings as prose. A table's is the one that is richest in digits."""
+    readings = map(str, from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf))
+    return max(readings, key=lambda text: sum(map(text.count, "0123456789")) / (len(text) + 1))
 
 
-def parse(text: str) -> np.ndarray:
-    """The numbers as a 2-D array. Comments, title lines and numbered labels are passed over."""
+def parse(text: str, doubt: Doubt = lambda text: None) -> np.ndarray:
+    """The numbers as a 2-D array, without comments, titles and labels. `doubt` hears each guess."""
     lines = {
         number: line
         for number, whole in enumerate(text.translate(_INVISIBLE).splitlines(), start=1)
@@ -50,10 +62,8 @@ def parse(text: str) -> np.ndarray:
         raise InputError("it holds no numbers")
     delimiter = _delimiter(list(lines.values()))
     rows = {number: _cells(line, delimiter, number) for number, line in lines.items()}
-    width = len(rows[max(rows)])
-    while len(rows) > 1 and _is_title(rows[min(rows)], width):
-        del rows[min(rows)]
-    rows = _without_labels(rows)
+    rows = _with_plain_numbers(rows, delimiter, doubt)
+    rows = _without_labels(_without_margin(rows), doubt)
     first = min(rows)
     for number, cells in rows.items():
         for column, cell in enumerate(cells, start=1):
@@ -88,10 +98,50 @@ def _cells(line: str, delimiter: str | None, number: int) -> list[str]:
             cells = line.split()
     except csv.Error as error:
         raise InputError(f"line {number}: {error}") from None
-    cells = [cell.strip().strip('"').replace(",", ".") for cell in cells]
+    cells = [cell.strip().strip('"') for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _with_plain_numbers(rows: Rows, delimiter: str | None, doubt: Doubt) -> Rows:
+    """With decimal points, and without the marks that group thousands."""
+    mark = _thousands_mark([cell for row in rows.values() for cell in row], delimiter, doubt)
+
+    def plain(cell: str) -> str:
+        if mark and _GROUPED[mark].fullmatch(cell):
+            cell = cell.replace(mark, "")
+        return cell.replace(",", ".")
+
+    return {number: list(map(plain, row)) for number, row in rows.items()}
+
+
+def _thousands_mark(cells: list[str], delimiter: str | None, doubt: Doubt) -> str | None:
+    """In 2,400 the comma may be either kind. The other cells, such as 0,25 or 900, tell which."""
+    for mark, grouped in _GROUPED.items():
+        marked = [cell for cell in cells if mark in cell and _NUMBER.match(cell)]
+        if not marked or not all(map(grouped.fullmatch, marked)):
+            continue
+        if any(cell.count(",") + cell.count(".") > 1 for cell in marked):
+            return mark
+        if not any(mark not in cell and _NUMBER.match(cell) for cell in cells):
+            continue  # all cells are alike, so either reading gives the same PSF
+        groups = (mark == ".") == (delimiter == ";")  # semicolons go with decimal commas
+        if groups or mark == ",":
+            reading = marked[0].replace(mark, "" if groups else ".")
+            doubt(f"{marked[0]} was read as {reading}; save the table without thousands marks")
+        if groups:
+            return mark
+    return None
+
+
+def _without_margin(rows: Rows) -> Rows:
+    """Drop title lines but for the last, which may name the columns; and empty first columns."""
+    numbers, width = list(rows), len(rows[max(rows)])
+    titles = sum(1 for _ in itertools.takewhile(lambda n: _is_title(rows[n], width), numbers[:-1]))
+    body = [rows[number] for number in numbers[titles:]]
+    blank = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in body)
+    return {number: rows[number][blank:] for number in numbers[max(titles - 1, 0) :]}
 
 
 def _is_title(cells: list[str], width: int) -> bool:
@@ -104,22 +154,49 @@ def _is_title(cells: list[str], width: int) -> bool:
     return not numbers[0] and len(cells) != width and 2 * sum(numbers) <= len(numbers) + 1
 
 
-def _without_labels(rows: dict[int, list[str]]) -> dict[int, list[str]]:
-    """Drop the row and column numbers that pandas and R add, and a sheet's empty first columns."""
-
-    def counting(cells: list[str]) -> bool:
-        counts = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
-        return len(cells) > 1 and cells in counts
-
-    while all(len(cells) > 1 and not cells[0] for cells in rows.values()):
-        rows = {number: cells[1:] for number, cells in rows.items()}
-    head, *body = rows
-    if body and rows[head][:1] == [""] and counting(rows[head][1:]):
-        return {number: rows[number][1:] for number in body}
-    decimals = any("." in cell for number in body for cell in rows[number])
-    if decimals and len(rows[head]) > 2 and counting(rows[head]):
-        rows = {number: rows[number] for number in body}
-    first_column = [cells[0] if len(cells) > 1 else "" for cells in rows.values()]
-    if decimals and len(rows) > 2 and counting(first_column):
-        rows = {number: cells[1:] for number, cells in rows.items()}
+def _without_labels(rows: Rows, doubt: Doubt) -> Rows:
+    """Drop the names and numbers of rows and columns that R, pandas and spreadsheets add."""
+    (_, head), *rest = rows.items()
+    if not rest:
+        return rows
+    body, width = dict(rest), len(rest[-1][1])
+    named = _is_title(head, width)
+    empty_corner = len(head) == width and not head[0] and all(head[1:])
+    if empty_corner and ((named and width > 2) or _counts(head[1:])):
+        return _without_first_column(body)
+    if head == [f"V{i}" for i in range(1, width)]:  # R's write.table has no corner
+        return _without_first_column(body)
+    rows = body if named else rows
+    if not named and _guess_labels("row", head, body, len(body) == width, doubt):
+        rows = body
+    others = _without_first_column(rows)
+    if _guess_labels("column", _first_column(rows), others, len(rows) == width - 1, doubt):
+        rows = others
     return rows
+
+
+def _guess_labels(what: str, cells: list[str], rest: Rows, square: bool, doubt: Doubt) -> bool:
+    """Cells that count are labels if the rest has decimals, or would be square without them."""
+    if len(cells) < 3 or not _counts(cells):
+        return False
+    decimals = not all(_WHOLE.fullmatch(cell) for row in rest.values() for cell in row)
+    labels = decimals or (square and cells[0] == "0")
+    if labels:
+        verdict = f"was dropped as labels; if it is data, write its {cells[0]} as {cells[0]}.0"
+    else:
+        verdict = "was kept as data; if it is labels, delete it"
+    doubt(f"the first {what} counts {', '.join(cells[:3])}, and {verdict}")
+    return labels
+
+
+def _counts(cells: list[str]) -> bool:
+    counts = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and cells in counts
+
+
+def _first_column(rows: Rows) -> list[str]:
+    return [cells[0] if len(cells) > 1 else "" for cells in rows.values()]
+
+
+def _without_first_column(rows: Rows) -> Rows:
+    return {number: cells[1:] for number, cells in rows.items()}

@@ -1,6 +1,6 @@
 """A caller's image, PSF and mask, checked and matched to each other."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ def arranged(
     image: Any, psf: Any, mask: Any, channel_axis: object
 ) -> tuple[Array, Layout, list[np.ndarray], Array | None]:
     """The image's array and layout, the PSFs as given, and the frames of the mask."""
-    array, axis, letters, spacing = unpacked(image, channel_axis)
-    given = psfs.gather(psf, array.shape, axis, channel_axis is None and not letters, spacing)
+    array, axis, letters = unpacked(image, channel_axis)
+    picture = replace(image, data=array) if isinstance(image, Picture) else Picture(array)
+    given = psfs.gather(psf, picture, axis, channel_axis is None and not letters)
     layout = Layout.of(array.shape, axis, given[0].ndim, letters)
     if isinstance(image, np.ma.MaskedArray) and mask is None:
         mask = np.ma.getmaskarray(image)
@@ -27,18 +28,15 @@ def arranged(
     return array, layout, given, mask
 
 
-def unpacked(
-    image: Any, channel_axis: object
-) -> tuple[Array, int | None, str, Mapping[str, float]]:
-    """The image's array, its channel axis, and the letters and spacing that a `Picture` adds."""
-    spacing: Mapping[str, float] = {}
+def unpacked(image: Any, channel_axis: object) -> tuple[Array, int | None, str]:
+    """The image's array, its channel axis, and the letters that a `Picture` adds."""
     letters = ""
     if isinstance(image, Picture):
         if image.named and channel_axis == "auto":
             channel_axis, letters = image.channel_axis, image.axes
-        image, spacing = image.data, image.spacing
+        image = image.data
     elif isinstance(image, str):
         raise InputError(f"image must be an array; for a file, pass deblur.read({image!r})")
     array = image if is_lazy(image) else adopt(image)
     check_image(array)
-    return array, colour_axis(array.shape, channel_axis), letters, spacing
+    return array, colour_axis(array.shape, channel_axis), letters

@@ -62,7 +62,7 @@ def estimate_quietly(
 ) -> PsfEstimate:
     kind = check_choice("kind", kind, PSF_KINDS)
     size = None if size is None else check_count("size", size, 3)
-    array, axis, letters, _ = unpacked(image, channel_axis)
+    array, axis, letters = unpacked(image, channel_axis)
     space = array.ndim - (axis is not None)
     if space < 2:
         raise InputError(f"a PSF can be estimated for pictures and stacks only; got {array.shape}")

@@ -1,7 +1,6 @@
 """From whatever a caller gives as `psf` to one normalized array for each channel."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,9 @@ import numpy as np
 from deblur.backend import adopt, backend_of
 from deblur.errors import InputError
 from deblur.files.access import read_as
-from deblur.files.picture import Picture, Request
+from deblur.files.appearance import ROWS_NOTE
+from deblur.files.picture import Picture, in_order
+from deblur.files.request import Request
 from deblur.operators.blur import checked_taps
 from deblur.pipeline.layout import Layout
 from deblur.psf import measured
@@ -19,45 +20,63 @@ from deblur.psf.spec import from_spec, names_model
 _VOXEL = {"pixel": "X", "step": "Z"}  # the parameters that a model can take from the picture
 
 
+def opened(psf: Any) -> Any:
+    """`psf` with each file read."""
+    if _is_several(psf):
+        return [opened(one) for one in psf]
+    if isinstance(psf, os.PathLike) or (isinstance(psf, str) and is_file_name(psf)):
+        return read_as(Path(psf), Request(prefer="psf"))
+    return psf
+
+
 def gather(
-    psf: Any,
-    shape: tuple[int, ...],
-    channel_axis: int | None,
-    plain_axes: bool,
-    spacing: Mapping[str, float],
+    psf: Any, image: Picture, channel_axis: int | None, plain_axes: bool
 ) -> list[np.ndarray]:
     """The PSFs as they were given: one, or one for each channel.
 
-    `plain_axes` is whether the caller has said that there is no colour. `spacing` is the picture's
-    voxel size in nm, by the axes' letters.
+    `plain_axes` is whether the caller has said that there is no colour.
     """
     if psf is None:
         raise InputError(
             "a psf is needed: an array, a file, a model such as 'gaussian:sigma=2', or 'auto'"
         )
-    several = isinstance(psf, list | tuple) and any(
-        isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
-    )
+    shape, spacing, psf = image.data.shape, image.spacing, opened(psf)
     space = len(shape) - (channel_axis is not None)
     found = []
-    for one in psf if several else [psf]:
-        if isinstance(one, str) and not is_file_name(one):
+    for one in psf if _is_several(psf) else [psf]:
+        if isinstance(one, str):
             voxel = {name: spacing[a] for name, a in _VOXEL.items() if a in spacing}
             taps = from_spec(one, voxel)
             found.append(taps.sum(axis=0) if space == 1 else taps)
-        elif isinstance(one, str | os.PathLike):
-            found += _from_picture(read_as(Path(one), Request(prefer="psf")), spacing)
         elif isinstance(one, Picture):
-            found += _from_picture(one, spacing)
+            found += _from_picture(one, image, channel_axis is not None)
         else:
             array = adopt(one)
             array = backend_of(array).to_host(array)
             if not plain_axes and _is_colour(array, space, channel_axis is not None):
                 channels = 1 if channel_axis is None else shape[channel_axis]
                 found += _planes(_without_alpha(array, channels))
+            elif _guessed_slices_last(image):
+                found += _from_picture(Picture(array), image, channel_axis is not None)
             else:
                 found.append(array)
     return [checked_taps(taps).astype(float) for taps in found]
+
+
+def notes_on_rows(psf: Any, image: Any, kernels: np.ndarray) -> list[str]:
+    """A note if the picture and a PSF with a top and a bottom are shown from opposite ends."""
+
+    def rows(one: Any) -> str | None:
+        if isinstance(one, Picture):
+            return one.metadata.get("rows")
+        return "down" if isinstance(one, str) else None
+
+    if kernels.ndim < 3 or np.abs(kernels - np.flip(kernels, -2)).sum() < 0.01 * kernels.sum():
+        return []
+    opposed = any(
+        {rows(image), rows(one)} == {"up", "down"} for one in (psf if _is_several(psf) else [psf])
+    )
+    return [ROWS_NOTE] if opposed else []
 
 
 def is_file_name(text: str) -> bool:
@@ -95,16 +114,46 @@ def prepared(psfs: list[np.ndarray], layout: Layout, clean: bool) -> tuple[np.nd
     return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
 
 
-def _from_picture(picture: Picture, spacing: Mapping[str, float]) -> list[np.ndarray]:
-    data = picture.data
-    if (axis := picture.channel_axis) is not None:
-        planes = _planes(np.moveaxis(data, axis, -1))
-    else:
-        planes = _planes(data) if not picture.named and _is_colour(data, 3, False) else [data]
-    letters = "ZYX"[-planes[0].ndim :]
-    own = picture.spacing
-    zooms = [own[a] / spacing[a] if a in own and a in spacing else 1.0 for a in letters]
+def _is_several(psf: Any) -> bool:
+    return isinstance(psf, list | tuple) and any(
+        isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
+    )
+
+
+def _from_picture(psf: Picture, image: Picture, has_channels: bool) -> list[np.ndarray]:
+    """Each channel's taps, in the order Z, Y, X and on the image's pixels."""
+    psf = _with_psf_axes(psf, image, has_channels)
+    data = np.asarray(in_order(psf, "YXCS").data if psf.named else psf.data)
+    is_colour = psf.channel_axis is not None if psf.named else _is_colour(data, 3, False)
+    planes = _planes(data) if is_colour else [data]
+    zooms = [_zoom(psf, image, letter) for letter in "ZYX"[-planes[0].ndim :]]
     return [measured.resampled(checked_taps(plane), zooms) for plane in planes]
+
+
+def _with_psf_axes(psf: Picture, image: Picture, has_channels: bool) -> Picture:
+    """Where a PSF's file leaves its axes open, the image settles them."""
+    if "fits_header" in psf.metadata and psf.axes == "SYX":
+        stack = not has_channels and image.data.ndim > 2
+        return psf.with_axes("ZYX") if stack else psf
+    stated_last = "matlab" in psf.metadata and image.axes.startswith("YXZ")
+    if not psf.named and psf.data.ndim == 3 and (stated_last or _guessed_slices_last(image)):
+        first, second, third = psf.data.shape
+        square_last = first != second == third
+        return psf if square_last else psf.with_axes("YXZ")
+    return psf
+
+
+def _guessed_slices_last(image: Picture) -> bool:
+    return "matlab" in image.metadata and image.axes.startswith("YXQ")
+
+
+def _zoom(psf: Picture, image: Picture, letter: str) -> float:
+    """The side of the PSF's pixel, in the image's pixels."""
+    if letter in psf.spacing and letter in image.spacing:
+        return psf.spacing[letter] / image.spacing[letter]
+    if letter != "Z" and psf.arcseconds and image.arcseconds:
+        return psf.arcseconds / image.arcseconds
+    return 1.0
 
 
 def _is_colour(psf: np.ndarray, space: int, colour_image: bool) -> bool:

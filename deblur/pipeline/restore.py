@@ -108,7 +108,8 @@ def restore(
     if psfs.is_auto(psf):
         with cpu_threads.limit(threads):
             estimate = psf = estimate_quietly(image, "auto", None, None, channel_axis, device)
-    array, layout, given, mask = arranged(image, psf, mask, channel_axis)
+    opened = psfs.opened(psf)
+    array, layout, given, mask = arranged(image, opened, mask, channel_axis)
     kernels, doubts = psfs.prepared(given, layout, options.psf_clean)
     if estimate:
         options = replace(options, least_noise=_ESTIMATE_ERROR * (estimate.kind == "shake"))
@@ -148,7 +149,7 @@ def restore(
         restored = move(layout.picture(frames), backend_of(array))
     _warn(ledger.warnings)
     ledger.warnings[:0] = doubts
-    ledger.notes += [fallback] * bool(fallback)
+    ledger.notes += [fallback] * bool(fallback) + psfs.notes_on_rows(opened, image, kernels)
     how = {
         "channel_axis": layout.channel_axis,
         "tile": tile,

@@ -1,7 +1,6 @@
 """The error and the residual at each step, drawn side by side as in the paper's figures."""
 
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
@@ -12,7 +11,7 @@ _MARKERS = "os^vDPX"  # seven of these and ten colours tell 70 runs apart
 _LEGEND_COLUMNS = 5
 
 
-def save_convergence(comparison: Comparison, path: Path) -> None:
+def save_convergence(comparison: Comparison, file: BinaryIO, suffix: str) -> None:
     """For a comparison with a truth, and at least one run that has a history."""
     runs = comparison.runs_with_history
     legend_rows = -(-(len(runs) + 2) // _LEGEND_COLUMNS)
@@ -25,7 +24,7 @@ def save_convergence(comparison: Comparison, path: Path) -> None:
     if error := comparison.entries[0].scores.get("error"):
         handles.append(left.axhline(error, color="black", linestyle=":", label="the input's error"))
     figure.legend(handles=handles, loc="outside lower center", ncols=_LEGEND_COLUMNS, fontsize=11)
-    figure.savefig(path, dpi=100)
+    figure.savefig(file, format=suffix[1:].lower(), dpi=100)
 
 
 def plot_residuals(axes: Any, runs: list[Entry]) -> None:

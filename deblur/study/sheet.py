@@ -1,7 +1,6 @@
 """A comparison's contact sheet: each picture above a zoomed detail."""
 
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +14,7 @@ _DETAIL = (57, 96)  # the height and width of the zoomed detail, in pixels
 _COLUMNS = 4
 
 
-def save_sheet(comparison: Comparison, path: Path) -> None:
+def save_sheet(comparison: Comparison, file: BinaryIO, suffix: str) -> None:
     """With no truth, and so no figure of the convergence, the residuals are drawn below."""
     entries = list(comparison.entries)
     plotted = comparison.runs_with_history if comparison.truth is None else []
@@ -41,7 +40,7 @@ def save_sheet(comparison: Comparison, path: Path) -> None:
         axes = figure.add_subplot(grid[-1, :])
         plot_residuals(axes, plotted)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(plotted) // 12)
-    figure.savefig(path, dpi=100)
+    figure.savefig(file, format=suffix[1:].lower(), dpi=100)
 
 
 def _title(entry: Entry) -> str:

@@ -1,0 +1,29 @@
+"""What to tell a user whose picture is written in another form than it came in."""
+
+from pathlib import Path
+
+from deblur.files.appearance import ROWS_NOTE, rows_disagree
+from deblur.files.formats import format_of
+from deblur.files.picture import Picture
+
+
+def default_depth(target: Path, picture: Picture) -> str | None:
+    """For an output whose format we chose: 8 bits, if a 10-bit HEIC or AVIF leaves no choice."""
+    only_bytes = format_of(target).dtypes == ("uint8",)
+    return "8" if only_bytes and picture.data.dtype.name == "uint16" else None
+
+
+def notes_on(
+    source: Path, target: Path, picture: Picture, our_choice: bool, depth: str | None
+) -> list[str]:
+    """`our_choice` is whether the user left the output's format to us. `depth` is the flag."""
+    notes = [ROWS_NOTE] if rows_disagree(picture, target) else []
+    read = format_of(source)
+    if our_choice and read.substitute:
+        written = "OME-TIFF" if read.substitute == ".ome.tif" else format_of(target).name
+        notes.append(f"{read.name} can only be read, so it is written as {written}")
+    if our_choice and depth is None and default_depth(target, picture):
+        notes.append(
+            "a picture of more than 8 bits is written with 8; a .png or .tif keeps them all"
+        )
+    return notes

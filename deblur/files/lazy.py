@@ -1,0 +1,32 @@
+"""Dask, for pictures that are read or computed block by block."""
+
+from typing import Any
+
+from deblur import progress
+from deblur.backend import threads
+from deblur.errors import missing_extra
+
+
+def libraries() -> tuple[Any, Any]:
+    try:
+        import dask.array
+        import zarr
+    except ImportError:
+        raise missing_extra("Zarr or a cluster", "dask") from None
+    return dask.array, zarr
+
+
+def computed(lazy: Any) -> Any:
+    """Compute with Dask's current scheduler; the local ones report their progress."""
+    from dask import config
+    from dask.callbacks import Callback
+
+    def tell(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
+        progress.report(len(state["finished"]) / (len(state["finished"]) + left))
+
+    # Tiles are sized for one on each core. Dask starts four threads more unless it is called from
+    # the thread that imported it.
+    workers = config.get("num_workers", None) or threads.cores()
+    with Callback(posttask=tell), config.set(num_workers=workers):
+        return lazy.compute()

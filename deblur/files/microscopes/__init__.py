@@ -1,0 +1,1 @@
+"""What microscopes write. These can only be read, and need the extra `microscopy`."""

@@ -1,0 +1,1 @@
+"""Formats that hold one grey or colour plane."""

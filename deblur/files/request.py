@@ -1,0 +1,86 @@
+"""What a reader is asked for: which of a file's pictures, and within what limit."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from deblur.backend.memory import free_bytes, in_words
+from deblur.errors import InputError
+
+MAX_PIXELS = 2_000_000_000
+
+_ALWAYS_FITS = 1 << 24  # bytes, below which the system is not asked
+_MOST_LISTED = 24
+
+
+class Request(NamedTuple):
+    key: str | None = None
+    prefer: str | None = None  # the name to take among several arrays, if one has it
+    max_pixels: float = MAX_PIXELS
+    axes: str | None = None  # in place of the file's own
+
+    @property
+    def for_psf(self) -> bool:
+        return self.prefer == "psf"
+
+    def admit(self, shape: Sequence[int], itemsize: int) -> None:
+        """Check a header's claim, before anything is decoded."""
+        count = math.prod(map(int, shape))
+        if count > self.max_pixels:
+            raise InputError(
+                f"it claims {' x '.join(map(str, shape))} values, more than the limit of "
+                f"{self.max_pixels:,.0f}; --max-pixels lifts it"
+            )
+        check_memory(count * itemsize)
+
+    def choose(self, shapes: Mapping[str, Sequence[int]], restored: str | None = None) -> str:
+        """The name of the picture among a file's arrays. `restored` is the one that we wrote."""
+        if self.key is not None:
+            for fold in (str, str.lower):
+                if found := [name for name in shapes if fold(name) == fold(self.key)]:
+                    return found[0]
+            raise InputError(f"it has no array {self.key!r}; it holds {_listed(shapes)}")
+        for candidates in (
+            [name for name in shapes if name.lower() == self.prefer],
+            [name for name in shapes if name == restored],
+            [name for name, shape in shapes.items() if sum(n > 1 for n in shape) >= 2],
+            list(shapes),
+        ):
+            if len(candidates) == 1:
+                return candidates[0]
+        flag = "--psf-key" if self.for_psf else "--key"
+        advice = f"; pick one with {flag}" if shapes else ""
+        raise InputError(f"it holds {_listed(shapes)}{advice}")
+
+
+def check_memory(size: int, advice: str = "") -> None:
+    if size > _ALWAYS_FITS and size > (free := free_bytes()):
+        raise InputError(
+            f"it needs {in_words(size)} of memory, but {in_words(free)} is free{advice}"
+        )
+
+
+def _listed(shapes: Mapping[str, Sequence[int]]) -> str:
+    entries = [f"{name} {tuple(shape)}" for name, shape in shapes.items()]
+    if len(entries) > _MOST_LISTED:
+        entries[_MOST_LISTED - 1 : -1] = [f"{len(entries) - _MOST_LISTED} more"]
+    return ", ".join(entries) or "no array"
+
+
+@contextmanager
+def blaming(path: Path, kind: str) -> Iterator[None]:
+    """Whatever goes wrong in reading this file becomes an `InputError` with its name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        free = in_words(free_bytes())
+        raise InputError(f"{path}: it needs more than the {free} of memory that is free") from None
+    except Exception as error:  # codecs meet damage with errors of every kind
+        if isinstance(error, OSError) and error.strerror and error.filename:
+            raise InputError(f"{path}: {error.strerror}") from None
+        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(f"{path}: this {kind} file is damaged or cut short ({detail})") from None
