@@ -3,7 +3,9 @@
 import math
 import warnings
 from collections.abc import Iterable
+from importlib import import_module
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -55,5 +57,10 @@ def install_command(extra: str) -> str:
     return f'pip install ".[{extra}]" in the deblur checkout'
 
 
-def missing_extra(feature: str, extra: str) -> InputError:
-    return InputError(f"{feature} needs the {extra} extra: run {install_command(extra)}")
+def imported(module: str, feature: str, extra: str) -> Any:
+    """A module that an extra brings."""
+    try:
+        return import_module(module)
+    except ImportError:
+        advice = f"run {install_command(extra)}"
+        raise InputError(f"{feature} needs the {extra} extra: {advice}") from None

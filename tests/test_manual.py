@@ -96,9 +96,14 @@ def test_the_wheel_holds_the_package_and_its_kernels_and_runs_outside_the_checko
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "extra"), [("astropy.io", "a.fits", "fits"), ("zarr", "a.zarr", "dask")]
+    ("module", "name", "extra"),
+    [
+        ("astropy.io.fits", "a.fits", "fits"),
+        ("zarr", "a.zarr", "dask"),
+        ("PIL.AvifImagePlugin", "a.avif", "camera"),
+    ],
 )
 def test_a_missing_extra_gives_its_install_command(monkeypatch, module, name, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(deblur.InputError, match=rf'pip install "\.\[{extra}\]"'):
-        deblur.write(name, [[1.0]])
+        deblur.write(name, [[True]])

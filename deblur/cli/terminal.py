@@ -67,6 +67,7 @@ def plain_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=_CODECS)
+        warnings.filterwarnings("ignore", message="Sending large graph")  # Dask's, on a whole file
         warnings.simplefilter("always", DeblurWarning)
         warnings.showwarning = show
         yield

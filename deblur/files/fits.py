@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.errors import InputError, missing_extra
+from deblur.errors import InputError, imported
 from deblur.files.atomic import Output
 from deblur.files.picture import Picture, in_order, positive, with_names
 from deblur.files.request import Request, check_memory
@@ -158,8 +158,4 @@ def _arcseconds(header: Any) -> float | None:
 
 
 def _astropy() -> Any:
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise missing_extra("FITS", "fits") from None
-    return fits
+    return imported("astropy.io.fits", "FITS", "fits")

@@ -40,11 +40,11 @@ FORMATS = (
            _BYTES, flat=True, alpha=True, side=16_383),
     Format("BMP", (".bmp",), rb"BM", "photos.pillow:bmp",
            _BYTES, flat=True, size=2**32 - 2**20),
-    Format("AVIF", (".avif",), rb"....ftyp(....)*?avi[fs]", "photos.camera:avif",
+    Format("AVIF", (".avif",), rb"....ftyp(....)*?avi[fs]", "photos.heif:avif",
            _BYTES, flat=True, alpha=True, side=16_384, checked=True),
-    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he|mif|msf)", "photos.camera:heic",
+    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he|mif|msf)", "photos.heif:heic",
            substitute=".jpg"),
-    Format("camera RAW", tuple(_RAW.split()), b"", "photos.camera:raw",
+    Format("camera RAW", tuple(_RAW.split()), b"", "photos.raw:raw",
            substitute=".tif"),
     Format("PNM", (".pnm", ".pgm", ".ppm"), rb"P[1-6]\s", "photos.other:pnm",
            _WORDS, flat=True),
@@ -121,4 +121,5 @@ def check_signature(path: Path, expected: Format) -> None:
         alike = (one for one in FORMATS if one.signature and re.match(one.signature, start, re.S))
         true = next(alike, None)
         hint = f"; it looks like {true.name}, so name it {true.suffixes[0]}" if true else ""
-        raise InputError(f"it is not a {expected.name} file{hint}")
+        article = "an" if expected.name in ("AVIF", "ND2") else "a"
+        raise InputError(f"it is not {article} {expected.name} file{hint}")

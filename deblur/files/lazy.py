@@ -4,16 +4,13 @@ from typing import Any
 
 from deblur import progress
 from deblur.backend import threads
-from deblur.errors import missing_extra
+from deblur.errors import imported
 
 
 def libraries() -> tuple[Any, Any]:
-    try:
-        import dask.array
-        import zarr
-    except ImportError:
-        raise missing_extra("Zarr or a cluster", "dask") from None
-    return dask.array, zarr
+    """`dask.array` and `zarr`."""
+    need = "Zarr or a cluster", "dask"
+    return imported("dask.array", *need), imported("zarr", *need)
 
 
 def computed(lazy: Any) -> Any:

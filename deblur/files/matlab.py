@@ -32,7 +32,7 @@ _TYPES = {
     "float64": (6, 9), "float32": (7, 7), "int8": (8, 1), "uint8": (9, 2), "int16": (10, 3),
     "uint16": (11, 4), "int32": (12, 5), "uint32": (13, 6), "int64": (14, 12), "uint64": (15, 13),
 }  # fmt: skip
-_CHARACTERS = 4, 4
+_CHARACTERS = 4, 17  # in UTF-16
 _NUMERIC = {kind for kind, _ in _TYPES.values()}
 
 

@@ -82,5 +82,6 @@ def blaming(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:  # codecs meet damage with errors of every kind
         if isinstance(error, OSError) and error.strerror and error.filename:
             raise InputError(f"{path}: {error.strerror}") from None
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        words = " ".join(str(error).split()).partition(" b'")[0]  # without any raw bytes
+        detail = words[:160] or type(error).__name__
         raise InputError(f"{path}: this {kind} file is damaged or cut short ({detail})") from None

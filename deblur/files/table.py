@@ -164,7 +164,7 @@ def _without_labels(rows: Rows, doubt: Doubt) -> Rows:
     empty_corner = len(head) == width and not head[0] and all(head[1:])
     if empty_corner and ((named and width > 2) or _counts(head[1:])):
         return _without_first_column(body)
-    if head == [f"V{i}" for i in range(1, width)]:  # R's write.table has no corner
+    if head and head == [f"V{i}" for i in range(1, width)]:  # R's write.table has no corner
         return _without_first_column(body)
     rows = body if named else rows
     if not named and _guess_labels("row", head, body, len(body) == width, doubt):

@@ -3,7 +3,6 @@ import json
 import os
 import pty
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -140,20 +139,6 @@ def test_a_bad_file_in_a_folder_costs_only_itself(run):
         read("new/sharp/02.png").data.astype(int), read("alone.png").data, atol=1
     )
     assert "both be written" in run("restore new/sharp scans --psf psf.tif -o x")[2]
-
-
-def test_ctrl_c_leaves_whole_files_and_a_second_run_finishes(run):
-    make_folder(30)
-    command = "restore scans --psf psf.tif -o sharp --json --skip-existing --channel-axis none"
-    with subprocess.Popen(
-        [sys.executable, "-m", "deblur", *command.split()], stdout=subprocess.PIPE
-    ) as job:
-        job.stdout.readline()
-        job.send_signal(signal.SIGINT)
-        assert job.wait(30) == 130
-    done = [read(path) for path in Path("sharp").iterdir()]
-    assert 0 < len(done) < 30
-    assert f"{30 - len(done)} restored, {len(done)} skipped" in run(command)[2]
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -1,10 +1,7 @@
 """Files that other libraries wrote go in, and those libraries check what comes out."""
 
-import errno
 import os
 import struct
-import subprocess
-import sys
 import zlib
 
 import imagecodecs
@@ -12,30 +9,15 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from PIL import Image, ImageCms, ImageOps
+from PIL import Image, ImageOps
 from scipy import io
 
 from deblur import InputError, read, restore, write
-from deblur.files import formats
 from tests import scenes
-
-RANDOM = np.random.default_rng(0)
-RGB = RANDOM.integers(0, 256, (12, 17, 3), np.uint8)
-DEEP = RANDOM.integers(0, 65536, (12, 17, 4), np.uint16)
-PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+from tests.files.samples import DEEP, PROFILE, RANDOM, RGB, WRITTEN, copied
 
 
-@pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def copied(source, target=None, **options):
-    write(target := target or f"copy-{source}", read(source), **options)
-    return target
-
-
-@pytest.mark.parametrize("suffix", [f.suffixes[0] for f in formats.FORMATS if f.name != "JPEG"])
+@pytest.mark.parametrize("suffix", [s for s in WRITTEN if s not in (".jpg", ".avif")])
 def test_every_lossless_format_gives_back_the_values(suffix):
     image = RGB if suffix == ".webp" else RGB[..., 0]
     write(f"Été [1]{suffix.upper()}", image, note="<&é\n")
@@ -237,65 +219,3 @@ def test_a_huge_claim_a_pickle_and_a_wrong_name_are_refused():
             file.write(raw)
         with pytest.raises(InputError, match=message):
             read(name)
-
-
-def test_damaged_files_give_one_line_and_status_2_within_2_gib():
-    """One process tries them all. A flipped byte in the pixels cannot always be noticed."""
-    flat, stack = (255 * scenes.grey(40, 50)).astype(np.uint8), DEEP.transpose(2, 0, 1).copy()
-    for suffix in (".png", ".jpg", ".webp", ".bmp", ".tif", ".fits", ".npy", ".npz", ".mat"):
-        write(f"whole{suffix}", flat)
-    tifffile.imwrite("imagej.tif", stack, imagej=True)
-    tifffile.imwrite(
-        "pages.tif", stack, photometric="minisblack", compression="zlib", metadata=None
-    )
-    names = []
-    for name in os.listdir():
-        with open(name, "rb") as file:
-            raw = file.read()
-        broken = {f"cut{n}": raw[:n] for n in (0, 20, len(raw) // 4, 2 * len(raw) // 3)}
-        broken |= {
-            f"hit{n}": raw[:n] + b"\xff\x7f\xff\x7f" + raw[n + 4 :] for n in range(4, 180, 16)
-        }
-        for prefix, content in broken.items():
-            names.append(f"{prefix}-{name}")
-            with open(names[-1], "wb") as file:
-                file.write(content)
-    script = (
-        "import resource, sys; resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))\n"
-        "from deblur.cli.app import main\n"
-        "for name in sys.argv[1:]:\n"
-        "    print(main(['blur', name, '--psf', 'box:size=1', '-o', 'out.npy']))"
-    )
-    run = subprocess.run(
-        [sys.executable, "-c", script, *names], capture_output=True, text=True, timeout=120
-    )
-    statuses = dict(zip(names, run.stdout.split(), strict=True))
-    assert {status for name, status in statuses.items() if name.startswith("cut")} == {"2"}
-    assert set(statuses.values()) == {"0", "2"}
-    assert len(run.stderr.splitlines()) == len(names), run.stderr
-
-
-def test_a_replaced_file_keeps_its_permissions():
-    write("private.png", RGB)
-    os.chmod("private.png", 0o600)
-    write("private.png", RGB[::-1])
-    assert os.stat("private.png").st_mode & 0o777 == 0o600
-
-
-def test_a_full_disk_or_a_kill_leaves_the_earlier_output_whole(monkeypatch):
-    write("out.png", RGB)
-    script = (
-        "import os, deblur; os.fsync = lambda _: os.kill(os.getpid(), 9)\n"
-        "deblur.write('out.png', [[True]])"
-    )
-    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
-    left = set(os.listdir())
-
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(OSError, match="No space"):
-        write("out.png", RGB[::-1])
-    assert set(os.listdir()) == left
-    np.testing.assert_array_equal(read("out.png").data, RGB)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from deblur import InputError, read
+from deblur import DeblurWarning, InputError, read, write
 from deblur.files import table
 
 EXPECTED = [[0, 0.25, 1.5], [2, 0.001, 3]]
@@ -60,3 +60,68 @@ def test_any_bytes_give_a_table_or_an_input_error(raw):
 def test_a_spreadsheet_error_is_named_and_not_taken_for_a_comment(text):
     with pytest.raises(InputError, match=r"column \d: '#.*' is not a number"):
         table.parse(text)
+
+
+COUNTS = [[10, 20, 10], [20, 40, 20], [10, 20, 10]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","V1","V2","V3"\n"1",10,20,10\n"2",20,40,20\n"3",10,20,10\n',
+        '"V1" "V2" "V3"\n"1" 10 20 10\n"2" 20 40 20\n"3" 10 20 10\n',
+        ",a,b,c\n-1,10,20,10\n0,20,40,20\n1,10,20,10\n",
+        "A title\n;;a;b;c\n;top;10;20;10\n;middle;20;40;20\n;bottom;10;20;10\n",
+        ",,A title\n10,20,10\n20,40,20\n10,20,10\n",
+    ],
+)
+def test_labels_that_the_table_marks_as_such_are_dropped(text):
+    assert table.parse(text, pytest.fail).tolist() == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "message"),
+    [
+        ("0,1,2\n10,20,10\n20,40,20\n10,20,10", COUNTS, "row counts 0, 1, 2, and was dropped"),
+        (
+            "y,a,b,c\n0,10,20,10\n1,20,40,20\n2,10,20,10",
+            COUNTS,
+            "column counts 0, 1, 2, and was dr",
+        ),
+        ("1,2,3\n0.5,4.5,0.5", [[0.5, 4.5, 0.5]], "write its 1 as 1.0"),
+        (
+            "1,2,3\n4,9,4\n3,2,1",
+            [[1, 2, 3], [4, 9, 4], [3, 2, 1]],
+            "row counts 1, 2, 3, and was kept",
+        ),
+        ("1,5\n2,9\n3,5", [[1, 5], [2, 9], [3, 5]], "column counts 1, 2, 3, and was kept"),
+        ('900,"2,400"\n"14,800",7', [[900, 2400], [14800, 7]], "2,400 was read as 2400"),
+        ("900;2.400\n14.800;7", [[900, 2400], [14800, 7]], "2.400 was read as 2400"),
+        ("9;2,400\n1,125;7", [[9, 2.4], [1.125, 7]], "2,400 was read as 2.400"),
+    ],
+)
+def test_a_guess_is_never_silent(text, values, message):
+    with open("psf.csv", "w") as file:
+        file.write(text)
+    with pytest.warns(DeblurWarning, match=f"psf.csv: .*{message}"):
+        assert read("psf.csv").data.tolist() == values
+
+
+@pytest.mark.parametrize("text", ["1,234.5\t0.5\n2\t3", "1.234,5;0,5\n2;3"])
+def test_thousands_beside_decimals_leave_no_doubt(text):
+    assert table.parse(text, pytest.fail).tolist() == [[1234.5, 0.5], [2, 3]]
+
+
+def test_a_table_of_floats_that_count_is_read_as_it_was_written():
+    write("a.csv", values := np.array([[1, 2, 3], [2, 0.1, 1e-20], [3, 1 / 3, np.nan]]))
+    np.testing.assert_array_equal(read("a.csv").data, values)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32", "cp1251", "shift_jis"])
+def test_other_encodings(encoding):
+    text = "# Функция\n1.5\t2e-3\r\n3\t4\r\n"
+    assert table.parse(table.decoded(text.encode(encoding))).tolist() == [[1.5, 0.002], [3, 4]]
+
+
+def test_many_title_lines():
+    assert table.parse("a title\n" * 20000 + "1,2\n3,4").tolist() == [[1, 2], [3, 4]]

@@ -2,12 +2,11 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from deblur.errors import missing_extra
+from deblur.errors import imported
 from deblur.files.picture import Channel, Picture, spacing_of, split_alpha
 
 Sizes = Mapping[str, int]  # the length of each axis, in the array's order
@@ -16,10 +15,7 @@ OWN_AXES = ("T", "Z", "C", "Y", "X", "S")
 
 
 def library(name: str, feature: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise missing_extra(feature, "microscopy") from None
+    return imported(name, feature, "microscopy")
 
 
 def parts(sizes: Sizes) -> dict[str, dict[str, int]]:

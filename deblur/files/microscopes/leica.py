@@ -19,6 +19,7 @@ _COLOURS = {
 
 def read_lif(path: Path, request: Request) -> Picture:
     with common.library("liffile", "LIF").LifFile(path) as file:
+        _check_whole(file, path.stat().st_size)
         choices: dict[str, tuple[Any, dict[str, int]]] = {}
         for number, image in enumerate(one for one in file.images if not one.is_flim):
             for part, place in common.parts(_sizes(image)).items():
@@ -28,9 +29,6 @@ def read_lif(path: Path, request: Request) -> Picture:
         name = request.choose(shapes)
         image, place = choices[name]
         request.admit(shapes[name], image.dtype.itemsize)
-        block = image.memory_block
-        if block.offset + block.size > path.stat().st_size or block.size < image.nbytes:
-            raise ValueError("some of its planes are missing")
         sizes = _sizes(image)
         data = common.part_of(image.asarray(out="memmap" if place else None), sizes, place)
         steps = {a: abs(at[1] - at[0]) for a, at in image.coords.items() if len(at) > 1}
@@ -43,6 +41,18 @@ def read_lif(path: Path, request: Request) -> Picture:
             _optics(image, sizes.get("C", 1)),
             positive(steps.get("T")),
         )
+
+
+def _check_whole(file: Any, size: int) -> None:
+    """The library leaves out what a cut file lacks."""
+    blocks = file.memory_blocks
+    announced = {
+        one.get("MemoryBlockID")
+        for one in file.xml_element.iter("Memory")
+        if one.get("Size") != "0"
+    }
+    if announced - blocks.keys() or any(one.offset + one.size > size for one in blocks.values()):
+        raise ValueError("it ends too early")
 
 
 def _sizes(image: Any) -> dict[str, int]:

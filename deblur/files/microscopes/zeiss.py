@@ -4,6 +4,7 @@ Its release for Python 3.11 and its later ones share little but their access to 
 the former hides a tile that it fails to read. So the tiles are laid out here.
 """
 
+import struct
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,10 +26,9 @@ class _Tile(NamedTuple):
 
 
 def read_czi(path: Path, request: Request) -> Picture:
-    with common.library("czifile", "CZI").CziFile(str(path)) as file:
-        header = file.header
-        if max(header.directory_position, header.metadata_position) >= path.stat().st_size:
-            raise ValueError("it ends too early")
+    library = common.library("czifile", "CZI")
+    _check_whole(path)
+    with library.CziFile(str(path)) as file:
         root = ElementTree.fromstring(file.metadata() or "<none/>")
         groups = _grouped(list(file.subblocks()))
         extents = {name: _extent(tiles) for name, tiles in groups.items()}
@@ -57,6 +57,22 @@ def read_czi(path: Path, request: Request) -> Picture:
         optics,
         positive(root.findtext(f"{image}/Dimensions/T/Positions/Interval/Increment")),
     )
+
+
+def _check_whole(path: Path) -> None:
+    """The file is a chain of segments. The first says where its directory and metadata begin."""
+    size, at = path.stat().st_size, 0
+    with path.open("rb") as file:
+        ends = list(struct.unpack("<84x2q", file.read(100)))
+        while at < size:
+            file.seek(at)
+            name, room, used = struct.unpack("<16s2q", file.read(32))
+            if room <= 0 or not name.startswith((b"ZISRAW", b"DELETED")):
+                break
+            ends.append(at + 32 + (used or room) - 1)
+            at += 32 + room
+    if max(ends) >= size:
+        raise ValueError("it ends too early")
 
 
 def _grouped(segments: list[Any]) -> dict[str, list[_Tile]]:

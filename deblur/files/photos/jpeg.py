@@ -52,9 +52,10 @@ def _decoded_without_end(raw: bytes, request: Request) -> tuple[np.ndarray, Any]
     fillings, with every restart marker in them. If neither shows, all the pixels were there.
     """
 
-    def filled(filling: bytes) -> tuple[np.ndarray, Any]:
-        rest = b"".join(64 * filling + bytes([0xFF, marker]) for marker in range(0xD0, 0xD8))
+    def filled(filling: bytes, first_marker: int) -> tuple[np.ndarray, Any]:
+        markers = (bytes([0xFF, 0xD0 + (first_marker + i) % 8]) for i in range(8))
+        rest = b"".join(64 * filling + marker for marker in markers)
         return decoded(JpegImageFile, io.BytesIO(raw.removesuffix(b"\xff") + rest + _END), request)
 
-    first, second = filled(b"\0"), filled(b"\xb5")
+    first, second = filled(b"\0", 0), filled(b"\xb5", 4)
     return first if np.array_equal(first[0], second[0]) else None

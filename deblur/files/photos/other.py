@@ -19,7 +19,7 @@ from deblur.files.request import Request
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _PNM_HEADER = re.compile(rb"P([2356])%b([0-9]+)%b([0-9]+)%b([0-9]+)\s" % (_GAP, _GAP, _GAP))
 _CODESTREAM = b"\xff\x4f\xff\x51"  # JPEG 2000's first two markers, before the picture's size
-_MODES = {"1": "L", "P": "RGB", "PA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}
+_MODES = {"1": "L", "P": "RGBA", "PA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}
 
 
 def read_plain(path: Path, request: Request) -> Picture:
@@ -38,6 +38,8 @@ def read_plain(path: Path, request: Request) -> Picture:
         info = file.metadata(index=0)
         mode = "RGBA" if "transparency" in info else _MODES.get(info["mode"])
         samples = file.read(index=0, mode=mode)
+    if info["mode"] == "P" and samples[..., 3].min() == 255:  # few palettes have an alpha
+        samples = samples[..., :3]
     request.admit(samples.shape, 0)
     return photograph(samples, info)
 

@@ -8,7 +8,7 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from deblur.errors import InputError
-from deblur.files.picture import Picture, split_alpha, upright
+from deblur.files.picture import Channel, Picture, split_alpha, upright
 
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _PLAIN = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, 8, 32946)
@@ -45,6 +45,8 @@ def picture_of(
         table = table.T if table.dtype == np.uint8 else (table.T >> 8).astype(np.uint8)
         if (table != np.arange(256)).any():
             known["lookup"] = table
+            if len(channels := known.get("channels") or [Channel()]) == 1:
+                known["channels"] = (channels[0]._replace(colour=tuple(table[:, -1].tolist())),)
     elif kind == PHOTOMETRIC.PALETTE and table is not None:
         data, axes = table[data.astype(np.intp)], axes + "S"
         if alpha is not None and alpha.itemsize < data.itemsize:
