@@ -55,7 +55,7 @@ def _check_fits(form: Format, like: Picture, dtype: np.dtype[Any]) -> None:
     if not form.alpha:
         if like.alpha is not None and like.alpha.min() < depths.full_scale(like):
             raise InputError(f"{form.name} cannot hold the picture's alpha; write a .png or .tif")
-        if form.flat and size_of(named, "S") == 4:
+        if form.name in ("JPEG", "PNM") and size_of(named, "S") == 4:
             raise InputError(f"{form.name} cannot hold four channels; write a .png or .tif")
     if (side := max(size_of(named, letter) for letter in "YX")) > form.side:
         raise InputError(

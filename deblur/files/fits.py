@@ -3,6 +3,7 @@
 import gzip
 import io
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from deblur.errors import InputError, imported
 from deblur.files.atomic import Output
-from deblur.files.picture import Picture, in_order, positive, with_names
+from deblur.files.picture import Picture, in_order, positive
 from deblur.files.request import Request, check_memory
 
 _BLOCK = 2880  # bytes
@@ -120,9 +121,10 @@ def _with_new_header(picture: Picture) -> tuple[np.ndarray, Any]:
     header = _astropy().Header()
     if picture.arcseconds:
         header["PIXSCALE"] = picture.arcseconds, "[arcsec] a pixel's side on the sky"
-    if picture.data.ndim < 3:
-        return picture.data, header
-    picture = in_order(with_names(picture), "SYX")
+    if not picture.named:
+        letters = "YXS" if picture.data.shape[2:] == (3,) else "YX".rjust(picture.data.ndim, "Q")
+        picture = replace(picture, axes=letters[-picture.data.ndim :])
+    picture = in_order(picture, "SYX")
     for number, letter in enumerate(reversed(picture.axes[:-2]), start=3):
         header[f"CTYPE{number}"] = _AXIS_TYPES[letter]
     return picture.data, header

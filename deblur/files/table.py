@@ -136,12 +136,17 @@ def _thousands_mark(cells: list[str], delimiter: str | None, doubt: Doubt) -> st
 
 
 def _without_margin(rows: Rows) -> Rows:
-    """Drop title lines but for the last, which may name the columns; and empty first columns."""
+    """Drop empty first columns, and title lines but for one that may name the columns."""
     numbers, width = list(rows), len(rows[max(rows)])
-    titles = sum(1 for _ in itertools.takewhile(lambda n: _is_title(rows[n], width), numbers[:-1]))
-    body = [rows[number] for number in numbers[titles:]]
-    blank = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in body)
-    return {number: rows[number][blank:] for number in numbers[max(titles - 1, 0) :]}
+    titles = list(itertools.takewhile(lambda n: _is_title(rows[n], width), numbers[:-1]))
+    body = numbers[len(titles) :]
+    blank = min(next((i for i, cell in enumerate(rows[n]) if cell), 0) for n in body)
+    cornered = [n for n in titles if _has_empty_corner(rows[n][blank:], width - blank)]
+    return {number: rows[number][blank:] for number in (cornered or titles)[-1:] + body}
+
+
+def _has_empty_corner(head: list[str], width: int) -> bool:
+    return len(head) == width and not head[0] and all(head[1:])
 
 
 def _is_title(cells: list[str], width: int) -> bool:
@@ -161,8 +166,7 @@ def _without_labels(rows: Rows, doubt: Doubt) -> Rows:
         return rows
     body, width = dict(rest), len(rest[-1][1])
     named = _is_title(head, width)
-    empty_corner = len(head) == width and not head[0] and all(head[1:])
-    if empty_corner and ((named and width > 2) or _counts(head[1:])):
+    if _has_empty_corner(head, width) and ((named and width > 2) or _counts(head[1:])):
         return _without_first_column(body)
     if head and head == [f"V{i}" for i in range(1, width)]:  # R's write.table has no corner
         return _without_first_column(body)

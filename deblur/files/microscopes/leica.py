@@ -31,7 +31,8 @@ def read_lif(path: Path, request: Request) -> Picture:
         request.admit(shapes[name], image.dtype.itemsize)
         sizes = _sizes(image)
         data = common.part_of(image.asarray(out="memmap" if place else None), sizes, place)
-        steps = {a: abs(at[1] - at[0]) for a, at in image.coords.items() if len(at) > 1}
+        places = {axis: image.coords.get(axis, ()) for axis in "TZYX"}
+        steps = {axis: abs(at[1] - at[0]) for axis, at in places.items() if len(at) > 1}
         tables = image.xml_element.findall("Data/Image/ImageDescription/Channels/*")
         return common.picture(
             data,
