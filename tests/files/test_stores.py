@@ -156,7 +156,9 @@ def test_a_groups_other_arrays_are_carried():
     )
 
 
-@pytest.mark.parametrize("kind", ["group", "labels", "notes", "folder", "pyramid", "namesakes"])
+@pytest.mark.parametrize(
+    "kind", ["group", "labels", "edited", "attributes", "notes", "folder", "pyramid", "namesakes"]
+)
 def test_a_store_with_more_than_an_earlier_output_is_never_replaced(kind, capsys):
     write("a.png", GREY)
     job = "a.png -o b.zarr"
@@ -167,6 +169,13 @@ def test_a_store_with_more_than_an_earlier_output_is_never_replaced(kind, capsys
         job = job if kind == "group" else "a.zarr --key raw -o b.zarr"
     elif kind == "pyramid":
         pyramid("b.zarr", [GREY], space("yx"))
+    elif kind == "attributes":
+        zarr.create_group("b.zarr", attributes={"plan": "mine"})
+    elif kind == "edited":
+        pyramid("a.zarr", [GREY], space("yx")).create_array("labels/0", data=GREY)
+        job = "a.zarr -o b.zarr"
+        assert restore(job) == restore(job) == 0
+        zarr.open_array("b.zarr/labels/0")[0] = 1
     elif kind == "labels":
         pyramid("a.zarr", [GREY], space("yx"))
         job = "a.zarr -o b.zarr"

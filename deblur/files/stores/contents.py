@@ -11,6 +11,7 @@ from deblur.files.stores import ngff
 MARK = "deblur"  # the attribute of a picture that we wrote
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_BOOKKEEPING = re.compile(r"\..*|zarr\.json")
 _CHUNK = re.compile(r"(c|[0-9]+)(\.[0-9]+)*")
 
 
@@ -27,15 +28,17 @@ def attributes(node: Path) -> dict[str, Any]:
 
 
 def members(store: Path, under: str = "") -> Iterator[str]:
-    """The path of every array, and of every file that is no part of one. The root's is empty."""
+    """The path of every array, other file, and group that has only attributes.
+
+    The root's path is empty.
+    """
     folder = store / under
     array = is_array(folder)
-    if array:
+    entries = [one for one in sorted(folder.iterdir()) if not _BOOKKEEPING.fullmatch(one.name)]
+    if array or (not entries and attributes(folder)):
         yield under
-    for entry in sorted(folder.iterdir()):
+    for entry in entries:
         name = joined(under, entry.name)
-        if entry.name.startswith(".") or entry.name == "zarr.json":
-            continue
         if array and _CHUNK.fullmatch(entry.name):
             continue
         if entry.is_dir() and not entry.is_symlink():

@@ -1,6 +1,6 @@
 """OME-Zarr's attributes. Versions up to 0.5 are read, and 0.5 is written."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +10,6 @@ from deblur.files.picture import Channel, Picture, channels_of
 ORDER = "TCZYX"
 
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
-_SMALLEST_LEVEL = 1024  # a new pyramid ends with a level that is no wider
 
 
 def pyramid(attributes: Mapping[str, Any]) -> Any:
@@ -75,14 +74,6 @@ def channels(attributes: Mapping[str, Any]) -> tuple[Channel, ...]:
 def shown(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
     """How a viewer is to show each channel."""
     return own_part(attributes).get("omero", {}).get("channels", [])
-
-
-def new_shapes(shape: Sequence[int]) -> list[tuple[int, ...]]:
-    """Each level has half the last one's Y and X."""
-    shapes = [tuple(shape)]
-    while max(shapes[-1][-2:]) > _SMALLEST_LEVEL and min(shapes[-1][-2:]) > 1:
-        shapes.append((*shapes[-1][:-2], *(-(-n // 2) for n in shapes[-1][-2:])))
-    return shapes
 
 
 def new_attributes(picture: Picture, count: int) -> dict[str, Any]:

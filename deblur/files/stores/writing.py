@@ -1,8 +1,6 @@
 """A store like the input's, with all else that it held; or a new array or OME-Zarr."""
 
 import copy
-import math
-import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +9,11 @@ import numpy as np
 
 from deblur import progress
 from deblur.errors import InputError, warn_about
-from deblur.files.atomic import TEMPORARY, Output, real
+from deblur.files.atomic import Output, real
 from deblur.files.lazy import computed, libraries
 from deblur.files.picture import Channel, Picture, in_order, size_of, with_depth, with_names
-from deblur.files.stores import contents, ngff
-from deblur.files.stores.reading import EXTRAS, RESTORED, Source
+from deblur.files.stores import company, contents, levels, ngff
+from deblur.files.stores.reading import EXTRAS, Source
 
 _CHUNK = {"Z": 32, "Y": 1024, "X": 1024, "S": 4}
 _RGB = (Channel("red", (255, 0, 0)), Channel("green", (0, 255, 0)), Channel("blue", (0, 0, 255)))
@@ -25,10 +23,6 @@ class _Plan(NamedTuple):
     source: Source | None  # the input's store, if its layout still fits the picture
     is_pyramid: bool
 
-    @property
-    def has_company(self) -> bool:
-        return self.source is not None and self.source.has_company
-
 
 def check_zarr(path: Path, like: Picture, dtype: np.dtype[Any]) -> None:
     libraries()
@@ -36,7 +30,7 @@ def check_zarr(path: Path, like: Picture, dtype: np.dtype[Any]) -> None:
     if plan.is_pyramid and plan.source is None:
         _for_ome(like)
     if path.exists():
-        _check_replaceable(real(path), plan)
+        company.check_replaceable(real(path), *plan)
 
 
 def write_zarr(output: Output, picture: Picture, note: str) -> None:
@@ -46,41 +40,21 @@ def write_zarr(output: Output, picture: Picture, note: str) -> None:
             warn_about(output.path, "it holds only the picture, whose axes or layout have changed")
         if plan.is_pyramid:
             picture = _for_ome(picture)
-    elif plan.has_company:
+    elif plan.source.has_company:
         node = plan.source.node
-        _copy_company(plan.source, store, picture.data.dtype)
+        company.copy(plan.source, store, picture.data.dtype)
     write = _write_pyramid if plan.is_pyramid else _write_array
     write(store / node, picture, plan.source, {contents.MARK: note})
 
 
 def _planned(path: Path, picture: Picture) -> _Plan:
     source: Source | None = picture.metadata.get("zarr")
-    is_pyramid = path.name.lower().endswith(".ome.zarr") or (
-        source is not None and source.is_pyramid
-    )
-    if source is None or source.is_pyramid != is_pyramid:
-        return _Plan(None, is_pyramid)
-    same_axes = source.axes == picture.axes or not is_pyramid
-    return _Plan(
-        source if same_axes and source.levels[0].shape == picture.data.shape else None, is_pyramid
-    )
-
-
-def _check_replaceable(store: Path, plan: _Plan) -> None:
-    """A store gives way only if it holds nothing but what this write would put there."""
-    if not contents.is_store(store):
-        raise InputError("it exists, and is not a Zarr store")
-    attributes, held = contents.attributes(store), set(contents.members(store))
-    ours = contents.MARK in attributes or RESTORED in attributes
-    if ours or plan.is_pyramid or contents.is_array(store):
-        held -= set(contents.arrays_of(store, ""))
-    if (source := plan.source) and source.has_company:
-        same_job = ours and attributes.get(RESTORED, "") == source.node
-        if same_job or source.store == store:
-            held -= set(contents.members(source.store))
-    if held:
-        names = ", ".join(sorted(held)[:4])
-        raise InputError(f"it holds {names}, which would be lost; choose another output")
+    asks_for_ome = path.name.lower().endswith(".ome.zarr")
+    if source is None:
+        return _Plan(None, asks_for_ome)
+    same_layout = source.axes == picture.axes if source.is_pyramid else not asks_for_ome
+    fits = same_layout and source.levels[0].shape == picture.data.shape
+    return _Plan(source if fits else None, asks_for_ome or source.is_pyramid)
 
 
 def _for_ome(picture: Picture) -> Picture:
@@ -119,17 +93,14 @@ def _write_pyramid(
         attributes, models = copy.deepcopy(source.attributes), source.levels
         shapes = [level.shape for level in models]
     else:
-        shapes = ngff.new_shapes(picture.data.shape)
+        shapes = levels.new_shapes(picture.data.shape)
         attributes, models = ngff.new_attributes(picture, len(shapes)), [None] * len(shapes)
     pyramid, data = ngff.pyramid(attributes), da.asarray(picture.data)
-    for number, (level, shape, like) in enumerate(
-        zip(pyramid["datasets"], shapes, models, strict=True)
-    ):
+    names = ngff.axis_names(pyramid)
+    for number, level in enumerate(pyramid["datasets"]):
+        data, like = levels.shrunk(data, shapes[number]), models[number]
         with progress.listening(None) if number else progress.part(0, 1):
-            names = ngff.axis_names(pyramid)
-            array = _stored(
-                path / level["path"], _shrunk(data, shape), picture, like, dimension_names=names
-            )
+            array = _stored(path / level["path"], data, picture, like, dimension_names=names)
         data = da.from_zarr(array)
     if source is None or source.levels[0].dtype != data.dtype:
         _set_windows(ngff.shown(attributes), data, picture.axes)
@@ -144,52 +115,26 @@ def _stored(path: Path, data: Any, picture: Picture, like: Any, **options: Any) 
     da, zarr = libraries()
     if like is None:
         letters = with_names(picture).axes[-data.ndim :]
-        sides = (
-            min(_CHUNK.get(letter, 1), n) for letter, n in zip(letters, data.shape, strict=True)
-        )
+        sides = np.minimum([_CHUNK.get(letter, 1) for letter in letters], data.shape).tolist()
         options |= {"chunks": tuple(sides), "zarr_format": 3}
     else:
         options |= {"chunks": like.chunks, "shards": like.shards, "compressors": like.compressors}
         options["zarr_format"] = like.metadata.zarr_format
     if options["zarr_format"] == 2:
         del options["dimension_names"]
-        options["chunk_key_encoding"] = {
-            "name": "v2",
-            "separator": like.metadata.dimension_separator,
-        }
+        separator = like.metadata.dimension_separator
+        options["chunk_key_encoding"] = {"name": "v2", "separator": separator}
     target = zarr.create_array(str(path), shape=data.shape, dtype=data.dtype, **options)
     blocks = da.asarray(data).rechunk(target.shards or target.chunks)  # one writer for each file
     computed(da.store(blocks, target, lock=False, compute=False))
     return target
 
 
-def _shrunk(data: Any, shape: tuple[int, ...]) -> Any:
-    """Means of whole blocks, the last of which may be cut short; else the nearest samples."""
-    da, dtype = libraries()[0], data.dtype
-    for axis, (n, m) in enumerate(zip(data.shape, shape, strict=True)):
-        if n == m:
-            continue
-        factors = (2, 4, max(round(n / m), 1))
-        if factor := next((f for f in factors if m in (n // f, math.ceil(n / f))), 0):
-            places = np.arange(m * factor).clip(max=n - 1)
-            whole = data[(slice(None),) * axis + (slice(m * factor),)]
-            if m * factor > n:
-                whole = da.concatenate([whole, da.take(data, places[n:], axis)], axis)
-            data = da.coarsen(np.mean, whole, {axis: factor})
-        else:
-            data = da.take(data, ((np.arange(m) + 0.5) * n / m).astype(int), axis)
-    return (
-        data if data.dtype == dtype else (data if dtype.kind == "f" else data.round()).astype(dtype)
-    )
-
-
 def _set_windows(shown: list[dict[str, Any]], smallest: Any, axes: str) -> None:
     """Show each channel from its least to its greatest value."""
     da = libraries()[0]
-    for number, channel in enumerate(
-        shown[: smallest.shape[axes.index("C")] if "C" in axes else 1]
-    ):
-        values = da.take(smallest, number, axes.index("C")) if "C" in axes else smallest
+    planes = da.moveaxis(smallest, axes.index("C"), 0) if "C" in axes else [smallest]
+    for channel, values in zip(shown, planes, strict=False):
         values = da.where(da.isfinite(values), values, 0)
         with progress.listening(None):
             least, most = computed(da.stack([values.min(), values.max()])).tolist()
@@ -200,47 +145,3 @@ def _set_windows(shown: list[dict[str, Any]], smallest: Any, axes: str) -> None:
             "min": limits.min if limits else least,
             "max": limits.max if limits else most,
         }
-
-
-def _copy_company(source: Source, store: Path, dtype: np.dtype[Any]) -> None:
-    """All but the picture, byte for byte. The groups above it are written anew."""
-    zarr, version = libraries()[1], source.levels[0].metadata.zarr_format
-    above = contents.lineage(source.node)
-    skipped = {source.store / name for name in contents.arrays_of(source.store, source.node)}
-    for group in (*above, source.node):  # these may hold a copy of the old arrays' metadata
-        skipped |= {source.store / group / name for name in ("zarr.json", ".zattrs", ".zmetadata")}
-
-    _copy_folder(source.store, store, skipped)
-    for group in above:
-        attributes = contents.attributes(source.store / group)
-        attributes |= {} if group else {RESTORED: source.node}
-        zarr.open_group(str(store / group), mode="a", zarr_format=version).update_attributes(
-            attributes
-        )
-    if source.node.isdecimal() and dtype != source.levels[0].dtype:
-        _retype_description(store / "OME/METADATA.ome.xml", int(source.node), dtype)
-
-
-def _copy_folder(folder: Path, target: Path, skipped: set[Path]) -> None:
-    """Without permissions, since a read-only copy could be neither finished nor replaced."""
-    target.mkdir()
-    for entry in folder.iterdir():
-        if entry in skipped or entry.name.startswith(TEMPORARY):
-            continue
-        if entry.is_dir():
-            _copy_folder(entry, target / entry.name, skipped)
-        else:
-            shutil.copyfile(entry, target / entry.name)
-
-
-def _retype_description(file: Path, number: int, dtype: np.dtype[Any]) -> None:
-    """bioformats2raw keeps OME-XML beside its numbered images."""
-    from xml.etree import ElementTree
-
-    from deblur.files.tiff import ome_files, ome_writing
-
-    if file.exists():
-        root = ElementTree.parse(file).getroot()
-        for pixels in root.findall("{*}Image/{*}Pixels")[number : number + 1]:
-            ome_writing.retype(pixels, dtype)
-        file.write_text(ome_files.as_text(root))
