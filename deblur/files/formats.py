@@ -34,7 +34,7 @@ _RAW = ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .srf .raf .orf .rw2 .rwl .pef .s
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", "photos.png:png",
            _WORDS, flat=True, alpha=True, side=1_000_000),
-    Format("JPEG", (".jpg", ".jpeg", ".jpe"), rb"\xff\xd8", "photos.jpeg:jpeg",
+    Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8", "photos.jpeg:jpeg",
            _BYTES, flat=True, side=65_500),
     Format("WebP", (".webp",), rb"RIFF", "photos.pillow:webp",
            _BYTES, flat=True, alpha=True, side=16_383),

@@ -23,8 +23,10 @@ def arranged(
     if isinstance(image, np.ma.MaskedArray) and mask is None:
         mask = np.ma.getmaskarray(image)
     if mask is not None:
-        mask = mask if is_lazy(mask) and is_lazy(array) else adopt(mask)
+        mask = mask if is_lazy(mask) else adopt(mask)
         mask = layout.mask_frames(mask, backend_of(mask).xp)
+        if is_lazy(mask) and not is_lazy(array):  # only now is it known to be no larger
+            mask = adopt(mask)
     return array, layout, given, mask
 
 

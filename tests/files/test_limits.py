@@ -10,7 +10,7 @@ from astropy.io import fits
 from PIL import Image
 from scipy import io
 
-from deblur import InputError, read, write
+from deblur import InputError, read, restore, write
 from deblur.cli import runs
 from deblur.cli.app import main
 from deblur.files import request
@@ -53,10 +53,12 @@ def test_a_store_that_is_too_large(side, flags, message, refusal):
     assert message in refusal(f"a.zarr {flags}")
 
 
-def test_a_store_as_a_psf_or_a_mask_counts_towards_the_limit(refusal):
+def test_a_store_as_a_psf_or_a_mask_is_checked_before_it_is_computed():
     zarr.create_array("huge.zarr", shape=(10**6, 10**6), chunks=(10**4, 10**4), dtype="u1")
-    write("a.png", GREY)
-    assert "--max-pixels" in refusal("a.png --psf huge.zarr")
+    with pytest.raises(InputError, match="--max-pixels"):
+        restore(GREY, "huge.zarr")
+    with pytest.raises(InputError, match="mask has shape"):
+        restore(GREY, "box:size=3", mask=read("huge.zarr").data)
 
 
 def test_every_format_keeps_to_the_limit():

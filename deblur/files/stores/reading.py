@@ -62,12 +62,8 @@ def read_zarr(path: Path, request: Request) -> Picture:
         axes, channels = _letters(first), tuple(Channel(*one) for one in extras.get("channels", ()))
         spacing, interval = extras.get("spacing", {}), extras.get("interval")
     axes = axes if {"Y", "X"} <= set(axes) and len(axes) == first.ndim else ""
-    above = contents.lineage(node)
-    is_level = any(ngff.pyramid(contents.attributes(store / group)) for group in above)
-    company = set(members) - set(arrays) or any(contents.attributes(store / g) for g in above)
-    source = Source(
-        store, node, axes, attributes, levels, bool(pyramid), bool(company) and not is_level
-    )
+    has_company = _has_company(store, node, set(members) - set(arrays))
+    source = Source(store, node, axes, attributes, levels, bool(pyramid), has_company)
     metadata = {"zarr": source, "interval": interval} | ({"channels": channels} if channels else {})
     data = da.from_array(_Chunks(path, first), first.chunks, name=False, meta=first.dtype.type(0))
     optics = optics_of(**extras.get("optics", {}))
@@ -92,6 +88,12 @@ def _chosen(store: Path, members: list[str], request: Request) -> str:
         for name in nodes
     }
     return request.choose(shapes, restored=contents.attributes(store).get(RESTORED))
+
+
+def _has_company(store: Path, node: str, other_members: set[str]) -> bool:
+    """One level, or the labels, of a pyramid is restored apart from the rest."""
+    above = [contents.attributes(store / group) for group in contents.lineage(node)]
+    return (bool(other_members) or any(above)) and not any(map(ngff.pyramid, above))
 
 
 def _letters(array: Any) -> str:

@@ -20,7 +20,7 @@ def read_tiff(path: Path, request: Request) -> Picture:
         number = 0 if pages else _series_number(file, request)
         series: Any = file.series[number]
         samples, axes = _samples(file, series, pages, request)
-        page = series.keyframe
+        page = pages[0] if pages else series.keyframe
         known, orientation = tags.read(page)
         if xml and series.kind == "ome":
             stated = ome_reading.read(xml, number, axes, samples.shape)
@@ -31,7 +31,7 @@ def read_tiff(path: Path, request: Request) -> Picture:
             if page.description and not (page.is_shaped or page.is_ome):
                 known["description"] = page.description.encode()
         if not pages and (others := _others(file, number)):
-            known["tiff_others"] = path.absolute(), others
+            known["tiff_others"] = path.absolute(), path.stat().st_mtime_ns, others
         measured = file.is_imagej or series.kind == "ome"
         picture = colours.picture_of(samples, axes, page, {**known, **stated.metadata}, measured)
     picture = replace(
@@ -50,12 +50,12 @@ def opened(path: Path, xml: str | None) -> Any:
 
 def _samples(file: Any, series: Any, pages: list[Any], request: Request) -> tuple[np.ndarray, str]:
     """Those of `pages`, or else of the series."""
-    page = series.keyframe
+    page = pages[0] if pages else series.keyframe
     shape = (len(pages), *page.shape) if pages else series.shape
     letters = "Q" + page.axes if pages else series.axes
     if file.is_imagej:  # to ImageJ a plain stack is slices
         letters = letters.replace("I", "Z")
-    request.admit(shape, series.dtype.itemsize * (4 if page.colormap is not None else 1))
+    request.admit(shape, page.dtype.itemsize * (4 if page.colormap is not None else 1))
     _check_whole(file, series, pages)
     axes = "".join(letter if letter in "TZCYXS" else "Q" for letter in letters)
     if colours.is_ycbcr(page):
@@ -68,22 +68,23 @@ def _samples(file: Any, series: Any, pages: list[Any], request: Request) -> tupl
 
 def _loose_pages(file: Any) -> list[Any]:
     """The planes of a stack that was written page by page, each as if it were a file of its own."""
-    first = file.series[0]
-    if first.size != first.keyframe.size:
+    if any(one.size != one.keyframe.size for one in file.series) or _is_ours(file):
         return []
     pages = [page.aspage() for page in file.pages]
     pages = [page for page in pages if not page.is_reduced]
     kinds = {(page.shape, page.dtype, page.photometric) for page in pages}
-    plain = all(
-        series.size == first.size for series in file.series if not series.keyframe.is_reduced
-    )
-    return pages if len(pages) > 1 and len(kinds) == 1 and plain else []
+    return pages if len(pages) > 1 and len(kinds) == 1 else []
+
+
+def _is_ours(file: Any) -> bool:
+    """Then its first series is the restored picture, and any others were carried."""
+    return bool(file.pages.first.software.startswith("deblur"))
 
 
 def _series_number(file: Any, request: Request) -> int:
     """Thumbnails, which are far smaller than the picture or marked as such, are no choice."""
     sizes = [0 if series.keyframe.is_reduced else math.prod(series.shape) for series in file.series]
-    ours = "0" if file.pages.first.software.startswith("deblur") else None
+    ours = "0" if _is_ours(file) else None
     shapes = {
         str(number): series.shape
         for number, series in enumerate(file.series)

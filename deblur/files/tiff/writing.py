@@ -58,10 +58,8 @@ def _kind(path: Path, picture: Picture, dtype: np.dtype[Any]) -> str:
     """The one that the name asks for; else the input's, or the first that keeps a calibration."""
     known, named, suffix = picture.metadata, with_depth(picture), split_name(path)[1].lower()
     all_named = "Q" not in named.axes or "ome" in known
-    fits_ome, fits_imagej = (
-        all_named and dtype.name in ome_writing.TYPES,
-        imagej.suits(named, dtype),
-    )
+    fits_ome = all_named and dtype.name in ome_writing.TYPES
+    fits_imagej = imagej.suits(named, dtype)
     what = f"{dtype.name} values with the axes {picture.axes}"
     if suffix.startswith(".ome."):
         if not fits_ome:
@@ -85,9 +83,8 @@ def _colour_options(picture: Picture, samples: np.ndarray, axes: str) -> dict[st
     rgb = count >= 3 and known.get("rgb", True)
     extras = [EXTRASAMPLE.UNSPECIFIED] * (count - (3 if rgb else 1))
     if picture.alpha is not None:
-        extras[-1] = (
-            EXTRASAMPLE.ASSOCALPHA if known.get("premultiplied") else EXTRASAMPLE.UNASSALPHA
-        )
+        premultiplied = known.get("premultiplied")
+        extras[-1] = EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA
     grey = "miniswhite" if known.get("white_is_zero") else "minisblack"
     options = {
         "photometric": "rgb" if rgb else grey,
@@ -113,10 +110,11 @@ def _write_samples(writer: Any, samples: np.ndarray, axes: str, options: dict[st
 def _other_series(stack: ExitStack, output: Output, picture: Picture, kind: str) -> dict[int, Any]:
     """The input's other pictures, by their numbers. They follow ours, in a file of their kind."""
     carried = picture.metadata.get("ome")
-    source, numbers = picture.metadata.get("tiff_others", (None, ()))
-    if not numbers:
+    if "tiff_others" not in picture.metadata:
         return {}
-    if kind != ("ome" if carried else "plain") or not source.exists():
+    source, changed, numbers = picture.metadata["tiff_others"]
+    as_it_was = source.exists() and source.stat().st_mtime_ns == changed
+    if kind != ("ome" if carried else "plain") or not as_it_was:
         warn_about(output.path, f"the other pictures in {source.name} were left out")
         return {}
     file = stack.enter_context(opened(source, carried and carried.xml))
