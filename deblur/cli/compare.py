@@ -61,6 +61,7 @@ def compare(
     """
     from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination, replacing
+    from deblur.files.formats import split_name
     from deblur.study.comparison import USUAL, Comparison, choices, shared_out
     from deblur.study.convergence import save_convergence
     from deblur.study.sheet import save_sheet
@@ -68,7 +69,7 @@ def compare(
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
     shares = shared_out(chosen, {"kp": kp and flags.number_or_name(kp), "damping": damping})
     picture, kernel = flags.read_whole(image, key, axes, None), flags.read_psfs(psf, psf_key)
-    output = output or image.with_name(f"{image.stem}_comparison.png")
+    output = output or image.with_name(f"{split_name(image)[0]}_comparison.png")
     if output.suffix.lower() not in _SHEETS:
         raise InputError(f"{output}: the contact sheet must be one of {' '.join(_SHEETS)}")
     figure = output.with_stem(f"{output.stem}_convergence")

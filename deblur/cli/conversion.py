@@ -19,6 +19,9 @@ def notes_on(
     """`our_choice` is whether the user left the output's format to us. `depth` is the flag."""
     notes = [ROWS_NOTE] if rows_disagree(picture, target) else []
     read = format_of(source)
+    same_kind = read.home == format_of(target).home
+    if picture.metadata.get("has_company") and not same_kind:
+        notes.append(f"what else a {read.name} file holds is carried only to another of its kind")
     if our_choice and read.substitute:
         written = "OME-TIFF" if read.substitute == ".ome.tif" else format_of(target).name
         notes.append(f"{read.name} can only be read, so it is written as {written}")

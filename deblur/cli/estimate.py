@@ -36,7 +36,7 @@ def estimate(
         flags.check_psf_output(output, [image])
     found = estimate_psf(picture, kind, size, flags.region_of(region), device=device)
     if output:
-        write_psf(output, found.psf, note=str(found))
+        write_psf(output, found.psf, note=str(found), of=picture)
     fields = {"kind": found.kind, "model": found.model, "points": found.points, "fwhm": found.fwhm}
     print(jsonlib.dumps(fields | {"shape": found.psf.shape}) if json else found)
     if output or not (found.model or found.psf.size == 1):

@@ -1,6 +1,7 @@
 """Flags that several commands share, and the way from their text to arguments."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -71,12 +72,14 @@ def read_picture(path: Path, key: str | None, axes: str | None, max_pixels: floa
 
 def read_whole(path: Path, key: str | None, axes: str | None, max_pixels: float | None) -> Any:
     """For a command that holds its picture in memory, even if that is a Zarr store."""
+    from deblur.backend import is_lazy
+    from deblur.files.lazy import computed
     from deblur.files.request import blaming, check_memory
 
     picture = read_picture(path, key, axes, max_pixels)
     with blaming(path, ""):
         check_memory(_COPIES * max(picture.data.itemsize, 4) * picture.data.size)
-    return picture
+    return replace(picture, data=computed(picture.data)) if is_lazy(picture.data) else picture
 
 
 def read_psfs(texts: list[str] | None, key: str | None, max_pixels: float | None = None) -> Any:

@@ -153,7 +153,8 @@ class Run:
     def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
         result = self._restored(item.picture, show)
         if self.save_psf:
-            write_psf(self.save_psf, np.asarray(result.psf), channels=isinstance(result.psf, list))
+            channels = isinstance(result.psf, list)
+            write_psf(self.save_psf, np.asarray(result.psf), channels=channels, of=item.picture)
         return self._write(item, result.image, result.report, show)
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from deblur.errors import InputError
 from deblur.files.atomic import real
-from deblur.files.formats import find_format, split_name
+from deblur.files.formats import default_suffix, find_format, split_name
 
 Name = str | Path | None
 
@@ -26,6 +26,10 @@ def pair_up(
     images: Sequence[Path], output: Path | None, others: Sequence[Name], resume: bool
 ) -> Targets:
     """`others` are further inputs, such as the PSF: not to be restored, nor overwritten."""
+    for image in filter(_is_folder, images):
+        if store := next((one for one in image.parents if one.suffix.lower() == ".zarr"), None):
+            key = image.relative_to(store).as_posix()
+            raise InputError(f"{image} is a part of a store; give {store} with --key {key}")
     many = len(images) > 1 or _is_folder(images[0])
     folder = None
     if output is not None and (many or _is_folder(output) or not output.suffix):
@@ -37,7 +41,7 @@ def pair_up(
         for image in images
         for path in (_pictures_in(image, others) if _is_folder(image) else [image])
     ]
-    inputs, parts = _each_picture_once(found)
+    inputs = _each_picture_once(found)
     if output is not None and folder is None:
         pairs = [(inputs[0], output)]
     else:
@@ -49,19 +53,21 @@ def pair_up(
     _refuse_sharing(pairs)
     sources = [source for source, _ in pairs]
     advice = ", or resume with --skip-existing" if many and folder is None else ""
-    refuse_overwriting([target for _, target in pairs], [*sources, *parts, *others], advice)
+    refuse_overwriting([target for _, target in pairs], [*sources, *others], advice)
     return Targets(pairs, folder, many, named=output is not None and folder is None)
 
 
 def marked(path: Path, mark: str) -> Path:
     """`photo.jpg` becomes `photo_restored.jpg`; `photo.heic`, which can only be read, does too."""
-    (stem, suffix), form = split_name(path), find_format(path)
-    return path.parent / (stem + mark + ((form and form.substitute) or suffix))
+    return path.parent / (split_name(path)[0] + mark + default_suffix(path))
 
 
 def refuse_overwriting(outputs: Iterable[Name], inputs: Iterable[Name], advice: str = "") -> None:
     """Nor may either lie inside the other, as can happen with Zarr stores."""
-    read = {_identity(path): path for path in inputs if path and os.path.exists(path)}
+    outputs, inputs = list(outputs), [path for path in inputs if path]
+    if any(output and os.path.exists(output) for output in outputs):
+        inputs += [part for path in inputs for part in _other_parts(Path(path))]
+    read = {_identity(path): path for path in inputs if os.path.exists(path)}
     around = {folder: path for path in read.values() for folder in real(path).parents}
     stores = {real(path): path for path in read.values() if os.path.isdir(path)}
     for output in filter(None, outputs):
@@ -104,21 +110,23 @@ def _pictures_in(folder: Path, others: Sequence[Name]) -> list[Path]:
     return paths
 
 
-def _each_picture_once(paths: list[Path]) -> tuple[list[Path], list[Path]]:
-    """The first file of each picture; and the others of an OME-TIFF that lies in several."""
-    firsts, parts, seen = [], [], set()
+def _each_picture_once(paths: list[Path]) -> list[Path]:
+    """The first file of each picture."""
+    firsts, seen = [], set[Path]()
     for path in paths:
-        if real(path) in seen:
-            continue
-        firsts.append(path)
-        seen.add(real(path))
-        if (form := find_format(path)) and form.name == "TIFF":
-            from deblur.files.tiff.ome_files import other_files
+        if real(path) not in seen:
+            firsts.append(path)
+            seen.update(map(real, [path, *_other_parts(path)]))
+    return firsts
 
-            rest = other_files(path)
-            parts += rest
-            seen.update(map(real, rest))
-    return firsts, parts
+
+def _other_parts(path: Path) -> list[Path]:
+    """The rest of an OME-TIFF that lies in several files."""
+    if (form := find_format(path)) is None or form.name != "TIFF":
+        return []
+    from deblur.files.tiff.ome_files import other_files
+
+    return other_files(path)
 
 
 def _with_default_names(inputs: list[Path], folder: Path | None) -> list[tuple[Path, Path]]:

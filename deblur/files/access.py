@@ -15,7 +15,7 @@ from deblur.files import appearance, depths, lazy
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.formats import check_signature, format_of, writable_format_of
-from deblur.files.picture import Picture
+from deblur.files.picture import Picture, spacing_of
 from deblur.files.request import MAX_PIXELS, Request, blaming
 
 # A damaged file gets one error from us; the codecs' running commentary would bury it.
@@ -97,8 +97,8 @@ def write(
     array, like = appearance.recoded(array, like, form, dtype)
     keep_bits = form.name == "TIFF" and depth is None
     picture, clipped = depths.converted(array, like, dtype, keep_bits)
-    if "cicp" in picture.metadata and form.name != "PNG":
-        warn_about(path, "only a .png keeps this picture's wide or HDR colours as they look")
+    for text in appearance.doubts(picture, form):
+        warn_about(path, text)
     if form.flat:
         picture = appearance.flattened(picture)
     with replacing(path) as output:
@@ -106,13 +106,25 @@ def write(
     return clipped
 
 
-def write_psf(path: Path, taps: np.ndarray, note: str = "", channels: bool = False) -> None:
-    """With sum 1; but in a format of whole numbers, with its peak at white."""
+def write_psf(
+    path: Path,
+    taps: np.ndarray,
+    note: str = "",
+    channels: bool = False,
+    of: Picture | None = None,
+) -> None:
+    """With sum 1; but in a format of whole numbers, with its peak at white.
+
+    It states the pixel size of the picture that it is the PSF `of`.
+    """
     form, axes = writable_format_of(path), "C" * channels + "ZYX"[channels - taps.ndim :]
     if form.flat:
         white = np.iinfo(form.dtypes[-1]).max
         taps = np.rint(taps.clip(0) * (white / taps.max())).astype(form.dtypes[-1])
-    write(path, Picture(taps.astype(np.float32) if form.name == "TIFF" else taps, axes), note=note)
+    psf = Picture(taps.astype(np.float32) if form.name == "TIFF" else taps, axes)
+    if of is not None and taps.ndim > 1:
+        psf = replace(psf, spacing=spacing_of(of.spacing, axes), arcseconds=of.arcseconds)
+    write(path, psf, note=note)
 
 
 def _described(array: np.ndarray) -> Picture:

@@ -9,12 +9,15 @@ import numpy as np
 from deblur.backend import is_lazy
 from deblur.files import depths
 from deblur.files.formats import Format, find_format
-from deblur.files.picture import Picture, in_order, with_names
+from deblur.files.picture import Picture, channels_of, in_order, with_names
 
 ROWS_NOTE = (
     "viewers show a FITS picture from its bottom row, and other pictures and PSF models from the "
     "top; no array was flipped, so one looks upside down beside the other, and angles change sign"
 )
+
+_PRIMARIES = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
+_WITHOUT_PROFILE = ("BMP", "TGA", "PNM", "JPEG 2000")
 
 
 def recoded(
@@ -25,7 +28,9 @@ def recoded(
     if known.get("premultiplied") and like.alpha is not None and not is_lazy(array):
         alpha = np.expand_dims(like.alpha, like.axes.index("S")) if "S" in like.axes else like.alpha
         if form.name != "TIFF":
-            array = np.where(alpha > 0, array * (np.float32(white) / np.where(alpha, alpha, 1)), 0)
+            array = np.where(
+                alpha > 0, array * (np.float32(depths.opaque(like)) / np.where(alpha, alpha, 1)), 0
+            )
         elif dtype.kind != "f":  # no colour is brighter than its alpha
             array = np.minimum(array, alpha)
     if known.get("linear") and dtype == np.uint8:  # 8 linear bits would leave no shadows
@@ -47,12 +52,25 @@ def flattened(picture: Picture) -> Picture:
     plane = shape.get("Y", 1), shape["X"]
     data = picture.data.reshape(*plane, -1)
     data = data[..., 0] if data.shape[-1] == 1 else data
+    colours = [one.colour for one in channels_of(picture)]
+    if set(colours) == set(_PRIMARIES):  # three dyes, each in the colour that it is shown in
+        data = data[..., [colours.index(primary) for primary in _PRIMARIES]]
     if data.ndim == 2 and "lookup" in picture.metadata:
         data = _looked_up(data, picture.metadata["lookup"])
     if picture.metadata.get("white_is_zero"):
         data = np.iinfo(data.dtype).max - data
     alpha = None if picture.alpha is None else picture.alpha.reshape(plane)
     return replace(picture, data=data, axes="YXS"[: data.ndim], alpha=alpha)
+
+
+def doubts(picture: Picture, form: Format) -> list[str]:
+    """About colours that this format cannot state, and that are not sRGB's."""
+    profile = (picture.metadata.get("icc_profile") or b"sRGB").replace(b"\0", b"")
+    if "cicp" in picture.metadata and form.name != "PNG":
+        return ["only a .png keeps this picture's wide or HDR colours as they look"]
+    if form.name in _WITHOUT_PROFILE and b"sRGB" not in profile:
+        return [f"{form.name} does not keep the picture's colour profile; a .png or .tif does"]
+    return []
 
 
 def rows_disagree(picture: Picture, target: Path) -> bool:

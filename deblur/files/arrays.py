@@ -45,7 +45,7 @@ def read_npz(path: Path, request: Request) -> Picture:
             for entry in archive.infolist()
             if entry.filename != f"{key}.npy"
         ]
-    return Picture(data, metadata={"key": key, "npz_entries": others})
+    return Picture(data, metadata={"key": key, "npz_entries": others, "has_company": bool(others)})
 
 
 def write_npz(output: Output, picture: Picture, note: str) -> None:

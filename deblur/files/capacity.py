@@ -53,7 +53,7 @@ def _check_fits(form: Format, like: Picture, dtype: np.dtype[Any]) -> None:
             f"{form.name} cannot hold {dtype.name} values; write a .tif, or ask for --depth {depth}"
         )
     if not form.alpha:
-        if like.alpha is not None and like.alpha.min() < depths.full_scale(like):
+        if like.alpha is not None and like.alpha.min() < depths.opaque(like):
             raise InputError(f"{form.name} cannot hold the picture's alpha; write a .png or .tif")
         if form.name in ("JPEG", "PNM") and size_of(named, "S") == 4:
             raise InputError(f"{form.name} cannot hold four channels; write a .png or .tif")

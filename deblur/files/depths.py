@@ -32,6 +32,14 @@ def full_scale(picture: Picture) -> float:
     return 2**bits - 1 if bits else np.iinfo(picture.data.dtype).max
 
 
+def opaque(picture: Picture) -> float:
+    """The alpha that hides nothing. Floats that were made from integers have kept their units."""
+    if picture.alpha is None or picture.alpha.dtype.kind != "f":
+        return full_scale(picture)
+    most = _largest(picture.alpha)
+    return 1 if most <= 2 else 255 if most <= 255 else 65535
+
+
 def converted(
     array: np.ndarray, like: Picture, dtype: np.dtype[Any], keep_bits: bool
 ) -> tuple[Picture, int]:
@@ -47,7 +55,7 @@ def converted(
     data, clipped = stored(array, dtype, scale, white)
     alpha = like.alpha
     if alpha is not None:
-        alpha, _ = stored(alpha, dtype, white / full_scale(like), white)
+        alpha, _ = stored(alpha, dtype, white / opaque(like), white)
     return replace(target, data=data, alpha=alpha), clipped
 
 

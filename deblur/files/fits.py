@@ -37,6 +37,7 @@ def read_fits(path: Path, request: Request) -> Picture:
         number = _unit_number(units, request)
         request.admit(units[number].shape, 8)
         header, data = units[number].header.copy(), units[number].data
+        has_company = sum(bool(unit.header.get("NAXIS")) for unit in units) > 1
         scale = _arcseconds(header) or _arcseconds(units[0].header)
     with opener(path, "rb") as file:
         before = file.read(starts[number])
@@ -44,6 +45,7 @@ def read_fits(path: Path, request: Request) -> Picture:
         around = before, file.read()
     rows = "down" if header.get("ROWORDER") == "TOP-DOWN" else "up"
     metadata = {"fits_header": header, "fits_around": around, "rows": rows}
+    metadata["has_company"] = has_company
     data = data.astype(data.dtype.newbyteorder("="))
     return Picture(data, _axes(header, data.shape), metadata=metadata, arcseconds=scale)
 
@@ -57,6 +59,8 @@ def write_fits(output: Output, picture: Picture, note: str) -> None:
     fits, known = _astropy(), picture.metadata
     if "fits_header" in known:
         data, header = picture.data, known["fits_header"].copy()
+        if picture.axes != _axes(header, data.shape) and picture.axes.endswith("YX"):
+            _name_axes(header, picture.axes)
     else:
         data, header = _with_new_header(picture)
     before, after = known.get("fits_around", (b"", b""))
@@ -98,9 +102,13 @@ def _unit_number(units: Any, request: Request) -> int:
         for number, (name, unit) in enumerate(zip(names, units, strict=True))
         if unit.is_image and unit.header.get("NAXIS", 0)
     }
+    if not images:
+        raise InputError("it holds no picture, or is cut short")
     key = next((name for name, n in images.items() if str(n) == request.key), request.key)
     choice = request._replace(key=key, prefer=request.prefer or "sci")
-    return images[choice.choose({name: units[n].shape for name, n in images.items()})]
+    shapes = {name: units[n].shape for name, n in images.items()}
+    titles = {name: names[n] for name, n in images.items() if name != names[n]}
+    return images[choice.choose(shapes, titles=titles)]
 
 
 def _axes(header: Any, shape: tuple[int, ...]) -> str:
@@ -125,9 +133,15 @@ def _with_new_header(picture: Picture) -> tuple[np.ndarray, Any]:
         letters = "YXS" if picture.data.shape[2:] == (3,) else "YX".rjust(picture.data.ndim, "Q")
         picture = replace(picture, axes=letters[-picture.data.ndim :])
     picture = in_order(picture, "SYX")
-    for number, letter in enumerate(reversed(picture.axes[:-2]), start=3):
-        header[f"CTYPE{number}"] = _AXIS_TYPES[letter]
+    _name_axes(header, picture.axes)
     return picture.data, header
+
+
+def _name_axes(header: Any, axes: str) -> None:
+    """Those before Y and X, unless they are world coordinates already."""
+    for number, letter in enumerate(reversed(axes[:-2]), start=3):
+        if header.get(f"CTYPE{number}", "") in ("", *_AXIS_TYPES.values()):
+            header[f"CTYPE{number}"] = _AXIS_TYPES[letter]
 
 
 def _arcseconds(header: Any) -> float | None:

@@ -1,7 +1,9 @@
 """The table of file formats. It names its functions, so that a codec loads only when it is used."""
 
 import math
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,6 +100,18 @@ def writable_format_of(path: Path) -> Format:
     if form.substitute:
         raise InputError(f"{path}: {form.name} can only be read; write a {form.substitute}")
     return form
+
+
+def default_suffix(path: Path) -> str:
+    """For this input's output: its own, unless its format can only be read."""
+    form = find_format(path)
+    if form is None or not form.substitute:
+        return split_name(path)[1]
+    if form.name == "HEIC" and os.path.isfile(path):
+        with suppress(OSError), path.open("rb") as file:
+            if re.search(rb"hevc:2015:auxid:1|auxiliary:alpha", file.read(1 << 16)):
+                return ".png"  # it has alpha, which JPEG cannot hold
+    return form.substitute
 
 
 def split_name(path: Path) -> tuple[str, str]:

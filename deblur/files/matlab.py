@@ -71,7 +71,9 @@ def read_mat(path: Path, request: Request) -> Picture:
     data = loadmat(io.BytesIO(header + real[key].raw), mat_dtype=True)[key]
     others = [one for one in variables if one.name != key]
     axes = "" if request.axes else _guessed_axes(path, data.shape, request.for_psf)
-    return Picture(data, axes, metadata={"key": key, "matlab": (header, others)})
+    has_company = any(one.name != _NOTE for one in others)
+    metadata = {"key": key, "matlab": (header, others), "has_company": has_company}
+    return Picture(data, axes, metadata=metadata)
 
 
 def write_mat(output: Output, picture: Picture, note: str) -> None:

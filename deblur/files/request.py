@@ -35,13 +35,26 @@ class Request(NamedTuple):
             )
         check_memory(count * itemsize)
 
-    def choose(self, shapes: Mapping[str, Sequence[int]], restored: str | None = None) -> str:
-        """The name of the picture among a file's arrays. `restored` is the one that we wrote."""
+    def choose(
+        self,
+        shapes: Mapping[str, Sequence[int]],
+        restored: str | None = None,
+        titles: Mapping[str, str] | None = None,
+    ) -> str:
+        """The name of the picture among a file's arrays.
+
+        `restored` is the one that we wrote. A title, if no other array has it, serves as a key too.
+        """
+        titles = {name: title for name, title in (titles or {}).items() if title and name in shapes}
+        listed = _listed(shapes, titles)
         if self.key is not None:
             for fold in (str, str.lower):
-                if found := [name for name in shapes if fold(name) == fold(self.key)]:
-                    return found[0]
-            raise InputError(f"it has no array {self.key!r}; it holds {_listed(shapes)}")
+                for names in ({name: name for name in shapes}, titles):
+                    found = [name for name, text in names.items() if fold(text) == fold(self.key)]
+                    if found and (len(found) == 1 or names is not titles):
+                        return found[0]
+            how_many = "several arrays" if self.key in titles.values() else "no array"
+            raise InputError(f"it has {how_many} {self.key!r}; it holds {listed}")
         for candidates in (
             [name for name in shapes if name.lower() == self.prefer],
             [name for name in shapes if name == restored],
@@ -52,7 +65,7 @@ class Request(NamedTuple):
                 return candidates[0]
         flag = "--psf-key" if self.for_psf else "--key"
         advice = f"; pick one with {flag}" if shapes else ""
-        raise InputError(f"it holds {_listed(shapes)}{advice}")
+        raise InputError(f"it holds {listed}{advice}")
 
 
 def check_memory(size: int, advice: str = "") -> None:
@@ -62,11 +75,14 @@ def check_memory(size: int, advice: str = "") -> None:
         )
 
 
-def _listed(shapes: Mapping[str, Sequence[int]]) -> str:
-    entries = [f"{name} {tuple(shape)}" for name, shape in shapes.items()]
+def _listed(shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> str:
+    entries = [
+        f"{name} {titles[name]!r} {tuple(shape)}" if name in titles else f"{name} {tuple(shape)}"
+        for name, shape in shapes.items()
+    ]
     if len(entries) > _MOST_LISTED:
         entries[_MOST_LISTED - 1 : -1] = [f"{len(entries) - _MOST_LISTED} more"]
-    return ", ".join(entries) or "no array"
+    return ", ".join(entries) or "no plain array of numbers"
 
 
 @contextmanager

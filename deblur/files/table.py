@@ -75,7 +75,26 @@ def parse(text: str, doubt: Doubt = lambda text: None) -> np.ndarray:
                 f"line {number} has {len(cells)} values, but line {first} has {len(rows[first])}"
             )
     values = [[float(cell.lower().replace("d", "e")) for cell in row] for row in rows.values()]
-    return np.array(values)
+    array = np.array(values)
+    if other := _other_reading(array, list(rows), delimiter):
+        doubt(f"it was read as one plane of {len(array)} x {array.shape[1]}, but may be {other}")
+    return array
+
+
+def _other_reading(array: np.ndarray, lines: list[int], delimiter: str | None) -> str | None:
+    """What else a table of this form can be."""
+    height, width = array.shape
+    gaps = np.flatnonzero(np.diff(lines) > 1) + 1
+    blocks = set(np.diff([0, *gaps, height]))
+    if len(gaps) and len(blocks) == 1 and blocks != {1}:
+        return f"a stack of {len(gaps) + 1} slices; save a stack as .npy, .mat or .tif"
+    if width == 3 and height >= 9:
+        across, down = (len(set(column)) for column in array.T[:2])
+        if min(across, down) > 2 and across * down == height:
+            return "a list of x, y and value; save it with a line for each row"
+    if width == 2 and height > 2 and delimiter == "," and not array[:, 0].any():
+        return "one column with decimal commas; save it with decimal points"
+    return None
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -151,7 +170,7 @@ def _has_empty_corner(head: list[str], width: int) -> bool:
 
 def _is_title(cells: list[str], width: int) -> bool:
     """A row of the table's width with some numbers in it is data with a typo, and no title."""
-    if any(map(_SHEET_ERROR.match, cells)):
+    if any(map(_SHEET_ERROR.match, cells)) or set(cells) == {"NA"}:
         return False
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
     if not any(numbers):
@@ -166,7 +185,7 @@ def _without_labels(rows: Rows, doubt: Doubt) -> Rows:
         return rows
     body, width = dict(rest), len(rest[-1][1])
     named = _is_title(head, width)
-    if _has_empty_corner(head, width) and ((named and width > 2) or _counts(head[1:])):
+    if _has_empty_corner(head, width) and ((named and width > 2) or _is_index(head[1:], body)):
         return _without_first_column(body)
     if head and head == [f"V{i}" for i in range(1, width)]:  # R's write.table has no corner
         return _without_first_column(body)
@@ -179,12 +198,18 @@ def _without_labels(rows: Rows, doubt: Doubt) -> Rows:
     return rows
 
 
+def _is_index(head: list[str], body: Rows) -> bool:
+    """Otherwise the empty corner may be a missing value."""
+    return _counts(head) and (head[0] in ("0", "1") or _counts(_first_column(body)))
+
+
 def _guess_labels(what: str, cells: list[str], rest: Rows, square: bool, doubt: Doubt) -> bool:
-    """Cells that count are labels if the rest has decimals, or would be square without them."""
+    """Cells that count are labels, given two signs: their start, decimals, and a square rest."""
     if len(cells) < 3 or not _counts(cells):
         return False
     decimals = not all(_WHOLE.fullmatch(cell) for row in rest.values() for cell in row)
-    labels = decimals or (square and cells[0] == "0")
+    usual_start, like_no_tap = cells[0] in ("0", "1"), int(cells[0]) <= 0
+    labels = (decimals and (usual_start or square)) or (square and like_no_tap)
     if labels:
         verdict = f"was dropped as labels; if it is data, write its {cells[0]} as {cells[0]}.0"
     else:
@@ -194,8 +219,10 @@ def _guess_labels(what: str, cells: list[str], rest: Rows, square: bool, doubt: 
 
 
 def _counts(cells: list[str]) -> bool:
-    counts = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
-    return len(cells) > 1 and cells in counts
+    """Whether they are whole numbers that rise by 1, such as an index or a coordinate."""
+    if len(cells) < 2 or not re.fullmatch("-?[0-9]{1,6}", cells[0]):
+        return False
+    return cells == [str(int(cells[0]) + i) for i in range(len(cells))]
 
 
 def _first_column(rows: Rows) -> list[str]:

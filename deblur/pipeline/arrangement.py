@@ -19,6 +19,8 @@ def arranged(
     array, axis, letters = unpacked(image, channel_axis)
     picture = replace(image, data=array) if isinstance(image, Picture) else Picture(array)
     given = psfs.gather(psf, picture, axis, channel_axis is None and not letters)
+    if letters == "SYX" and given[0].ndim == 3 and "fits_header" in picture.metadata:
+        axis, letters = None, "QYX"  # under a 3-D PSF, its three planes are no colours
     layout = Layout.of(array.shape, axis, given[0].ndim, letters)
     if isinstance(image, np.ma.MaskedArray) and mask is None:
         mask = np.ma.getmaskarray(image)

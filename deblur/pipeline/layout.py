@@ -52,7 +52,7 @@ class Layout:
             space = depth[-1:] + [letters.index(letter) for letter in "YX" if letter in letters]
         if ndim > len(space):
             axes = f" with the axes {letters}" if letters else ""
-            hint = "--axes names them anew" if len(grey) >= ndim else "are the two swapped?"
+            hint = "--axes names them anew" if len(shape) >= ndim else "are the two swapped?"
             raise InputError(
                 f"psf has {ndim} axes, but the image {shape}{axes} has only "
                 f"{len(space)} in space; {hint}"

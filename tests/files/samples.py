@@ -77,7 +77,7 @@ def write_dng(name, light, neutral=(0.5, 1, 0.8), orientation=1):
 def write_heic(name, samples, **options):
     import pillow_heif
 
-    mode = "RGB;16" if samples.dtype == np.uint16 else "RGB"
+    mode = "RGBA"[: samples.shape[2]] + (";16" if samples.dtype == np.uint16 else "")
     file = pillow_heif.from_bytes(mode, samples.shape[1::-1], samples.tobytes())
     file.save(name, quality=-1, chroma=444, **options)
 

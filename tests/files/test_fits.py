@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from deblur import Picture, read, restore, write
+from deblur import InputError, Picture, read, restore, write
 from deblur.cli.app import main
 from deblur.files.appearance import ROWS_NOTE
 from tests import scenes
@@ -107,3 +107,20 @@ def test_a_note_says_where_rows_run_in_opposite_ways(job, told, capsys):
     fits.writeto("down.fits", read("a.png").data, fits.Header({"ROWORDER": "TOP-DOWN"}))
     assert main(["restore", "--method", "wiener", *job.split()]) == 0
     assert capsys.readouterr().err.count(ROWS_NOTE) == told
+
+
+def test_three_planes_are_a_stack_under_a_volume_or_when_named_so():
+    fits.writeto("a.fits", cube := np.stack([scenes.grey(24, 30) * k for k in (1, 3, 2)]))
+    volume = np.stack([scenes.bell(1, 3) * share for share in (1, 4, 1)])
+    found, expected = (
+        restore(one, volume, method="wiener").image for one in (read("a.fits"), cube)
+    )
+    np.testing.assert_array_equal(found, expected)
+    assert read(copied("a.fits", axes="TYX")).axes == "TYX"
+
+
+def test_extensions_of_one_name_are_listed_with_it():
+    units = [fits.ImageHDU(GREY, name=name) for name in ("SCI", "ERR") * 2]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    with pytest.raises(InputError, match=r"several arrays 'SCI'.* 3 'SCI' \(12, 17\), 4 'ERR'"):
+        read("a.fits", key="SCI")

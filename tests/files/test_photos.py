@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageOps, PngImagePlugin
+from PIL import Image, ImageOps, IptcImagePlugin, PngImagePlugin
 
 from deblur import DeblurWarning, InputError, read, write
 from deblur.cli.app import main
@@ -242,3 +242,41 @@ def test_a_missing_extra_is_named(monkeypatch, module, name, start, extra):
     Path(name).write_bytes(start)
     with pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]"'):
         read(name)
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+def test_a_name_with_accents_keywords_and_a_caption_survive_each_container(order):
+    name, iptc = "© Zoë".encode(), b"\x1c\x02\x19\x00\x03sea"
+    tags = [(315, "s", 0, name), (274, "H", 1, 1), (18246, "H", 1, 4), (33723, 7, len(iptc), iptc)]
+    tifffile.imwrite("a.tif", RGB, byteorder=order, extratags=tags)
+    jpeg = Image.open(copied("a.tif", "b.jpg"))
+    assert IptcImagePlugin.getiptcinfo(jpeg) == {(2, 25): b"sea"}
+    exif = Image.Exif()
+    exif.update({270: "A caption", 274: 1, 315: name, 18246: 4})
+    Image.fromarray(RGB).save("c.jpg", exif=exif)
+    for source in ("b.jpg", "c.jpg"):
+        for target in ("d.tif", "d.avif"):
+            found = Image.open(copied(source, target)).getexif()
+            assert (found[315].encode("latin-1"), found[18246]) == (name, 4)
+    assert tifffile.tiffcomment("d.tif") == "A caption"
+    assert iptc in Path(copied("b.jpg", "e.tif")).read_bytes()
+
+
+def test_alpha_comes_back_from_floats():
+    Image.fromarray(np.dstack([RGB, GREY])).save("a.png")
+    back = copied(copied("a.png", "b.tif", depth=32), "c.png", depth=8)
+    np.testing.assert_array_equal(Image.open(back), Image.open("a.png"))
+
+
+def test_a_format_without_profiles_warns_unless_it_is_srgb():
+    Image.fromarray(RGB).save("plain.png", icc_profile=PROFILE)
+    Image.fromarray(RGB).save("wide.png", icc_profile=imagecodecs.cms_profile("adobergb"))
+    copied("plain.png", "a.bmp")
+    with pytest.warns(DeblurWarning, match="colour profile"):
+        copied("wide.png", "a.bmp")
+
+
+def test_a_heic_with_alpha_becomes_a_png():
+    samples.write_heic("a.heic", np.dstack([BYTES, BYTES[..., 0]]))
+    assert main(["blur", "a.heic", "--psf", "box:size=1"]) == 0
+    np.testing.assert_allclose(read("a_blurred.png").alpha.astype(int), BYTES[..., 0], atol=1)

@@ -215,3 +215,26 @@ def test_a_level_outside_its_store_is_refused():
     group.attrs["ome"] = ome
     with pytest.raises(InputError, match="outside"):
         read("a.zarr")
+
+
+def test_a_key_picks_a_level_and_a_part_of_a_store_names_the_key(capsys):
+    pyramid("a.zarr", [GREY, GREY[::2, ::2]], space("yx"))
+    np.testing.assert_array_equal(read("a.zarr", key="1").data, GREY[::2, ::2])
+    assert restore("a.zarr/1") == 2
+    assert "a.zarr with --key 1" in capsys.readouterr().err
+
+
+def test_the_stages_position_outlasts_new_axes():
+    group = pyramid("a.zarr", [SLICES], space("zyx"))
+    ome, shift = group.attrs["ome"], {"type": "translation", "translation": [5, -100, 200]}
+    ome["multiscales"][0]["datasets"][0]["coordinateTransformations"].append(shift)
+    group.attrs["ome"] = ome
+    first = valid(copied("a.zarr", axes="TYX")).attrs["ome"]["multiscales"][0]["datasets"][0]
+    assert first["coordinateTransformations"][1]["translation"] == [0, -100, 200]
+
+
+@pytest.mark.parametrize("job", ["blur --noise 1%", "compare --methods wiener"])
+def test_the_other_commands_take_a_store(job):
+    write("a.zarr", np.tile(GREY, (3, 3)))
+    assert main([*job.split(), "a.zarr", "--psf", "gaussian:sigma=1"]) == 0
+    assert len(os.listdir()) == 2

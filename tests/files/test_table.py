@@ -34,6 +34,8 @@ def test_every_spelling_gives_the_same_table(tmp_path, text, encoding):
     [
         ("1,2\n3,4,5", "line 2 has 3 values"),
         ("O.5,2,3\n1,2,3", "line 1, column 1: 'O.5'"),
+        ("NA,NA\n1,2", "'NA' is not a number"),
+        (",5,6\n4,9,4\n7,5,2", "cell is empty"),
         ("1,,3\n1,2,3", "cell is empty"),
         ("\n# nothing", "no numbers"),
     ],
@@ -73,6 +75,7 @@ COUNTS = [[10, 20, 10], [20, 40, 20], [10, 20, 10]]
         ",a,b,c\n-1,10,20,10\n0,20,40,20\n1,10,20,10\n",
         "A title\n;;a;b;c\n;top;10;20;10\n;middle;20;40;20\n;bottom;10;20;10\n",
         ",a,b,c\nrow,,,\n0,10,20,10\n1,20,40,20\n2,10,20,10\n",
+        ",-1,0,1\n-1,10,20,10\n0,20,40,20\n1,10,20,10\n",
         ",,A title\n10,20,10\n20,40,20\n10,20,10\n",
     ],
 )
@@ -126,3 +129,18 @@ def test_other_encodings(encoding):
 
 def test_many_title_lines():
     assert table.parse("a title\n" * 20000 + "1,2\n3,4").tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("-1,0,1\n" + "0.1,0.2,0.1\n" * 3, "counts -1, 0, 1, and was dropped"),
+        ("10,11,12\n" + "0.1,0.2,0.1\n" * 3, "counts 10, 11, 12, and was dropped"),
+        ("4 9\n7 2\n# next\n" * 3, "a stack of 3 slices"),
+        ("".join(f"{x},{y},0.5\n" for x in range(3) for y in range(3)), "x, y and value"),
+        ("0,25\n0,5\n0,25", "one column"),
+    ],
+)
+def test_other_readings_are_named(text, message):
+    table.parse(text, (heard := []).append)
+    assert message in "".join(heard)

@@ -224,3 +224,53 @@ def test_a_unit_of_resolution_that_tiff_does_not_know():
     with tifffile.TiffFile("a.tif", mode="r+") as file:
         file.pages[0].tags["ResolutionUnit"].overwrite(0)
     np.testing.assert_array_equal(tifffile.imread(copied("a.tif")), GREY)
+
+
+def test_no_command_overwrites_a_part_of_its_input():
+    write_in_parts(companion=False)
+    for job in ("blur -o", "restore -o a.tif --save-psf"):
+        command, *flags = job.split()
+        words = [command, "in/p0z0.ome.tif", "--psf", "box:size=3", *flags, "in/p0z1.ome.tif"]
+        assert main(words) == 2
+
+
+@pytest.mark.parametrize("target", ["b.tif", "b.ome.tif"])
+def test_frames_that_become_slices_get_no_step_that_was_never_stated(target):
+    imagej("frames=5 unit=um")
+    assert set(read(copied("a.tif", target, axes="ZYX")).spacing) == {"X", "Y"}
+
+
+def test_a_smaller_page_and_the_tags_of_other_fields_are_carried():
+    scale = (33550, "d", 3, (30.0, 30.0, 0.0))
+    with tifffile.TiffWriter("a.tif", byteorder=">") as file:
+        file.write(np.tile(GREY, (2, 2)), extratags=[scale], metadata={"exposure": 2})
+        file.write(GREY / np.float32(3), description="psf", metadata=None)
+    with tifffile.TiffFile(copied("a.tif")) as file:
+        assert file.pages[0].tags[33550].value == scale[3]
+        assert (file.shaped_metadata[0]["exposure"], file.pages[1].description) == (2, "psf")
+        np.testing.assert_array_equal(file.pages[1].asarray(), GREY / np.float32(3))
+
+
+def test_a_series_goes_by_its_name_and_is_missed_in_another_format(capsys):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for name, plane in (("left", GREY), ("right", ~GREY)):
+            file.write(plane, metadata={"Name": name})
+    with pytest.raises(InputError, match="1 'right'"):
+        read("a.ome.tif")
+    assert main(["blur", "a.ome.tif", "--key", "right", "--psf", "box:size=1", "-o", "b.png"]) == 0
+    assert "carried only to another of its kind" in capsys.readouterr().err
+    np.testing.assert_array_equal(read("b.png").data, ~GREY)
+
+
+def test_three_dyes_take_their_colours_in_a_png():
+    ome_stack(
+        data=RGB.transpose(2, 0, 1), axes="CYX", Channel={"Color": [65535, 16711935, -16776961]}
+    )
+    np.testing.assert_array_equal(Image.open(copied("a.ome.tif", "b.png")), RGB[..., ::-1])
+
+
+def test_a_saved_psf_states_the_pictures_voxel():
+    ome_stack(data=SLICES, axes="ZYX")
+    job = "restore a.ome.tif --psf gaussian:sigma=1 --method wiener --save-psf psf.tif"
+    assert main(job.split()) == 0
+    assert read("psf.tif").spacing == pytest.approx({"Y": 110, "X": 100})

@@ -146,7 +146,8 @@ def test_damaged_files_give_one_line_and_status_2_within_2_gib():
     statuses = dict(zip(names, run.stdout.split(), strict=True))
     assert [name for name in names if name.startswith("cut") and statuses[name] != "2"] == []
     assert set(statuses.values()) == {"0", "2"}
-    assert len(run.stderr.splitlines()) == len(names), run.stderr
+    lines = [line for line in run.stderr.splitlines() if not line.startswith("note: ")]
+    assert len(lines) == len(names), run.stderr
 
 
 @pytest.mark.parametrize("options", [{}, {"progressive": True}, {"restart_marker_blocks": 1}])

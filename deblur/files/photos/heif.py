@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 
 from deblur.errors import InputError, imported
+from deblur.files import exif
 from deblur.files.atomic import Output
 from deblur.files.photos import pillow
 from deblur.files.photos.jpeg import QUALITY
@@ -31,9 +32,8 @@ def read_heic(path: Path, request: Request) -> Picture:
         samples = np.array(file)
     except RuntimeError as error:
         if "limit" in str(error).lower():
-            raise InputError(
-                f"it is too large for libheif ({' '.join(str(error).split())})"
-            ) from None
+            detail = " ".join(str(error).split())
+            raise InputError(f"it passes one of libheif's limits ({detail})") from None
         raise
     stated = file.info.get("nclx_profile", {})
     colours = stated.get("color_primaries", 1), stated.get("transfer_characteristics", 1)
@@ -65,8 +65,12 @@ def check_avif(path: Path, like: Picture, dtype: np.dtype[Any]) -> None:
 
 
 def write_avif(output: Output, picture: Picture, note: str) -> None:
-    options = carried(picture) | {"quality": QUALITY, "subsampling": "4:4:4"}
-    pillow.save(output, with_alpha(picture)[0], "AVIF", **options)
+    options = carried(picture)
+    if "exif" in options:  # Pillow would write the block anew, and lose any text that is not ASCII
+        options["exif"] = exif.without_orientation(options["exif"])
+    pillow.save(
+        output, with_alpha(picture)[0], "AVIF", quality=QUALITY, subsampling="4:4:4", **options
+    )
 
 
 def _check_whole(path: Path) -> None:

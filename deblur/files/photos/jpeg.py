@@ -1,6 +1,7 @@
 """JPEG."""
 
 import io
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from deblur.files.request import Request
 QUALITY = 95
 
 _SEGMENT = 65_500  # bytes that one marker holds, besides its name
+_IPTC = 0x0404  # its number among Photoshop's resources
 _END = b"\xff\xd9"
 
 
@@ -28,7 +30,8 @@ def read_jpeg(path: Path, request: Request) -> Picture:
         if (whole := _decoded_without_end(path.read_bytes(), request)) is None:
             raise
         samples, info = whole
-    return photograph(samples, info, comment=info.get("comment", b""))
+    iptc = info.get("photoshop", {}).get(_IPTC)
+    return photograph(samples, info, comment=info.get("comment", b""), iptc=iptc)
 
 
 def write_jpeg(output: Output, picture: Picture, note: str) -> None:
@@ -39,6 +42,10 @@ def write_jpeg(output: Output, picture: Picture, note: str) -> None:
     if len(options.get("exif", b"")) > _SEGMENT + 33:
         del options["exif"]
         warn_about(output.path, "its EXIF is too long for JPEG, and was left out")
+    if (iptc := picture.metadata.get("iptc")) and len(iptc) < _SEGMENT:
+        resource = struct.pack(">4sHHI", b"8BIM", _IPTC, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
+        segment = b"Photoshop 3.0\0" + resource
+        options["extra"] = struct.pack(">HH", 0xFFED, 2 + len(segment)) + segment
     earlier = picture.metadata.get("comment", b"").splitlines()
     lines = [line for line in earlier if not line.startswith(b"deblur ")]
     comment = b"\n".join(filter(None, [*lines, note.encode()]))[:60000]

@@ -61,6 +61,16 @@ def calibration(levels: Any) -> tuple[dict[str, float | None], float | None]:
     return spacing, units.seconds(*stated.get("T", (None, None)))
 
 
+def origin(levels: Any) -> dict[str, float]:
+    """Where the first voxel lies along Z, Y and X, in nm."""
+    steps = levels["datasets"][0].get("coordinateTransformations", ())
+    shifts = next((step["translation"] for step in steps if "translation" in step), ())
+    return {
+        name: shift * (units.nanometres(1, axis.get("unit")) or 0)
+        for name, shift, axis in zip(letters(levels), shifts, _axes(levels), strict=False)
+    }
+
+
 def channels(attributes: Mapping[str, Any]) -> tuple[Channel, ...]:
     found = []
     for one in shown(attributes):
@@ -86,10 +96,11 @@ def new_attributes(picture: Picture, count: int) -> dict[str, Any]:
         for a in picture.axes
     ]
     first = [float(sizes[a][0]) if a in sizes else 1.0 for a in picture.axes]
+    start = [picture.metadata.get("origin", {}).get(a, 0) / 1000 for a in picture.axes]
     datasets = []
     for level in range(count):
         scale = [*first[:-2], *(size * 2**level for size in first[-2:])]
-        shift = [(size - base) / 2 for size, base in zip(scale, first, strict=True)]
+        shift = [at + (size - base) / 2 for at, size, base in zip(start, scale, first, strict=True)]
         steps = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
         datasets.append({"path": str(level), "coordinateTransformations": steps})
     levels = {"axes": axes, "datasets": datasets, "type": "mean"}

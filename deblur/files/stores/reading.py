@@ -64,7 +64,9 @@ def read_zarr(path: Path, request: Request) -> Picture:
     axes = axes if {"Y", "X"} <= set(axes) and len(axes) == first.ndim else ""
     has_company = _has_company(store, node, set(members) - set(arrays))
     source = Source(store, node, axes, attributes, levels, bool(pyramid), has_company)
-    metadata = {"zarr": source, "interval": interval} | ({"channels": channels} if channels else {})
+    metadata: dict[str, Any] = {"zarr": source, "interval": interval, "has_company": has_company}
+    metadata |= {"origin": ngff.origin(pyramid)} if pyramid else {}
+    metadata |= {"channels": channels} if channels else {}
     data = da.from_array(_Chunks(path, first), first.chunks, name=False, meta=first.dtype.type(0))
     optics = optics_of(**extras.get("optics", {}))
     return Picture(data, axes, None, spacing_of(spacing, axes), metadata, optics)
@@ -72,10 +74,11 @@ def read_zarr(path: Path, request: Request) -> Picture:
 
 def _chosen(store: Path, members: list[str], request: Request) -> str:
     """A pyramid or a lone array. `--key` may also name one level, or labels."""
-    if contents.arrays_of(store, ""):
-        return ""
     zarr = libraries()[1]
     arrays = [name for name in members if contents.is_array(store / name)]
+    names_a_part = any(f"{name}/".startswith(f"{request.key}/") for name in arrays)
+    if contents.arrays_of(store, "") and not (request.key and names_a_part):
+        return ""
     groups = dict.fromkeys(group for name in arrays for group in contents.lineage(name))
     pyramids = [group for group in groups if ngff.pyramid(contents.attributes(store / group))]
     nodes = [

@@ -120,6 +120,8 @@ def _stored(path: Path, data: Any, picture: Picture, like: Any, **options: Any) 
     else:
         options |= {"chunks": like.chunks, "shards": like.shards, "compressors": like.compressors}
         options["zarr_format"] = like.metadata.zarr_format
+        if data.dtype.kind == like.dtype.kind == "f":
+            options["fill_value"] = like.fill_value
     if options["zarr_format"] == 2:
         del options["dimension_names"]
         separator = like.metadata.dimension_separator

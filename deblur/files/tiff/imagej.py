@@ -52,7 +52,7 @@ def read(said: dict[str, Any], known: Mapping[str, Any], axes: str, samples: np.
     optics = {}
     with suppress(KeyError, TypeError, ValueError):  # an entry that only we write
         optics = optics_of(**json.loads(said["optics"]))
-    return Picture(None, spacing=_spacing(said, known), metadata=metadata, optics=optics)
+    return Picture(None, spacing=_spacing(said, known, axes), metadata=metadata, optics=optics)
 
 
 def suits(picture: Picture, dtype: np.dtype[Any]) -> bool:
@@ -66,7 +66,7 @@ def options(picture: Picture) -> dict[str, Any]:
     """Arguments for tifffile's `write`."""
     known, dtype = picture.metadata, picture.data.dtype
     entries, found = _carried(picture) if "imagej" in known else _new(picture), {}
-    if not picture.spacing.items() <= _spacing(entries, known).items():
+    if picture.spacing != spacing_of(_spacing(entries, known, picture.axes), picture.axes):
         entries = {key: value for key, value in entries.items() if key not in _CALIBRATION}
         sizes = {axis: size / 1000 for axis, size in picture.spacing.items()}
         entries["unit"] = "um" if "X" in sizes else "pixel"
@@ -82,10 +82,10 @@ def options(picture: Picture) -> dict[str, Any]:
     return found | {"metadata": escaped | {"axes": picture.axes}}
 
 
-def _spacing(said: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, float]:
+def _spacing(said: Mapping[str, Any], known: Mapping[str, Any], axes: str) -> dict[str, float]:
     """As ImageJ's FileOpener works it out."""
     unit = _unescaped(said.get("unit"))
-    step = said.get("spacing", 1)
+    step = said.get("spacing", 1 if "Z" in axes else None)
     step = abs(step) if isinstance(step, int | float) else None
     sizes = {"Z": units.nanometres(step, _unescaped(said.get("zunit", unit)))}
     if "resolution" in known:

@@ -1,92 +1,125 @@
 """EXIF in a TIFF, and in the RAW formats that are built on it.
 
-There it is two more directories of tags. tifffile cannot write those, so it writes a stand-in for
-each pointer, and the directories are appended afterwards. A maker's notes cannot be moved.
+There it is some tags of the first page, and two more directories. Entries are moved as bytes, so
+that their types and text stay as they were. tifffile cannot write a directory, so it writes a
+stand-in for each pointer, and the directories are appended afterwards.
 """
 
+import io
 import struct
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
-TEXTS = (269, 271, 272, 306, 315, 33432)  # document, make, model, date, artist, copyright
-CAMERA = (271, 272)
-DIRECTORIES = {34665: 34664, 34853: 34852}  # the pointers to EXIF and GPS, and their stand-ins
+import numpy as np
+
+from deblur.files.exif import PREFIX
+
+# Document, make, model, date, artist, ratings, copyright, and Windows's title, keywords and so on.
+DESCRIPTIVE = (269, 271, 272, 306, 315, 18246, 18249, 33432, 40091, 40092, 40093, 40094, 40095)
+CAPTION = 270
+STAND_INS = {34665: 34664, 34853: 34852}  # for the pointers to EXIF and GPS
 
 _UNMOVABLE = (37500, 40965)  # the maker's notes, and one more pointer
 _SIZE = (40962, 40963)  # which turning or developing makes false
+_LONG = 4
+_MOST_BYTES = 1 << 20  # of one entry
+
+# For each type of entry, the bytes of a number, and the numbers in a value.
+_TYPES = {1: (1, 1), 2: (1, 1), 3: (2, 1), 4: (4, 1), 5: (4, 2), 6: (1, 1), 7: (1, 1)}
+_TYPES |= {8: (2, 1), 9: (4, 1), 10: (4, 2), 11: (4, 1), 12: (8, 1), 13: (4, 1)}
+
+
+class Entry(NamedTuple):
+    kind: int
+    length: int  # how many values
+    body: bytes  # little-endian
+
+
+Directory = dict[int, Entry]
+
+
+def entry_of(kind: int, length: int, body: bytes, order: str) -> Entry:
+    size = _TYPES[kind][0]
+    return Entry(kind, length, np.frombuffer(body, f"{order}u{size}").astype(f"<u{size}").tobytes())
 
 
 def exif_of(path: str | Path) -> bytes | None:
     """The file's EXIF as a block of its own, as JPEG has it; None if it has none to be read."""
-    from PIL import Image
-
-    stored, block = Image.Exif(), Image.Exif()
-    try:
-        with open(path, "rb") as file:
-            stored.load_from_fp(file)
-            block.update({code: stored[code] for code in TEXTS if code in stored})
-            block.update(_directories(stored))
-        return block.tobytes() if len(block) else None
-    except Exception:  # no TIFF, or damaged tags: no reason to refuse the picture
+    with open(path, "rb") as file:
+        first, directories = _read(file)
+    first.pop(CAPTION, None)  # a TIFF may keep its axes there
+    if not first and not directories:
         return None
+    block = io.BytesIO()
+    block.write(b"II*\0\x08\0\0\0" + _packed(first | stand_ins(directories), 8))
+    append(block, directories)
+    return PREFIX + block.getvalue()
 
 
-def texts_of(exif: bytes | None) -> dict[int, str]:
-    tags = _loaded(exif)
-    return {code: tags[code] for code in TEXTS if isinstance(tags.get(code), str)}
+def parts_of(exif: bytes | None) -> tuple[Directory, dict[int, Directory]]:
+    """A block's descriptive tags, and its directories by their pointers."""
+    return _read(io.BytesIO((exif or b"").removeprefix(PREFIX)))
 
 
-def packed_directories(exif: bytes | None) -> dict[int, Any]:
-    """Each directory that can be written, by its pointer's stand-in."""
-    if not exif:
-        return {}
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
-
-    packed = {}
-    for pointer, tags in _directories(_loaded(exif)).items():
-        directory = ImageFileDirectory_v2(group=pointer)
-        try:
-            directory.update(tags)
-            directory.tobytes()
-        except Exception:  # values that are not of their tags' types
-            continue
-        packed[DIRECTORIES[pointer]] = directory
-    return packed
+def stand_ins(directories: dict[int, Directory]) -> Directory:
+    return {STAND_INS[pointer]: Entry(_LONG, 1, bytes(4)) for pointer in directories}
 
 
-def append(file: BinaryIO, directories: dict[int, Any]) -> None:
+def append(file: BinaryIO, directories: dict[int, Directory]) -> None:
     """To a classic little-endian TIFF whose first page has the stand-ins."""
-    pointers = {stand_in: pointer for pointer, stand_in in DIRECTORIES.items()}
+    pointers = {STAND_INS[pointer]: pointer for pointer in directories}
     file.seek(4)
     first = int.from_bytes(file.read(4), "little")
     file.seek(first)
     count = int.from_bytes(file.read(2), "little")
     for number, (code,) in enumerate(struct.iter_unpack("<H10x", file.read(12 * count))):
-        if code in directories:
+        if code in pointers:
             file.write(bytes(file.seek(0, 2) % 2))  # a directory begins on a word
             offset = file.tell()
-            file.write(directories[code].tobytes(offset))
+            file.write(_packed(directories[pointers[code]], offset))
             file.seek(first + 2 + 12 * number)
-            file.write(struct.pack("<HHII", pointers[code], 4, 1, offset))
+            file.write(struct.pack("<HHII", pointers[code], _LONG, 1, offset))
 
 
-def _loaded(exif: bytes | None) -> Any:
-    if not exif:
-        return {}
-    from PIL import Image
+def _read(file: BinaryIO) -> tuple[Directory, dict[int, Directory]]:
+    first: Directory = {}
+    directories: dict[int, Directory] = {}
+    header = file.read(8)
+    order = {b"II": "<", b"MM": ">"}.get(header[:2])
+    is_big = header[2:4] in (b"+\0", b"\0+")
+    with suppress(struct.error):  # damaged tags are no reason to refuse the picture
+        if order and not is_big:
+            first = _directory(file, order, *struct.unpack(f"{order}4xI", header))
+            for pointer in STAND_INS.keys() & first.keys():
+                found = _directory(file, order, *struct.unpack("<I", first[pointer].body))
+                kept = {code: one for code, one in found.items() if code not in _UNMOVABLE + _SIZE}
+                directories |= {pointer: kept} if kept else {}
+    return {code: first[code] for code in (*DESCRIPTIVE, CAPTION) if code in first}, directories
 
-    tags = Image.Exif()
-    try:
-        tags.load(exif)
-    except (SyntaxError, struct.error):
-        return {}
-    return tags
+
+def _directory(file: BinaryIO, order: str, offset: int) -> Directory:
+    file.seek(offset)
+    (count,) = struct.unpack(f"{order}H", file.read(2))
+    found = {}
+    for code, kind, length, body in struct.iter_unpack(f"{order}HHI4s", file.read(12 * count)):
+        size, numbers = _TYPES.get(kind, (0, 0))
+        size *= numbers * length
+        if 4 < size <= _MOST_BYTES and code not in _UNMOVABLE:
+            file.seek(*struct.unpack(f"{order}I", body))
+            body = file.read(size)
+        if 0 < size <= len(body):
+            found[code] = entry_of(kind, length, body[:size], order)
+    return found
 
 
-def _directories(tags: Any) -> dict[int, dict[int, Any]]:
-    found = {pointer: tags.get_ifd(pointer) for pointer in DIRECTORIES if pointer in tags}
-    return {
-        pointer: {code: value for code, value in one.items() if code not in _UNMOVABLE + _SIZE}
-        for pointer, one in found.items()
-        if one
-    }
+def _packed(directory: Directory, offset: int) -> bytes:
+    """As it is stored at this offset. Values of more than four bytes follow the table."""
+    table, values = struct.pack("<H", len(directory)), b""
+    for code, (kind, length, body) in sorted(directory.items()):
+        if len(body) > 4:
+            place = offset + 6 + 12 * len(directory) + len(values)
+            values += body + bytes(len(body) % 2)
+            body = struct.pack("<I", place)
+        table += struct.pack("<HHI4s", code, kind, length, body)
+    return table + bytes(4) + values

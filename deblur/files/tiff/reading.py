@@ -1,6 +1,8 @@
 """Which of a TIFF's pages make the picture, and what their axes are."""
 
+import json
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,11 +29,10 @@ def read_tiff(path: Path, request: Request) -> Picture:
         elif file.is_imagej:
             stated = imagej.read(file.imagej_metadata, known, axes, samples)
         else:
-            stated = Picture(samples)
-            if page.description and not (page.is_shaped or page.is_ome):
-                known["description"] = page.description.encode()
+            stated = Picture(None, metadata=_description(page))
         if not pages and (others := _others(file, number)):
             known["tiff_others"] = path.absolute(), path.stat().st_mtime_ns, others
+            known["has_company"] = True
         measured = file.is_imagej or series.kind == "ome"
         picture = colours.picture_of(samples, axes, page, {**known, **stated.metadata}, measured)
     picture = replace(
@@ -46,6 +47,17 @@ def read_tiff(path: Path, request: Request) -> Picture:
 def opened(path: Path, xml: str | None) -> Any:
     """Micro-Manager's own index would join every position's files, so OME's is used."""
     return TiffFile(path, omexml=xml, is_mmstack=False) if xml else TiffFile(path)
+
+
+def _description(page: Any) -> dict[str, Any]:
+    """A plain TIFF's text, and what a user has added to tifffile's own note of the shape."""
+    known: dict[str, Any] = {}
+    if page.description and page.description != page.shaped_description and not page.is_ome:
+        known["description"] = page.description.encode()
+    with suppress(TypeError, ValueError):
+        said = json.loads(page.shaped_description).items()
+        known["tifffile"] = {key: value for key, value in said if key not in ("shape", "truncated")}
+    return known
 
 
 def _samples(file: Any, series: Any, pages: list[Any], request: Request) -> tuple[np.ndarray, str]:
@@ -90,22 +102,16 @@ def _series_number(file: Any, request: Request) -> int:
         for number, series in enumerate(file.series)
         if request.key is not None or ours or 3 * sizes[number] >= max(sizes)
     }
-    return int(request.choose(shapes, restored=ours))
+    titles = {str(number): series.name for number, series in enumerate(file.series)}
+    return int(request.choose(shapes, restored=ours, titles=titles))
 
 
 def _others(file: Any, number: int) -> list[int]:
-    """The other series that lie in this file, but for small copies of the picture."""
-    picture = file.series[number].keyframe
-
-    def is_thumbnail(page: Any) -> bool:
-        factor = picture.imagewidth / page.imagewidth
-        alike = factor > 1.5 and abs(page.imagelength - picture.imagelength / factor) <= 1
-        return page.is_reduced or (alike and not file.is_ome)
-
+    """The other series that lie in this file, but for those that are marked as smaller copies."""
     return [
         other
         for other, series in enumerate(file.series)
-        if other != number and series.keyframe.parent is file and not is_thumbnail(series.keyframe)
+        if other != number and series.keyframe.parent is file and not series.keyframe.is_reduced
     ]
 
 

@@ -30,20 +30,22 @@ def write_tiff(output: Output, picture: Picture, note: str) -> None:
     elif not picture.axes.endswith("SYX"):
         picture = in_order(picture, "YXS")
     samples, axes = with_alpha(picture)
-    options = tags.options(known) | _colour_options(picture, samples, axes)
-    options["software"] = note.encode("unicode_escape").decode("ascii") or "deblur"
     with ExitStack() as stack:
         others = _other_series(stack, output, picture, kind)
+        large = samples.nbytes + sum(series.nbytes for series in others.values()) > _CLASSIC
+        directories = {} if large else photo_tags.parts_of(known.get("exif"))[1]
+        options = tags.options(known, photo_tags.stand_ins(directories))
+        options |= _colour_options(picture, samples, axes)
+        options["software"] = note.encode("unicode_escape").decode("ascii") or "deblur"
         if kind == "imagej":
-            options |= imagej.options(picture)
+            options |= imagej.options(picture) | {"description": None}
         elif kind == "ome":
             xml = ome_writing.describe(picture, samples, axes, list(others))
             options |= {"description": xml, "metadata": None}
+        elif options["description"] and axes.strip("YXS") in ("", "Q") and not others:
+            options["metadata"] = None  # the pages tell the shape, and a tag should stand once
         else:
-            options |= {"description": known.get("description"), "metadata": {"axes": axes}}
-        large = samples.nbytes + sum(series.nbytes for series in others.values()) > _CLASSIC
-        directories = {} if large else photo_tags.packed_directories(known.get("exif"))
-        options["extratags"] += [(code, "I", 1, 0, True) for code in directories]
+            options["metadata"] = known.get("tifffile", {}) | {"axes": axes}
         file = stack.enter_context(output.open())
         how = {"imagej": kind == "imagej", "bigtiff": large and kind != "imagej"}
         with TiffWriter(file, byteorder="<", ome=False, **how) as writer:
@@ -61,13 +63,15 @@ def _kind(path: Path, picture: Picture, dtype: np.dtype[Any]) -> str:
     fits_ome = all_named and dtype.name in ome_writing.TYPES
     fits_imagej = imagej.suits(named, dtype)
     what = f"{dtype.name} values with the axes {picture.axes}"
+    if picture.alpha is not None:
+        what += " and alpha"
     if suffix.startswith(".ome."):
         if not fits_ome:
             raise InputError(f"OME-TIFF cannot hold {what}; write a .tif")
         return "ome"
     if suffix.startswith(".ij."):
         if not fits_imagej:
-            raise InputError(f"ImageJ cannot hold {what}, nor alpha; write a .ome.tif")
+            raise InputError(f"ImageJ cannot hold {what}; write a .ome.tif")
         return "imagej"
     if not (picture.spacing or picture.optics or known.keys() & {"ome", "imagej", "channels"}):
         return "plain"
@@ -124,13 +128,15 @@ def _other_series(stack: ExitStack, output: Output, picture: Picture, kind: str)
 def _copy(writer: Any, series: Any, kind: str) -> None:
     page = series.keyframe
     decoded = page.photometric == PHOTOMETRIC.YCBCR and not colours.is_ycbcr(page)
+    options = tags.options(tags.read(page)[0] | {"exif": None})
+    if kind != "ome" and not page.is_shaped:
+        options["description"] = page.description.encode()
     writer.write(
         series.asarray(),
         photometric=PHOTOMETRIC.RGB if decoded else page.photometric,
         planarconfig=page.planarconfig if page.samplesperpixel > 1 else None,
         extrasamples=page.extrasamples or None,
         colormap=page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None,
-        description=None if kind == "ome" or page.is_shaped else page.description.encode(),
         metadata=None if kind == "ome" else {"axes": series.axes},
-        **tags.options(tags.read(page)[0]),
+        **options,
     )
