@@ -78,6 +78,7 @@ def test_exif_passes_through_a_tiff():
     exif = Image.Exif()
     exif[272] = "Model 5"
     exif.get_ifd(0x8769).update({34855: 400, 33434: 1 / 8, 36867: "2020:01:02 03:04:05"})
+    exif.get_ifd(0x8769)[37510] = b"UNICODE\0" + "Été".encode("utf-16-be")
     exif.get_ifd(0x8825).update({1: "N", 2: (48.0, 51.0, 30.5)})
     Image.fromarray(RGB).save("a.jpg", exif=exif)
     with tifffile.TiffFile(copied("a.jpg", "b.tif")) as file:
@@ -85,6 +86,7 @@ def test_exif_passes_through_a_tiff():
         np.testing.assert_array_equal(file.asarray(), read("a.jpg").data)
     back = Image.open(copied(copied("b.tif"), "c.jpg")).getexif()
     assert (back[272], back.get_ifd(0x8769)[33434]) == ("Model 5", 1 / 8)
+    assert back.get_ifd(0x8769)[37510][8:].decode("utf-16-le") == "Été"
     assert back.get_ifd(0x8825)[2] == (48, 51, 30.5)
 
 
@@ -258,7 +260,7 @@ def test_a_name_with_accents_keywords_and_a_caption_survive_each_container(order
         for target in ("d.tif", "d.avif"):
             found = Image.open(copied(source, target)).getexif()
             assert (found[315].encode("latin-1"), found[18246]) == (name, 4)
-    assert tifffile.tiffcomment("d.tif") == "A caption"
+    assert Image.open(copied("d.tif", "e.jpg")).getexif()[270] == "A caption"
     assert iptc in Path(copied("b.jpg", "e.tif")).read_bytes()
 
 

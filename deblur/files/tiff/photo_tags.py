@@ -22,6 +22,8 @@ STAND_INS = {34665: 34664, 34853: 34852}  # for the pointers to EXIF and GPS
 
 _UNMOVABLE = (37500, 40965)  # the maker's notes, and one more pointer
 _SIZE = (40962, 40963)  # which turning or developing makes false
+_NO_CAPTIONS = (b"{", b"<", b"ImageJ=", b"SCIFIO=")  # where a TIFF describes its axes
+_COMMENT, _UTF_16 = 37510, b"UNICODE\0"
 _LONG = 4
 _MOST_BYTES = 1 << 20  # of one entry
 
@@ -48,7 +50,8 @@ def exif_of(path: str | Path) -> bytes | None:
     """The file's EXIF as a block of its own, as JPEG has it; None if it has none to be read."""
     with open(path, "rb") as file:
         first, directories = _read(file)
-    first.pop(CAPTION, None)  # a TIFF may keep its axes there
+    if CAPTION in first and first[CAPTION].body.startswith(_NO_CAPTIONS):
+        del first[CAPTION]
     if not first and not directories:
         return None
     block = io.BytesIO()
@@ -108,6 +111,8 @@ def _directory(file: BinaryIO, order: str, offset: int) -> Directory:
         if 4 < size <= _MOST_BYTES and code not in _UNMOVABLE:
             file.seek(*struct.unpack(f"{order}I", body))
             body = file.read(size)
+        if code == _COMMENT and body.startswith(_UTF_16) and order == ">":
+            body = _UTF_16 + body[8:].decode("utf-16-be", "replace").encode("utf-16-le")
         if 0 < size <= len(body):
             found[code] = entry_of(kind, length, body[:size], order)
     return found
