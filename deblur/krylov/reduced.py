@@ -80,16 +80,25 @@ class Reduced:
     def _least_squares(self, steps: np.ndarray) -> Answer:
         """By QR, which is far quicker than the SVD, unless a member may have lost rank."""
         columns = int(steps.max())
-        if (steps == columns).all():
-            H, size = _scaled(self.H[:, :, :columns])
-            R = _triangle(H)
-            if (abs(np.diagonal(R, 0, 1, 2)[:, :-1]) > self.epsilon**0.5).all():
-                z = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0]
-                length = np.linalg.norm(z, axis=1)
-                if (length < self.epsilon**-0.5).all():
-                    residual = np.maximum(abs(R[:, -1, -1]), self.epsilon * length)
-                    return Answer((self.beta / size)[:, None] * z, self.beta * residual)
-        return Projected(self.H, steps, self.beta, self.epsilon).least_squares()
+        if not (steps == columns).all():
+            return Projected(self.H, steps, self.beta, self.epsilon).least_squares()
+        H, size = _scaled(self.H[:, :, :columns])
+        R, unit = _triangle(H), (self.beta / size)[:, None]
+
+        def substituted() -> np.ndarray:
+            return np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[:, :, 0]
+
+        if (abs(np.diagonal(R, 0, 1, 2)[:, :-1]) > self.epsilon**0.5).all():
+            z = substituted()
+            length = np.linalg.norm(z, axis=1)
+            if (length < self.epsilon**-0.5).all():
+                residual = np.maximum(abs(R[:, -1, -1]), self.epsilon * length)
+                return Answer(unit * z, self.beta * residual)
+        problem = Projected(self.H, steps, self.beta, self.epsilon)
+        answer = problem.least_squares()
+        if problem.resolved.all():  # some LAPACKs mix the vectors of singular values near rounding
+            return Answer(unit * substituted(), answer.residual)
+        return answer
 
     def _by_qr(self, columns: int, mu: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Every step's residual for a fixed μ or none, and where rank loss may have falsified it.
