@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -19,6 +20,15 @@ class DeblurWarning(UserWarning):
 def warn_about(path: object, text: str) -> None:
     """A doubt about one file."""
     warnings.warn(f"{path}: {text}", DeblurWarning, stacklevel=2)
+
+
+@contextmanager
+def errors_about(path: object) -> Iterator[None]:
+    """An `InputError` from the block gets this file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 
 from deblur import __version__
 from deblur.cli import compare, doctor, estimate, restore, simulate
-from deblur.cli.terminal import in_words, mute, plain_warnings, say, show_remarks
+from deblur.cli.terminal import explained, mute, plain_warnings, say, show_remarks
 from deblur.errors import InputError
 
 
@@ -80,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 2
         if sys.flags.dev_mode:
             raise
-        _say_last(f"error: {in_words(error)}", error)
+        _say_last(f"error: {explained(error)}", error)
         return 2 if isinstance(error, InputError) else 1
 
 

@@ -17,14 +17,13 @@ def notes_on(
     source: Path, target: Path, picture: Picture, our_choice: bool, depth: str | None
 ) -> list[str]:
     """`our_choice` is whether the user left the output's format to us. `depth` is the flag."""
-    notes = [ROWS_NOTE] if rows_disagree(picture, target) else []
-    read = format_of(source)
-    same_kind = read.home == format_of(target).home
-    if picture.metadata.get("has_company") and not same_kind:
+    read, written = format_of(source), format_of(target)
+    notes = [ROWS_NOTE] if rows_disagree(picture, written) else []
+    if picture.metadata.get("has_company") and read.home != written.home:
         notes.append(f"what else a {read.name} file holds is carried only to another of its kind")
     if our_choice and read.substitute:
-        written = "OME-TIFF" if read.substitute == ".ome.tif" else format_of(target).name
-        notes.append(f"{read.name} can only be read, so it is written as {written}")
+        name = "OME-TIFF" if read.substitute == ".ome.tif" else written.name
+        notes.append(f"{read.name} can only be read, so it is written as {name}")
     if our_choice and depth is None and default_depth(target, picture):
         notes.append(
             "a picture of more than 8 bits is written with 8; a .png or .tif keeps them all"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeAlias
 
 from typer import Argument, Option
 
-from deblur.errors import InputError
+from deblur.errors import InputError, errors_about
 from deblur.krylov.catalog import KP_RULES
 
 _COPIES = 3  # the fewest that `blur` and `compare` hold
@@ -74,10 +74,10 @@ def read_whole(path: Path, key: str | None, axes: str | None, max_pixels: float 
     """For a command that holds its picture in memory, even if that is a Zarr store."""
     from deblur.backend import is_lazy
     from deblur.files.lazy import computed
-    from deblur.files.request import blaming, check_memory
+    from deblur.files.request import check_memory
 
     picture = read_picture(path, key, axes, max_pixels)
-    with blaming(path, ""):
+    with errors_about(path):
         check_memory(_COPIES * max(picture.data.itemsize, 4) * picture.data.size)
     return replace(picture, data=computed(picture.data)) if is_lazy(picture.data) else picture
 

@@ -81,6 +81,7 @@ def restore(
     from deblur.cli.cluster import cluster
     from deblur.cli.runs import Run
     from deblur.cli.targets import pair_up
+    from deblur.files.atomic import real
 
     options: dict[str, Any] = {
         "method": method,
@@ -105,7 +106,7 @@ def restore(
     }
     targets = pair_up(images, output, [*(psf or ()), mask], resume=skip_existing)
     if save_psf:
-        if targets.many or save_psf.resolve() == targets.pairs[0][1].resolve():
+        if targets.many or real(save_psf) == real(targets.pairs[0][1]):
             raise InputError("--save-psf needs a single picture, and a file of its own")
         flags.check_psf_output(save_psf, [*images, *(psf or ()), mask])
     if region and psf != ["auto"]:

@@ -16,7 +16,7 @@ from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
 from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
-from deblur.cli.terminal import in_words, progress_bar, say, warnings_to
+from deblur.cli.terminal import explained, progress_bar, say, warnings_to
 from deblur.errors import InputError
 from deblur.files import lazy
 from deblur.files.access import write, write_psf
@@ -200,8 +200,8 @@ class Run:
             self.check_cluster()
         if not self.targets.many:
             raise error
-        say(f"error: {_about(item.source, in_words(error))}")
-        self._print_json(item.source, item.target, {"error": in_words(error)})
+        say(f"error: {_about(item.source, explained(error))}")
+        self._print_json(item.source, item.target, {"error": explained(error)})
         self.statuses.append(2 if isinstance(error, InputError) else 1)
 
     def _print_json(self, source: Path, target: Path, fields: dict[str, Any]) -> None:

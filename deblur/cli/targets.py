@@ -138,11 +138,11 @@ def _with_default_names(inputs: list[Path], folder: Path | None) -> list[tuple[P
         among_originals = _is_converted(path) and real(folder) == real(path.parent)
         return folder / marked(path, kind + _MARK * among_originals).name
 
-    claims = Counter(_folded(target(path)) for path in inputs)
-    pairs = []
-    for path in inputs:
-        clash = _is_converted(path) and claims[_folded(target(path))] > 1
-        pairs.append((path, target(path, "_" + path.suffix[1:].lower() if clash else "")))
+    pairs = [(path, target(path)) for path in inputs]
+    claims = Counter(_folded(usual) for _, usual in pairs)
+    for i, (path, usual) in enumerate(pairs):
+        if _is_converted(path) and claims[_folded(usual)] > 1:
+            pairs[i] = path, target(path, "_" + path.suffix[1:].lower())
     return pairs
 
 

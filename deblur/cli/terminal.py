@@ -33,7 +33,7 @@ def mute(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def in_words(error: BaseException) -> str:
+def explained(error: BaseException) -> str:
     """An error of any kind, for one line."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror

@@ -53,7 +53,7 @@ def read_as(path: Path, request: Request) -> Picture:
             raise InputError(f"it holds {data.dtype} of shape {data.shape}, not a picture")
         if is_lazy(data) and request.for_psf:
             request.admit(data.shape, 16)
-    if form.flat or form.name in ("HEIC", "GIF", "camera RAW", "TIFF"):
+    if form.top_down:
         picture = replace(picture, metadata={**picture.metadata, "rows": "down"})
     return picture.with_axes(request.axes) if request.axes else picture
 

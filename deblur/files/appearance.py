@@ -1,14 +1,13 @@
 """What it takes for an output to look as its input did, in a format that can state less."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from deblur.backend import is_lazy
 from deblur.files import depths
-from deblur.files.formats import Format, find_format
+from deblur.files.formats import Format
 from deblur.files.picture import Picture, channels_of, in_order, with_names
 
 ROWS_NOTE = (
@@ -73,14 +72,12 @@ def doubts(picture: Picture, form: Format) -> list[str]:
     return []
 
 
-def rows_disagree(picture: Picture, target: Path) -> bool:
+def rows_disagree(picture: Picture, form: Format) -> bool:
     """Whether a FITS picture becomes one that is shown from the top, or the reverse."""
-    form, rows = find_format(target), picture.metadata.get("rows")
-    if form is None:
-        return False
+    rows = picture.metadata.get("rows")
     if "FITS" in form.name:
         return rows == "down" and "fits_header" not in picture.metadata
-    return rows == "up" and (form.flat or form.name == "TIFF")
+    return rows == "up" and form.top_down
 
 
 def _looked_up(data: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from deblur.backend import is_lazy
 from deblur.backend.memory import in_words
-from deblur.errors import InputError
+from deblur.errors import InputError, errors_about
 from deblur.files import depths
 from deblur.files.atomic import check_destination
 from deblur.files.formats import Format, writable_format_of
@@ -22,12 +22,10 @@ def check_writable(
     """Fail now if such a picture could not be written to `path`. Return its format and type."""
     form, dtype = writable_format_of(path), depths.output_type(like, depth)
     check_destination(path)
-    try:
+    with errors_about(path):
         _check_fits(form, like, dtype)
         if form.checked:
             resolve_name(form.function("check"))(path, like, dtype)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return form, dtype
 
 
@@ -37,10 +35,8 @@ def check_room(path: Path, data: Any) -> None:
         return
     copies = 2 if is_lazy(data) else 1  # blocks are joined in a copy
     size = data.size * (copies * max(data.itemsize, 4) + data.itemsize)
-    try:
+    with errors_about(path):
         check_memory(size, "; only from a .zarr to a .zarr is there no need to hold it whole")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _check_fits(form: Format, like: Picture, dtype: np.dtype[Any]) -> None:

@@ -23,6 +23,11 @@ class Format(NamedTuple):
     substitute: str = ""  # for a format that can only be read: the suffix of its default output
     checked: bool = False  # whether check_name(Path, Picture, dtype) knows of further limits
 
+    @property
+    def top_down(self) -> bool:
+        """Whether viewers show its first row at the top. They show FITS's at the bottom."""
+        return self.home.startswith(("photos.", "tiff:"))
+
     def function(self, job: str) -> str:
         return "deblur.files." + self.home.replace(":", f":{job}_")
 

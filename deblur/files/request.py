@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from deblur.backend.memory import free_bytes, in_words
-from deblur.errors import InputError
+from deblur.errors import InputError, errors_about
 
 MAX_PIXELS = 2_000_000_000
 
@@ -46,15 +46,8 @@ class Request(NamedTuple):
         `restored` is the one that we wrote. A title, if no other array has it, serves as a key too.
         """
         titles = {name: title for name, title in (titles or {}).items() if title and name in shapes}
-        listed = _listed(shapes, titles)
         if self.key is not None:
-            for fold in (str, str.lower):
-                for names in ({name: name for name in shapes}, titles):
-                    found = [name for name, text in names.items() if fold(text) == fold(self.key)]
-                    if found and (len(found) == 1 or names is not titles):
-                        return found[0]
-            how_many = "several arrays" if self.key in titles.values() else "no array"
-            raise InputError(f"it has {how_many} {self.key!r}; it holds {listed}")
+            return _named(self.key, shapes, titles)
         for candidates in (
             [name for name in shapes if name.lower() == self.prefer],
             [name for name in shapes if name == restored],
@@ -65,7 +58,7 @@ class Request(NamedTuple):
                 return candidates[0]
         flag = "--psf-key" if self.for_psf else "--key"
         advice = f"; pick one with {flag}" if shapes else ""
-        raise InputError(f"it holds {listed}{advice}")
+        raise InputError(f"it holds {_listed(shapes, titles)}{advice}")
 
 
 def check_memory(size: int, advice: str = "") -> None:
@@ -73,6 +66,18 @@ def check_memory(size: int, advice: str = "") -> None:
         raise InputError(
             f"it needs {in_words(size)} of memory, but {in_words(free)} is free{advice}"
         )
+
+
+def _named(key: str, shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> str:
+    """A name counts before a title, and the exact spelling before one in another case."""
+    for fold in (str, str.lower):
+        if named := [name for name in shapes if fold(name) == fold(key)]:
+            return named[0]
+        titled = [name for name, title in titles.items() if fold(title) == fold(key)]
+        if len(titled) == 1:
+            return titled[0]
+    how_many = "several arrays" if key in titles.values() else "no array"
+    raise InputError(f"it has {how_many} {key!r}; it holds {_listed(shapes, titles)}")
 
 
 def _listed(shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> str:
@@ -88,16 +93,19 @@ def _listed(shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> s
 @contextmanager
 def blaming(path: Path, kind: str) -> Iterator[None]:
     """Whatever goes wrong in reading this file becomes an `InputError` with its name."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except MemoryError:
-        free = in_words(free_bytes())
-        raise InputError(f"{path}: it needs more than the {free} of memory that is free") from None
-    except Exception as error:  # codecs meet damage with errors of every kind
-        if isinstance(error, OSError) and error.strerror and error.filename:
-            raise InputError(f"{path}: {error.strerror}") from None
-        words = " ".join(str(error).split()).partition(" b'")[0]  # without any raw bytes
-        detail = words[:160] or type(error).__name__
-        raise InputError(f"{path}: this {kind} file is damaged or cut short ({detail})") from None
+    with errors_about(path):
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:  # codecs meet damage with errors of every kind
+            raise InputError(_cause(error, kind)) from None
+
+
+def _cause(error: Exception, kind: str) -> str:
+    if isinstance(error, MemoryError):
+        return f"it needs more than the {in_words(free_bytes())} of memory that is free"
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return error.strerror
+    words = " ".join(str(error).split()).partition(" b'")[0]  # without any raw bytes
+    return f"this {kind} file is damaged or cut short ({words[:160] or type(error).__name__})"

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.parsers.expat import ExpatError
 
 _ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>\s*))([0-9])""")
 
@@ -60,6 +59,7 @@ def _properties(root: Any) -> Iterator[Any]:
 def _parsed(packet: bytes) -> Any:
     """The root element, with prefixes as they were written; or None if it is not XML."""
     from xml.dom.expatbuilder import parseString
+    from xml.parsers.expat import ExpatError
 
     try:
         return parseString(packet.strip(b"\0 \r\n"), namespaces=False).documentElement

@@ -43,7 +43,7 @@ def gather(
     shape, spacing, psf = image.data.shape, image.spacing, opened(psf)
     space = len(shape) - (channel_axis is not None)
     found = []
-    for one in psf if _is_several(psf) else [psf]:
+    for one in _each(psf):
         if isinstance(one, str):
             voxel = {name: spacing[a] for name, a in _VOXEL.items() if a in spacing}
             taps = from_spec(one, voxel)
@@ -71,12 +71,11 @@ def notes_on_rows(psf: Any, image: Any, kernels: np.ndarray) -> list[str]:
             return one.metadata.get("rows")
         return "down" if isinstance(one, str) else None
 
-    if kernels.ndim < 3 or np.abs(kernels - np.flip(kernels, -2)).sum() < 0.01 * kernels.sum():
+    opposed = any({rows(image), rows(one)} == {"up", "down"} for one in _each(psf))
+    if not opposed or kernels.ndim < 3:
         return []
-    opposed = any(
-        {rows(image), rows(one)} == {"up", "down"} for one in (psf if _is_several(psf) else [psf])
-    )
-    return [ROWS_NOTE] if opposed else []
+    symmetric = np.abs(kernels - np.flip(kernels, -2)).sum() < 0.01 * kernels.sum()
+    return [] if symmetric else [ROWS_NOTE]
 
 
 def is_file_name(text: str) -> bool:
@@ -112,6 +111,10 @@ def prepared(psfs: list[np.ndarray], layout: Layout, clean: bool) -> tuple[np.nd
     common = np.max([taps.shape for taps in psfs], axis=0)
     stack = np.array([_centred(measured.normalized(taps), common) for taps in psfs])
     return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
+
+
+def _each(psf: Any) -> Any:
+    return psf if _is_several(psf) else [psf]
 
 
 def _is_several(psf: Any) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from deblur.errors import InputError
 from deblur.files import exif
 from deblur.files.atomic import Output
+from deblur.files.formats import format_of
 from deblur.files.photos.tags import carried, photograph
 from deblur.files.picture import Picture, with_alpha
 from deblur.files.request import Request
@@ -35,8 +36,8 @@ def read_png(path: Path, request: Request) -> Picture:
     raw = path.read_bytes()
     width, height, bits, colour = struct.unpack_from(">IIBB", raw, 16)
     request.admit((height, width, _SAMPLES[colour]), 2 if bits <= 8 else 4)
-    if max(width, height) > 1_000_000:
-        raise InputError("a side of more than 1,000,000 pixels is too large for libpng")
+    if max(width, height) > (most := format_of(path).side):
+        raise InputError(f"a side of more than {most:,} pixels is too large for libpng")
     info: dict[str, Any] = {}
     kept = []
     for kind, body in _chunks(raw):

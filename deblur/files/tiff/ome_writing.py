@@ -20,11 +20,6 @@ _SCHEMA = "{http://www.openmicroscopy.org/Schemas/OME/2016-06}"
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def is_described(picture: Picture, layout: tuple[str, tuple[int, ...]]) -> bool:
-    """Whether the input's XML still fits these axes and this shape."""
-    return "ome" in picture.metadata and picture.metadata["ome"].layout == layout
-
-
 def describe(picture: Picture, samples: np.ndarray, axes: str, others: list[int]) -> str:
     """For a file that holds the picture, and behind it the input's `others` images, in order."""
     if carried := picture.metadata.get("ome"):
@@ -35,7 +30,7 @@ def describe(picture: Picture, samples: np.ndarray, axes: str, others: list[int]
         images = root.findall("{*}Image")
     root.attrib.pop("UUID", None)
     pixels = images[0].findall("{*}Pixels")[0]
-    if not is_described(picture, (axes, samples.shape)):
+    if not carried or carried.layout != (axes, samples.shape):
         _lay_out(images[0], with_depth(picture), samples, axes)
     retype(pixels, samples.dtype)
     stated = ome_reading.spacing(pixels)
