@@ -14,7 +14,7 @@ from PIL import Image
 from skimage import data, restoration
 
 import deblur
-from deblur.pipeline.catalog import METHODS
+from deblur.methods import METHODS
 from deblur.psf.spec import from_spec
 
 os.environ["CUPY_PYLOPS"] = "0"
@@ -107,7 +107,7 @@ def main():
     warnings.simplefilter("ignore", deblur.DeblurWarning)
     sets = {cases.__name__: list(cases()) for cases in (photographs, jpegs, lights, skies)}
     entrants = {"input": lambda image, truth, psf: psnr(image, truth)}
-    for options in [{"method": m} for m in ("auto", *reversed(METHODS))] + [
+    for options in [{"method": m} for m in ("auto", *METHODS)] + [
         {"method": "tsvd", "precond": "M1"}
     ]:
         entrants[" with ".join(options.values())] = lambda y, x, k, o=options: psnr(

@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 from deblur.errors import DeblurWarning, InputError
 
 if TYPE_CHECKING:
-    from deblur.estimate.choice import PsfEstimate
+    from deblur.estimate.result import PsfEstimate
     from deblur.files.access import read, write
     from deblur.files.picture import Picture
     from deblur.krylov.decomposition import Decomposition, arnoldi
     from deblur.krylov.outcome import Solution, Stop
     from deblur.krylov.solve import solve
     from deblur.operators.blur import Blur
-    from deblur.pipeline.blind import estimate_psf
-    from deblur.pipeline.report import Report, Restoration
-    from deblur.pipeline.restore import restore
     from deblur.psf.spec import make_psf
+    from deblur.report import Report, Restoration
+    from deblur.restorer import Restorer, estimate_psf, restore
 
 __version__ = "0.1.0"
 
@@ -32,6 +31,7 @@ __all__ = [
     "PsfEstimate",
     "Report",
     "Restoration",
+    "Restorer",
     "Solution",
     "Stop",
     "arnoldi",
@@ -48,16 +48,17 @@ _HOMES = {
     "Blur": "operators.blur",
     "Decomposition": "krylov.decomposition",
     "Picture": "files.picture",
-    "PsfEstimate": "estimate.choice",
-    "Report": "pipeline.report",
-    "Restoration": "pipeline.report",
+    "PsfEstimate": "estimate.result",
+    "Report": "report",
+    "Restoration": "report",
+    "Restorer": "restorer",
     "Solution": "krylov.outcome",
     "Stop": "krylov.outcome",
     "arnoldi": "krylov.decomposition",
-    "estimate_psf": "pipeline.blind",
+    "estimate_psf": "restorer",
     "make_psf": "psf.spec",
     "read": "files.access",
-    "restore": "pipeline.restore",
+    "restore": "restorer",
     "solve": "krylov.solve",
     "write": "files.access",
 }

@@ -1,6 +1,8 @@
 """What the package raises and warns with, and the checks of plain arguments."""
 
 import math
+import os
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,9 +19,17 @@ class DeblurWarning(UserWarning):
     """A result was computed, but there is reason to doubt it."""
 
 
+def warn(text: str) -> None:
+    """A doubt about a result. It is shown with the line that called into the package."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, DeblurWarning, stacklevel=level)
+
+
 def warn_about(path: object, text: str) -> None:
     """A doubt about one file."""
-    warnings.warn(f"{path}: {text}", DeblurWarning, stacklevel=2)
+    warn(f"{path}: {text}")
 
 
 @contextmanager

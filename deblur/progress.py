@@ -6,7 +6,25 @@ from contextvars import ContextVar
 
 Listener = Callable[[float], None]
 
+_TOTAL = 1000
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def counting_for(callback: Callable[[int, int], object] | None) -> Listener | None:
+    """A listener that calls `callback(done, total)`, with whole numbers that only rise."""
+    if callback is None:
+        return None
+    told = 0
+
+    def tell(share: float) -> None:
+        nonlocal told
+        done = round(share * _TOTAL)
+        if done > told:
+            told = done
+            callback(done, _TOTAL)
+
+    return tell
 
 
 def report(share: float) -> None:

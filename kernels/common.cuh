@@ -1,5 +1,5 @@
 // Shared by all kernels. Each has a CPU twin of the same name in deblur/backend/loops/, and its
-// contract stands there or in deblur/backend/base.py. No system header is used, for NVRTC's sake.
+// contract stands in deblur/backend/base.py or pointwise.py. NVRTC has no system header to include.
 #pragma once
 
 typedef long long Index;  // a Krylov basis passes 2^31 entries easily

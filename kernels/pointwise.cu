@@ -1,13 +1,15 @@
-// One thread for each pixel. The contracts stand with the twins, in loops/pointwise.py.
+// One thread for each pixel. The contracts stand in deblur/backend/pointwise.py.
 #include "common.cuh"
 
-typedef signed char Kind;
-
-template <typename T> HELPER bool counts(Kind kind, T gap) { return kind > 0 || (kind < 0 && gap > 0); }
-
-template <typename T> HELPER T trusted(Kind kind, T gap, T tolerance) {
+// The share of its weight that is left to a datum which misses the model by `gap`.
+template <typename T> HELPER T faded(T gap, T tolerance) {
   const T ratio = gap / tolerance;
-  return counts(kind, gap) ? 1 / larger<T>(1, ratio * ratio) : 0;
+  return 1 / larger<T>(1, ratio * ratio);
+}
+
+// A datum that is only a lower bound does not object to a brighter model.
+template <typename T> HELPER T gap_to(T datum, T model, bool bound) {
+  return bound ? larger<T>(datum - model, 0) : datum - model;
 }
 
 // The place one step along an axis of a periodic grid.
@@ -19,33 +21,33 @@ HELPER Index neighbour(Index i, int axis, int step, Index depth, Index height, I
 }
 
 template <typename T>
-KERNEL fit_data(Index rows, Index width, T* model, const T* data, const Kind* kinds, T* state,
-                const T* tolerances, Index rows_each, T penalty, T relaxation) {
+KERNEL fit_data(Index rows, Index width, T* model, const T* data, const T* weights, const bool* bounds,
+                T* state, const T* tolerances, Index rows_each, T penalty, T relaxation) {
   const Index i = thread_number();
   if (i >= rows * width) return;
   const T v = relaxation * model[i] + state[i], tolerance = tolerances[i / (rows_each * width)];
-  const T weight = kinds[i] >= 0 ? trusted(kinds[i], data[i] - model[i], tolerance) : T(data[i] > v);
+  const T weight = weights[i] * (bounds[i] ? T(data[i] > v) : faded(data[i] - model[i], tolerance));
   const T u = v + weight * (data[i] - v) / (weight + penalty);
   state[i] = v - relaxation * u;
   model[i] = u + u - v;
 }
 
 template <typename T>
-KERNEL misfit(Index rows, Index width, T* model, const T* data, const Kind* kinds,
+KERNEL misfit(Index rows, Index width, T* model, const T* data, const T* weights, const bool* bounds,
               const T* tolerances, Index rows_each) {
   const Index i = thread_number();
   if (i >= rows * width) return;
-  const T gap = data[i] - model[i];
-  model[i] = gap * trusted(kinds[i], gap, tolerances[i / (rows_each * width)]);
+  const T gap = gap_to(data[i], model[i], bounds[i]);
+  model[i] = weights[i] * gap * faded(gap, tolerances[i / (rows_each * width)]);
 }
 
 template <typename T>
-KERNEL excess_ratio(Index rows, Index width, T* model, const T* data, const Kind* kinds,
-                    const T* pedestals, Index rows_each) {
+KERNEL excess_ratio(Index rows, Index width, T* model, const T* data, const T* weights,
+                    const bool* bounds, const T* pedestals, Index rows_each) {
   const Index i = thread_number();
   if (i >= rows * width) return;
-  const T level = larger<T>(model[i], 0), gap = data[i] - level;
-  model[i] = counts(kinds[i], gap) ? gap / (level + pedestals[i / (rows_each * width)]) : 0;
+  const T level = larger<T>(model[i], 0), pedestal = pedestals[i / (rows_each * width)];
+  model[i] = weights[i] * gap_to(data[i], level, bounds[i]) / (level + pedestal);
 }
 
 template <typename T>
@@ -85,13 +87,13 @@ KERNEL shrink_gradient(Index rows, Index width, const T* x, T* state, T* target,
 
 template <typename T>
 KERNEL gradient_adjoint(Index rows, Index width, const T* field, T* out, Index depth, Index height,
-                        Index axes, const T* weights, Index rows_each) {
+                        Index axes, const T* factors, Index rows_each) {
   const Index i = thread_number(), size = rows * width;
   if (i >= size) return;
   T sum = 0;
   for (int axis = 0; axis < axes; ++axis)
     sum += field[axis * size + neighbour(i, axis, -1, depth, height, width)] - field[axis * size + i];
-  out[i] = weights[i / (rows_each * width)] * sum;
+  out[i] = factors[i / (rows_each * width)] * sum;
 }
 
 template <typename T>

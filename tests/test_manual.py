@@ -18,7 +18,7 @@ import typer
 import deblur
 from deblur.cli.app import app, main
 from deblur.krylov.catalog import PRECONDITIONERS
-from deblur.pipeline.catalog import METHODS
+from deblur.methods import METHODS
 from deblur.psf.models import MODELS
 from deblur.study import nearness, problems
 

@@ -8,10 +8,21 @@ from typing import Any
 import numpy as np
 
 from deblur.backend import cuda
-from deblur.backend.base import Array, Backend
+from deblur.backend.base import Backend
+from deblur.backend.pointwise import Array
 from deblur.errors import InputError
 
-__all__ = ["Array", "Backend", "adopt", "backend_of", "host", "is_lazy", "move", "select"]
+__all__ = [
+    "Array",
+    "Backend",
+    "adopt",
+    "backend_of",
+    "host",
+    "is_lazy",
+    "move",
+    "per_member",
+    "select",
+]
 
 _DLPACK_ON_CUDA = (2, 13)  # device memory, and managed memory
 
@@ -45,6 +56,12 @@ def adopt(array: Any) -> Array:
 def is_lazy(array: object) -> bool:
     """Whether `array` is Dask's. Only `restore` and the files take those."""
     return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def per_member(values: np.ndarray, like: Array) -> Array:
+    """A number for each member, or for each of its channels, ready to broadcast against `like`."""
+    spread = values.reshape(len(values), -1, *(1,) * (like.ndim - 2))
+    return backend_of(like).asarray(spread, like.dtype)
 
 
 def move(array: Array, to: Backend, dtype: Any = None) -> Array:

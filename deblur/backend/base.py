@@ -1,19 +1,19 @@
 """What every backend offers, and the contract of each kernel."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from deblur.backend.pointwise import Array, PointwiseKernels
 from deblur.backend.tables import Remap, Stencil
 
-Array: TypeAlias = Any  # NumPy's or CuPy's; `np.ndarray` marks what is always on the host
 Table = TypeVar("Table", Remap, Stencil)
 
 
-class Backend(ABC):
+class Backend(PointwiseKernels):
     """Arrays, FFTs and fused kernels on one device.
 
     Kernels take C-contiguous float32 or float64 arrays, and fill `out`.
@@ -72,10 +72,6 @@ class Backend(ABC):
         A coefficient c, other than the mean, is multiplied by min(1, (c / threshold)²).
         Blocks are averaged with the weight 1 / (1.5 + the sum of their factors)².
         """
-
-    @abstractmethod
-    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
-        """Run a kernel of `loops/pointwise.py`, whose first argument sets the precision."""
 
     def project(self, left: Array, right: Array, members: int, n: int) -> Array:
         """Inner products out[m, i, j] = ⟨left[i], right[j]⟩ of each member, in double precision.

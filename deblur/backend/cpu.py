@@ -10,8 +10,9 @@ import numpy as np
 from scipy import fft
 
 from deblur.backend import memory, threads
-from deblur.backend.base import Array, Backend
+from deblur.backend.base import Backend
 from deblur.backend.loops import convolution, denoising, pointwise, projection
+from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
 
 _SMALL_FFT = 1 << 15  # entries; below this, one thread is faster
@@ -67,7 +68,7 @@ class Cpu(Backend):
         tiles = planes * math.ceil(down) * math.ceil(across)
         threads.split(denoising.shrink_blocks, tiles, 200 * x.size, _frozen(x), thresholds, out)
 
-    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
+    def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
         real = arguments[0].dtype.type
         typed = (
             _flat(a) if isinstance(a, np.ndarray) else real(a) if isinstance(a, float) else a

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend.base import MOST_COMBINATIONS, Array, Backend
+from deblur.backend.base import MOST_COMBINATIONS, Backend
+from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
 from deblur.errors import install_command
 
@@ -173,7 +174,7 @@ class Cuda(Backend):
         tiles = planes * math.ceil(height / _DCT_TILE[0]) * math.ceil(width / _DCT_TILE[1])
         self._run("shrink_blocks", tiles, x, thresholds, out, height, width)
 
-    def launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
+    def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
         self._run(kernel, math.ceil(rows * width / THREADS), rows, width, *arguments)
 
     def _project(self, left: Array, right: Array, members: int, n: int) -> Array:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from deblur.backend.base import Array, Backend
+from deblur.backend.base import Backend
+from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil
 
 Case = Callable[["Inputs"], list[Array]]
 
 ROUNDING = 200  # twins may differ by this many ε, relative to the largest value
+
+_FRAMES = (2, 2, 3, 5, 19)  # members, channels and space, for the pointwise kernels
 
 
 class Inputs:
@@ -23,8 +26,11 @@ class Inputs:
     def values(self, *shape: int) -> Array:
         return self.backend.asarray(self.random.uniform(0.1, 1, shape), self.dtype)
 
-    def kinds(self, *shape: int) -> Array:
-        return self.backend.asarray(self.random.integers(-1, 2, shape), np.int8)
+    def data(self) -> tuple[Array, Array, Array]:
+        """Data for a pointwise kernel, their weights, of which some are 0, and their bounds."""
+        weights = self.random.uniform(-0.3, 1, _FRAMES).clip(0)
+        bounds = self.backend.asarray(self.random.random(_FRAMES) < 0.3)
+        return self.values(*_FRAMES), self.backend.asarray(weights, self.dtype), bounds
 
     def table(self, source: tuple[int, ...], target: tuple[int, ...]) -> Remap:
         """Shifted copies, with some rows empty and some mixed."""
@@ -85,29 +91,56 @@ def _shrink_blocks(make: Inputs) -> list[Array]:
     return results
 
 
-def _pointwise(kernel: str) -> Case:
-    def case(make: Inputs) -> list[Array]:
-        depth, height, width = volume = 3, 5, 19
-        shape, rows = (2, 2, *volume), 4 * depth * height
-        a, b, c, d = (make.values(*shape) for _ in range(4))
-        state, target = make.values(3, *shape), make.values(3, *shape)
-        kinds, each = make.kinds(*shape), make.values(2) / 4
-        arguments: tuple[Any, ...] = {
-            "fit_data": (a, b, kinds, c, each, rows // 2, 0.3, 1.7),
-            "misfit": (a, b, kinds, each, rows // 2),
-            "excess_ratio": (a, b, kinds, each, rows // 2),
-            "multiply_update": (a, b, c - 0.5, 4 * d, 0.6, 0.1),
-            "shrink_gradient": (a, state, target, depth, height, 3, 2, 1.7, 3.0, 0.8),
-            "gradient_adjoint": (state, a, depth, height, 3, each, rows // 2),
-            "strong_edges": (a, target, height, 0.2),
-            "remove_spikes": (b, a, height, each / 4, rows // 2, 0.1),
-        }[kernel]
-        make.backend.launch(
-            kernel, rows // 2 if kernel == "shrink_gradient" else rows, width, *arguments
-        )
-        return [a, b, c, state, target]
+def _fit_data(make: Inputs) -> list[Array]:
+    model, state, tolerances = make.values(*_FRAMES), make.values(*_FRAMES) - 1, make.values(2) / 4
+    make.backend.fit_data(
+        model, *make.data(), state=state, tolerances=tolerances, penalty=0.3, relaxation=1.7
+    )
+    return [model, state]
 
-    return case
+
+def _misfit(make: Inputs) -> list[Array]:
+    model = make.values(*_FRAMES)
+    make.backend.misfit(model, *make.data(), tolerances=make.values(2) / 4)
+    return [model]
+
+
+def _excess_ratio(make: Inputs) -> list[Array]:
+    model = make.values(*_FRAMES) - 0.2
+    make.backend.excess_ratio(model, *make.data(), pedestals=make.values(2, 2) / 4)
+    return [model]
+
+
+def _multiply_update(make: Inputs) -> list[Array]:
+    x, ahead, excess, scale = (make.values(*_FRAMES) for _ in range(4))
+    make.backend.multiply_update(x, ahead, excess - 0.5, scale=4 * scale, momentum=0.6, least=0.1)
+    return [x, ahead]
+
+
+def _shrink_gradient(make: Inputs) -> list[Array]:
+    x, state, target = make.values(*_FRAMES), make.values(3, *_FRAMES), make.values(3, *_FRAMES)
+    make.backend.shrink_gradient(
+        x, state=state, target=target, relaxation=1.7, threshold=3.0, easing=0.8
+    )
+    return [state, target]
+
+
+def _gradient_adjoint(make: Inputs) -> list[Array]:
+    out = make.values(*_FRAMES)
+    make.backend.gradient_adjoint(make.values(3, *_FRAMES), factors=make.values(2), out=out)
+    return [out]
+
+
+def _strong_edges(make: Inputs) -> list[Array]:
+    out = make.values(2, *_FRAMES)
+    make.backend.strong_edges(make.values(*_FRAMES), threshold=0.2, out=out)
+    return [out]
+
+
+def _remove_spikes(make: Inputs) -> list[Array]:
+    x, out = make.values(*_FRAMES), make.values(*_FRAMES)
+    make.backend.remove_spikes(x, thresholds=make.values(2) / 16, widths=0.1, out=out)
+    return [out]
 
 
 _CASES: dict[str, Case] = {
@@ -116,12 +149,20 @@ _CASES: dict[str, Case] = {
     "project": _project,
     "combine": _combine,
     "shrink_blocks": _shrink_blocks,
+    "fit_data": _fit_data,
+    "misfit": _misfit,
+    "excess_ratio": _excess_ratio,
+    "multiply_update": _multiply_update,
+    "shrink_gradient": _shrink_gradient,
+    "gradient_adjoint": _gradient_adjoint,
+    "strong_edges": _strong_edges,
+    "remove_spikes": _remove_spikes,
 }
 
 
 def difference(kernel: str, device: Backend, cpu: Backend, dtype: Any, seed: int = 0) -> float:
     """How far the twins are apart, in units of ε."""
-    case = _CASES.get(kernel) or _pointwise(kernel)
+    case = _CASES[kernel]
     with device.active():
         results = [device.to_host(result) for result in case(Inputs(device, dtype, seed))]
     gaps = [

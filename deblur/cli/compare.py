@@ -4,8 +4,6 @@ import json as jsonlib
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import progress_bar, say
@@ -22,6 +20,9 @@ _COLUMNS = {
 }
 
 
+@flags.with_options(
+    "noise", "boundary", "iterations", "kp", "damping", "psf_clean", "axes", "device", "threads"
+)
 def compare(
     image: flags.Image,
     psf: flags.Psfs = None,
@@ -36,18 +37,11 @@ def compare(
         list[str] | None,
         flag("LIST", "Such as none,C2,M1, for each Krylov method.", "--preconds", "--precond"),
     ] = None,
-    noise: flags.Noise = None,
-    boundary: flags.Boundary = "auto",
-    iterations: flags.Iterations = None,
-    kp: flags.Kp = None,
-    damping: flags.Damping = None,
-    psf_clean: Annotated[bool, Option("--psf-clean", help="As for restore.")] = False,
-    axes: flags.Axes = None,
+    *,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
-    device: flags.Device = "auto",
-    threads: flags.Threads = None,
     json: flags.Json = False,
+    **given: Any,
 ) -> None:
     """Run several methods on one picture; print a table and write a contact sheet.
 
@@ -67,7 +61,9 @@ def compare(
     from deblur.study.sheet import save_sheet
 
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
-    shares = shared_out(chosen, {"kp": kp and flags.number_or_name(kp), "damping": damping})
+    options = flags.options_of(given)
+    shares = shared_out(chosen, {name: options.pop(name) for name in ("kp", "damping")})
+    axes = options.pop("axes")
     picture, kernel = flags.read_whole(image, key, axes, None), flags.read_psfs(psf, psf_key)
     output = output or image.with_name(f"{split_name(image)[0]}_comparison.png")
     if output.suffix.lower() not in _SHEETS:
@@ -78,14 +74,6 @@ def compare(
     for path in outputs:
         check_destination(path)
     sharp = flags.read_whole(truth, None, axes, None) if truth else None
-    options = {
-        "noise": noise,
-        "boundary": boundary,
-        "iterations": iterations,
-        "psf_clean": psf_clean,
-        "device": device,
-        "threads": threads,
-    }
     comparison = Comparison(picture, kernel, sharp, options)
     with progress_bar("Comparing") as show:
         for done, (choice, share) in enumerate(zip(chosen, shares, strict=True)):

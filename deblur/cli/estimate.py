@@ -1,12 +1,12 @@
 """`deblur estimate`."""
 
 import json as jsonlib
-from typing import Annotated
+from typing import Annotated, cast
 
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import say
-from deblur.pipeline.catalog import PSF_KINDS
+from deblur.estimate import PSF_KINDS, PsfKind
 
 
 def estimate(
@@ -29,12 +29,12 @@ def estimate(
       deblur estimate stars.fits --kind points -o psf.fits
     """
     from deblur.files.access import write_psf
-    from deblur.pipeline.blind import estimate_psf
+    from deblur.restorer import estimate_psf
 
     picture = flags.read_picture(image, key, axes, max_pixels)
     if output:
         flags.check_psf_output(output, [image])
-    found = estimate_psf(picture, kind, size, flags.region_of(region), device=device)
+    found = estimate_psf(picture, cast(PsfKind, kind), size, flags.region_of(region), device=device)
     if output:
         write_psf(output, found.psf, note=str(found), of=picture)
     fields = {"kind": found.kind, "model": found.model, "points": found.points, "fwhm": found.fwhm}

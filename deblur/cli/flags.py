@@ -1,6 +1,7 @@
 """Flags that several commands share, and the way from their text to arguments."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -8,12 +9,12 @@ from typing import Annotated, Any, TypeAlias
 from typer import Argument, Option
 
 from deblur.errors import InputError, errors_about
-from deblur.krylov.catalog import KP_RULES
+from deblur.job.options import OPTIONS, Function
 
 _COPIES = 3  # the fewest that `blur` and `compare` hold
 
 
-def flag(metavar: str, text: str, *names: str) -> Any:
+def flag(metavar: str | None, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
@@ -27,33 +28,15 @@ Psfs: TypeAlias = Annotated[
         "--psf",
     ),
 ]
-Noise: TypeAlias = Annotated[
-    str | None,
-    flag("LEVEL", "A standard deviation in the picture's units, a share such as 1%, or poisson."),
-]
-Boundary: TypeAlias = Annotated[
-    str,
-    flag(
-        "RULE", "auto, reflect, periodic; for the Krylov methods also zero, nearest, antireflect."
-    ),
-]
-Iterations: TypeAlias = Annotated[int | None, flag("N", "The solver's steps.")]
-Kp: TypeAlias = Annotated[
-    str | None, flag("N", f"The steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.")
-]
-Damping: TypeAlias = Annotated[float | None, flag("X", "For C1 to C3.")]
-Threads: TypeAlias = Annotated[int | None, flag("N", "The most CPU threads.")]
 Key: TypeAlias = Annotated[
     str | None, flag("NAME", "The array to take from a file that holds several.")
 ]
 PsfKey: TypeAlias = Annotated[str | None, flag("NAME", "The same for the PSF's file.")]
-Axes: TypeAlias = Annotated[
-    str | None, flag("LETTERS", "The picture's axes, such as ZCYX, in place of the file's.")
-]
+Axes: TypeAlias = Annotated[str | None, flag("LETTERS", OPTIONS["axes"].help)]
 Depth: TypeAlias = Annotated[
     str | None, flag("TYPE", "The output's type: 8, 16, 32 (float) or 64. By default the input's.")
 ]
-Device: TypeAlias = Annotated[str, flag("NAME", "auto, cpu, cuda or cuda:N.")]
+Device: TypeAlias = Annotated[str, flag("NAME", OPTIONS["device"].help)]
 MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]
 Region: TypeAlias = Annotated[
     str | None, flag("T,L,H,W", "The part to estimate the PSF on: top, left, height, width.")
@@ -61,6 +44,45 @@ Region: TypeAlias = Annotated[
 Json: TypeAlias = Annotated[
     bool, Option("--json", help="Print the report as JSON on standard output.")
 ]
+
+
+def with_options(*names: str) -> Callable[[Function], Function]:
+    """Give a command a flag for each of these options of `restore`, or for all that have one.
+
+    The flags stand at the `*` of its signature. Their values arrive in its `**given`, which
+    `options_of` reads.
+    """
+
+    def decorate(command: Function) -> Function:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        added = [_parameter(name) for name in names or OPTIONS if OPTIONS[name].flag]
+        ordered = sorted([*added, *own], key=lambda parameter: parameter.kind)
+        vars(command)["__signature__"] = signature.replace(parameters=ordered)
+        return command
+
+    return decorate
+
+
+def options_of(given: dict[str, Any]) -> dict[str, Any]:
+    """Arguments for `restore`, from the flags that `with_options` added."""
+    options = dict(given)
+    for name, text in given.items():
+        typed = OPTIONS[name].flag
+        if typed and typed.kind == int | str and text:
+            options[name] = _number_or_name(text)
+    return options
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    option = OPTIONS[name]
+    assert option.flag
+    kind = str if option.flag.kind == int | str else option.flag.kind
+    spelling = "--" + name.replace("_", "-")
+    annotation = Annotated[kind, flag(option.flag.metavar, option.help, spelling)]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation
+    )
 
 
 def read_picture(path: Path, key: str | None, axes: str | None, max_pixels: float | None) -> Any:
@@ -86,7 +108,7 @@ def read_psfs(texts: list[str] | None, key: str | None, max_pixels: float | None
     """The `psf` argument of `restore`, with each file read once."""
     from deblur.files.access import read_as
     from deblur.files.request import MAX_PIXELS, Request
-    from deblur.pipeline.psfs import is_file_name
+    from deblur.job.psfs import is_file_name
 
     if not texts:
         raise InputError(
@@ -97,7 +119,7 @@ def read_psfs(texts: list[str] | None, key: str | None, max_pixels: float | None
     return psfs if len(psfs) > 1 else psfs[0]
 
 
-def number_or_name(text: str) -> int | str | None:
+def _number_or_name(text: str) -> int | str | None:
     try:
         return int(text)
     except ValueError:

@@ -8,10 +8,9 @@ from typer import Argument, Exit, Option
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.errors import InputError
-from deblur.krylov.catalog import PRECONDITIONERS
-from deblur.pipeline.catalog import METHODS
 
 
+@flags.with_options()
 def restore(
     images: Annotated[
         list[Path], Argument(metavar="IMAGE...", help="Files, or a folder.", readable=False)
@@ -26,40 +25,17 @@ def restore(
             "-o",
         ),
     ] = None,
-    method: Annotated[str, flag("NAME", f"auto, {', '.join(METHODS)}.")] = "auto",
-    precond: Annotated[str, flag("NAME", f"auto, {', '.join(PRECONDITIONERS)}.")] = "auto",
-    strength: Annotated[float, flag("X", "Above 1 smoother, below 1 sharper.")] = 1,
-    noise: flags.Noise = None,
-    boundary: flags.Boundary = "auto",
-    iterations: flags.Iterations = None,
-    kp: flags.Kp = None,
-    damping: flags.Damping = None,
-    seed: Annotated[int | None, flag("N", "For C3.")] = None,
-    gain: Annotated[float | None, flag("X", "The picture's units for one photon.")] = None,
-    background: Annotated[float | None, flag("X", "An offset that the blur did not touch.")] = None,
-    saturation: Annotated[float | None, flag("X", "The level at which the sensor clips.")] = None,
+    *,
     mask: Annotated[
         Path | None, flag("FILE", "A picture that is not zero where pixels are to be ignored.")
     ] = None,
-    psf_clean: Annotated[
-        bool, Option("--psf-clean", help="Remove a measured PSF's floor, and recentre it.")
-    ] = False,
     save_psf: Annotated[
         Path | None, flag("FILE", "Write the PSF that was used or estimated.")
     ] = None,
     region: flags.Region = None,
-    channel_axis: Annotated[str, flag("AXIS", "auto, none or a number.")] = "auto",
-    axes: flags.Axes = None,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
     depth: flags.Depth = None,
-    device: flags.Device = "auto",
-    dtype: Annotated[str | None, flag("TYPE", "Compute in float32 or float64.")] = None,
-    threads: flags.Threads = None,
-    tile: Annotated[int | None, flag("N", "Work in tiles of this side.")] = None,
-    max_memory: Annotated[
-        str | None, flag("SIZE", "Work in tiles above this, such as 2GiB.")
-    ] = None,
     scheduler: Annotated[
         str | None, flag("ADDRESS", "Run on this dask.distributed cluster.")
     ] = None,
@@ -68,6 +44,7 @@ def restore(
         bool, Option("--skip-existing", help="Leave files whose output exists.")
     ] = False,
     json: flags.Json = False,
+    **given: Any,
 ) -> None:
     """Deblur pictures. Whatever is left out is estimated or chosen.
 
@@ -83,27 +60,7 @@ def restore(
     from deblur.cli.targets import pair_up
     from deblur.files.atomic import real
 
-    options: dict[str, Any] = {
-        "method": method,
-        "precond": precond,
-        "strength": strength,
-        "noise": noise,
-        "boundary": boundary,
-        "iterations": iterations,
-        "kp": kp and flags.number_or_name(kp),
-        "damping": damping,
-        "seed": seed,
-        "gain": gain,
-        "background": background,
-        "saturation": saturation,
-        "psf_clean": psf_clean,
-        "channel_axis": flags.number_or_name(channel_axis),
-        "device": device,
-        "dtype": dtype,
-        "threads": threads,
-        "tile": tile,
-        "max_memory": max_memory,
-    }
+    options = flags.options_of(given)
     targets = pair_up(images, output, [*(psf or ()), mask], resume=skip_existing)
     if save_psf:
         if targets.many or real(save_psf) == real(targets.pairs[0][1]):
@@ -117,9 +74,9 @@ def restore(
         run = Run(
             targets=targets,
             psf=psfs,
-            psf_names=psf or [],
+            sources={"psf": psf, "region": window, "key": key, "psf_key": psf_key},
             options=options,
-            read=lambda path: flags.read_picture(path, key, axes, max_pixels),
+            read=lambda path: flags.read_picture(path, key, options["axes"], max_pixels),
             depth=depth,
             as_json=json,
             save_psf=save_psf,

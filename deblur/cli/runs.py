@@ -23,10 +23,9 @@ from deblur.files.access import write, write_psf
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
-from deblur.pipeline.blind import estimate_psf
-from deblur.pipeline.psfs import is_auto
-from deblur.pipeline.report import Report, Restoration
-from deblur.pipeline.restore import restore
+from deblur.job.psfs import is_auto
+from deblur.report import Report, Restoration
+from deblur.restorer import estimate_psf, restore
 
 Show = Callable[[float], None]  # takes how many files' worth of the current batch is done
 
@@ -35,7 +34,7 @@ Show = Callable[[float], None]  # takes how many files' worth of the current bat
 class Run:
     targets: Targets
     psf: Any
-    psf_names: list[str]
+    sources: dict[str, Any]  # the flags that say where the picture and its PSF came from
     options: dict[str, Any]
     read: Callable[[Path], Picture]
     depth: str | None
@@ -94,31 +93,33 @@ class Run:
         check_room(item.target, item.picture.data)
 
     def _can_stack(self, picture: Picture) -> bool:
-        """Whether one more axis in front leaves the meaning of the others as it is."""
+        """Whether it is one picture, whose axes mean the same with one more in front."""
         plain = self.options["mask"] is None and self.options["channel_axis"] == "auto"
         return (
             self.stacking
             and plain
             and not (is_auto(self.psf) or self.lazily or is_lazy(picture.data))
             and picture.named
-            and "Q" not in picture.axes
+            and not {"Q", "T"} & set(picture.axes)
         )
 
     def _together(self, batch: list[Item], show: Show) -> bool:
-        """Restore them as one stack. At any trouble give up, since nothing tells whose it is."""
-        first, heard = batch[0].picture, list[str]()
+        """Restore them as one stack. At any failure give up, since nothing tells whose it is."""
+        first, heard = batch[0].picture, set[str]()
         try:
             stack = np.stack([item.picture.data for item in batch])
-            with warnings_to(heard.append):
-                picture = replace(first, data=stack, axes="N" + first.axes, alpha=None)
+            picture = replace(first, data=stack, axes="N" + first.axes, alpha=None)
+            with warnings_to(heard.add):
                 result = self._restored(picture, lambda share: show(len(batch) * share))
         except Exception:
             return False
-        if heard:
+        each_is_a_batch = len(result.reports) > len(batch)
+        if each_is_a_batch or heard - set(result.report.warnings):  # or a warning has no owner
             self.stacking = False  # the rest would most likely be restored twice as well
             return False
-        for i, item in enumerate(batch):
-            self._attempt(item, self._write, result.image[i], _member(result.report, i), show)
+        for item, image, report in zip(batch, result.image, result.reports, strict=True):
+            item.warnings += report.warnings
+            self._attempt(item, self._write, image, report, show)
         return True
 
     def _attempt(
@@ -141,14 +142,18 @@ class Run:
         self.restored += 1
         self._tell(item, report, clipped)
 
-    def _restored(self, picture: Picture, show: Show) -> Restoration:
+    def _restored(self, picture: Picture, show: Show) -> Restoration[Any]:
         if self.lazily and not is_lazy(picture.data):
             da, _ = lazy.libraries()
             picture = replace(picture, data=da.from_array(picture.data, name=False))
-        psf = self.psf
+        psf, options = self.psf, dict(self.options)
+        if options["axes"]:  # the picture has taken them, and a stack has one more
+            options["axes"] = picture.axes
         if self.region:
-            psf = estimate_psf(picture, region=self.region, device=self.options["device"])
-        return restore(picture, psf, progress=lambda i, n: show(i / n), **self.options)
+            where = {name: options[name] for name in ("axes", "channel_axis", "device")}
+            psf = estimate_psf(picture, region=self.region, **where)
+        options["progress"] = lambda done, total: show(done / total)
+        return restore(picture, psf, **options)
 
     def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
         result = self._restored(item.picture, show)
@@ -159,13 +164,9 @@ class Run:
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:
         """Return the final report, and how many values were clipped."""
-        report = replace(report, settings=report.settings | {"psf": self.psf_names})
-        used = {name: getattr(report, name) for name in ("method", "precond", "steps", "noise")}
-        settings = report.settings | {
-            k: v for k, v in used.items() if not isinstance(v, list | None)
-        }
-        settings = {name: value for name, value in settings.items() if value is not None}
-        note = f"deblur {__version__} {json.dumps(settings)}"
+        sources = {name: value for name, value in self.sources.items() if value is not None}
+        report = replace(report, settings=report.settings | sources)
+        note = _note_for_file(report)
         start = time.perf_counter()
         with progress.listening(show):
             clipped = write(item.target, image, like=item.picture, depth=item.depth, note=note)
@@ -213,8 +214,11 @@ def _about(source: Path, text: str) -> str:
     return f"{source}: {text.removeprefix(f'{source}: ')}"
 
 
-def _member(report: Report, i: int) -> Report:
-    """The report on one picture of a stack."""
-    own = {name: value[i] for name, value in vars(report).items() if isinstance(value, list)}
-    share = report.seconds / report.batch[0]
-    return replace(report, shape=report.shape[1:], batch=report.batch[1:], seconds=share, **own)
+def _note_for_file(report: Report) -> str:
+    """The settings that make the same picture again, and two figures that were found."""
+    # Left out, `channel_axis` would mean auto, and not none.
+    fields = {k: v for k, v in report.settings.items() if v is not None or k == "channel_axis"}
+    for name, figure in (("steps", report.steps), ("noise_used", report.noise)):
+        if isinstance(figure, int | float):  # a list of them can be very long
+            fields[name] = figure
+    return f"deblur {__version__} {json.dumps(fields)}"

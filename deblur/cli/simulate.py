@@ -8,13 +8,14 @@ from typer import Argument
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import say
+from deblur.job.options import OPTIONS
 
 
 def blur(
     image: flags.Image,
     psf: flags.Psfs = None,
     output: flags.Output = None,
-    noise: flags.Noise = None,
+    noise: Annotated[str | None, flag("LEVEL", OPTIONS["noise"].help)] = None,
     gain: Annotated[
         float | None, flag("X", "With --noise poisson, the picture's units for one photon.")
     ] = None,
@@ -97,7 +98,5 @@ def psf(
     taps = from_spec(model)
     if output:
         write_psf(output, taps, note=model)
-    say(
-        f"{output or model}: {' x '.join(map(str, taps.shape))} pixels"
-        + "; -o writes it to a file" * (not output)
-    )
+    hint = "" if output else "; -o writes it to a file"
+    say(f"{output or model}: {' x '.join(map(str, taps.shape))} pixels{hint}")

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from deblur.pipeline.report import Report
+from deblur.job.options import UNCHANGED
+from deblur.report import Report
 
 
 def summary(report: Report, clipped: int) -> str:
-    if report.method == "none":
+    if report.method == UNCHANGED:
         return f"unchanged, because {report.reason}"
     method = _names(report.method)
     if report.precond not in (None, "none"):
         method += f" with {_names(report.precond)}"
-    parts = [method + " and polish" * (report.polished is True)]
+    parts = [method]
     if report.estimate:
         parts.insert(0, f"found {report.estimate}")
     if report.steps is not None:

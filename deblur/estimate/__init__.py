@@ -1,1 +1,7 @@
-"""A PSF from the picture alone. Each function takes one grey picture of contrast 1."""
+"""A PSF from the picture alone."""
+
+from typing import Literal, get_args
+
+PsfKind = Literal["auto", "shake", "gaussian", "disk", "motion", "points"]
+
+PSF_KINDS: tuple[str, ...] = get_args(PsfKind)

@@ -1,8 +1,5 @@
 """Which kind of PSF a picture has, if any."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from scipy import ndimage
 
@@ -10,6 +7,7 @@ from deblur.backend import Array, backend_of
 from deblur.errors import InputError
 from deblur.estimate.families import Fit, Likelihood
 from deblur.estimate.points import half_widths, mean_point
+from deblur.estimate.result import PsfEstimate
 from deblur.estimate.shake import shake_kernel
 from deblur.psf.spec import from_spec
 
@@ -20,39 +18,6 @@ _SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every di
 _SIMPLER = 0.025  # a model wins unless a free kernel's loss is lower by this
 _DIFFUSE = 0.15  # a kernel whose largest tap is below this
 _LEAST_POINTS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class PsfEstimate:
-    """The result of `estimate_psf`. It can be passed to `restore` as the PSF.
-
-    Attributes:
-        psf: The PSF on the host, with sum 1. A single 1 if the kind is `sharp` or `unknown`.
-        kind: `shake`, `gaussian`, `disk`, `motion`, `points`, `sharp` or `unknown`.
-        model: For a fitted model, its text, such as `disk:radius=5.06`.
-        points: How many stars or beads were used.
-        fwhm: Their full width at half maximum along each axis, in pixels.
-    """
-
-    psf: np.ndarray
-    kind: str
-    model: str | None = None
-    points: int | None = None
-    fwhm: tuple[float, ...] | None = None
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.psf, dtype, copy=copy)
-
-    def __str__(self) -> str:
-        if self.fwhm:
-            widths = " x ".join(f"{width:.2f}" for width in self.fwhm)
-            return f"the mean of {self.points} points, {widths} pixels wide (FWHM)"
-        size = " x ".join(map(str, self.psf.shape))
-        words = {
-            "sharp": "the picture is already sharp",
-            "unknown": "there is too little structure to tell the blur",
-        }
-        return self.model or words.get(self.kind, f"camera shake over {size} pixels")
 
 
 def estimated(image: Array, kind: str, size: int | None) -> PsfEstimate:

@@ -1,5 +1,6 @@
 """Gaussian, disk and line PSFs, fitted to the picture's spectrum by Whittle's likelihood."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,14 +8,27 @@ import numpy as np
 from scipy import fft, ndimage, optimize
 
 from deblur.backend import Array, backend_of
-from deblur.noise import hann, periodogram, tapered_response
 from deblur.psf.spec import from_spec
+from deblur.sensor import whittle
+from deblur.sensor.periodogram import direction_terms, hann, periodogram, tapered_response
 
-_BAND = (0.015, 0.5)  # cycles per pixel
-_FREQUENCIES = 6000
+_BAND = (0.015, 0.5)  # cycles per pixel; below it a patch holds too few waves
+_FREQUENCIES = 6000  # that are drawn from it; each fit takes time in proportion
 _SIDE = 256  # of a patch, at least
-_LEAK = 1e-4  # no real PSF has zeros deeper than this
-_SLOPES = (-3.6, -1.5)  # of a sharp scene's spectrum
+_LOG_LEAK = math.log(1e-4)  # no real PSF has zeros deeper than this
+_USUAL_SLOPE = -2.6  # of a sharp scene's spectrum
+_TOLERANCE = 2e-5  # of the loss; far below the differences that decide between PSFs
+# The bounds on the parameters of `whittle`. The scene is a plain power law here, and the leak is
+# fixed: if they were free, they would explain the blur away.
+_LOW, _HIGH = np.transpose(
+    [
+        (-np.inf, np.inf),  # log σ²
+        (_LOG_LEAK, _LOG_LEAK),
+        (-np.inf, np.inf),  # the scene's level
+        (-3.6, -1.5),  # its slope, within what sharp photographs show
+        *[(-np.inf, np.inf)] * 4,  # the terms in the direction
+    ]
+)
 
 
 class Fit(NamedTuple):
@@ -44,29 +58,18 @@ class Likelihood:
         odds = ((radius > _BAND[0]) & (radius < _BAND[1])) / np.maximum(radius, 0.1)
         draws = np.random.default_rng(0).random(len(odds))
         self.chosen = np.flatnonzero(draws < odds * _FREQUENCIES / odds.sum())
-        self.power = self.whole.ravel()[self.chosen]
-        turn = 2 * np.arctan2(y, x).ravel()[self.chosen]
-        waves = [wave(k * turn) for k in (1, 2) for wave in (np.cos, np.sin)]
-        self.terms = np.array([np.ones_like(turn), np.log(radius[self.chosen] / 0.1), *waves])
-        self.floor = np.log(np.quantile(self.power, 0.1))
+        self.power = self.whole.ravel()[self.chosen][None]
+        self.floor = np.quantile(self.power, 0.1, axis=1)
+        log_frequency = np.log(radius[self.chosen] / 0.1)
+        directions = direction_terms(2 * np.arctan2(y, x).ravel()[self.chosen])
+        self.terms = np.array([np.ones_like(log_frequency), log_frequency, *directions])
 
     def loss(self, psf: np.ndarray) -> float:
-        """Fisher scoring on log σ² and the terms of the scene's log spectrum."""
-        response = tapered_response(psf, self.tapers).ravel()[self.chosen] + _LEAK
-        level = np.log(self.power.sum() / (response * np.exp(-2.6 * self.terms[1])).sum())
-        theta, least = np.array([self.floor, level, -2.6, 0, 0, 0, 0]), np.inf
-        for _ in range(12):
-            signal = response * np.exp(theta[1:] @ self.terms)
-            model = signal + np.exp(theta[0])
-            loss = float(np.mean(np.log(model) + self.power / model))
-            if abs(least - loss) < 2e-5:
-                break
-            least = min(least, loss)
-            slopes = np.vstack([1 - signal / model, signal / model * self.terms])
-            step = np.linalg.solve(slopes @ slopes.T + np.eye(7), slopes @ (self.power / model - 1))
-            theta = theta + step / max(abs(step).max() / 1.5, 1)
-            theta[2] = np.clip(theta[2], *_SLOPES)
-        return min(least, loss)
+        response = tapered_response(psf, self.tapers).ravel()[self.chosen]
+        shares = np.full(len(response), 1 / len(response))
+        problem = whittle.Problem(self.power, shares, response, self.terms, _LOW, _HIGH)
+        start = whittle.first_guess(problem, self.floor, _LOG_LEAK, _USUAL_SLOPE)
+        return float(whittle.fit(problem, start, _TOLERANCE).loss[0])
 
     def fit(self, model: str) -> Fit:
         return Fit(self.loss(from_spec(model)), model)

@@ -9,11 +9,12 @@ from functools import reduce
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from deblur.backend import Array, backend_of
+from deblur.backend import Array, backend_of, per_member
 from deblur.backend.tables import Remap
 from deblur.estimate.families import Likelihood
 from deblur.psf.measured import resampled, trimmed
-from deblur.variational.grid import Grid
+from deblur.variational.domain import Domain
+from deblur.variational.periodic import PeriodicBlur
 
 _ROUNDS = 8  # on each level
 _CONTRAST = 0.18  # the standard deviation that the constants below assume
@@ -89,18 +90,20 @@ def _refit(
     image: Array, kernel: np.ndarray, sparsity: float, noise: float, soften: float
 ) -> np.ndarray:
     """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` gives."""
-    grid = Grid(image[None, None], None, kernel[None], "auto")
-    backend, xp = grid.backend, grid.backend.xp
-    edges, slopes = _edges(grid, sparsity), _gradient(grid, grid.data)
+    backend, domain = backend_of(image), Domain.around(image.shape, kernel.shape, "auto")
+    data, xp = domain.continued(image[None, None]), backend.xp
+    edges = _edges(PeriodicBlur(kernel[None], domain, like=data), data, sparsity)
+    slopes = _gradient(data)
+    # Only edges whose whole blur lies inside the picture can be compared with it.
     for field, margins in ((edges, [side // 2 for side in kernel.shape]), (slopes, [0, 0])):
-        inside = xp.zeros(grid.shape, image.dtype)
+        inside = xp.zeros(domain.shape, image.dtype)
         inside[tuple(slice(m, n - 1 - m) for m, n in zip(margins, image.shape, strict=True))] = 1
         field *= inside
     edges = backend.rfft(edges, 2)
     if soften:
-        edges = edges * xp.exp(-(soften**2) / 2 * grid.laplacian())
+        edges = edges * xp.exp(-(soften**2) / 2 * domain.laplacian(data))
     products = xp.stack([edges, backend.rfft(slopes, 2)]) * edges.conj()
-    lags = backend.irfft(products.sum(axis=1)[:, 0, 0], grid.shape)
+    lags = backend.irfft(products.sum(axis=1)[:, 0, 0], domain.shape)
     for axis, side in enumerate(kernel.shape, 1):
         lags = lags.take(xp.arange(1 - side, side) % lags.shape[axis], axis)
     auto, cross = backend.to_host(lags).astype(float)
@@ -109,28 +112,32 @@ def _refit(
     return _nonnegative(auto, cross, ridge + 0.3 * image.size * noise**2, kernel)
 
 
-def _gradient(grid: Grid, x: Array, threshold: float = 0.0) -> Array:
-    out = grid.backend.xp.empty((2, *x.shape), x.dtype)
-    grid.launch("strong_edges", x, out, grid.height, threshold)
+def _gradient(x: Array, threshold: float = 0.0) -> Array:
+    backend = backend_of(x)
+    out = backend.xp.empty((2, *x.shape), x.dtype)
+    backend.strong_edges(x, threshold=threshold, out=out)
     return out
 
 
-def _edges(grid: Grid, sparsity: float) -> Array:
-    """The few strong gradients of a scene that explains the data, by L0 splitting."""
-    backend, laplacian = grid.backend, grid.laplacian()
-    seen, x, weight = backend.rfft(grid.data, 2) * grid.conjugate, grid.data, 2 * sparsity
-    pull, one = backend.xp.empty_like(x), grid.each(np.ones(1))
+def _edges(blur: PeriodicBlur, data: Array, sparsity: float) -> Array:
+    """The few strong gradients of a scene that explains the data.
+
+    This is the L0 splitting of Xu and others (2011), "Image smoothing via L0 gradient
+    minimization". The data's side of its equations is transformed only once.
+    """
+    backend, laplacian = blur.backend, blur.domain.laplacian(data)
+    from_data = backend.rfft(data, 2) * blur.conjugate
+    pull, one = backend.xp.empty_like(data), per_member(np.ones(1), data)
+    x, weight = data, 2 * sparsity
     while True:
-        edges = _gradient(grid, x, sparsity / weight)
+        edges = _gradient(x, sparsity / weight)
         if weight > _SPLITTING[1]:
             return edges
-        grid.launch(
-            "gradient_adjoint", edges, pull, 1, grid.height, 2, weight * one, grid.rows_each
-        )
+        backend.gradient_adjoint(edges, factors=weight * one, out=pull)
         spectrum = backend.rfft(pull, 2)
-        spectrum += seen
-        spectrum *= 1 / (grid.power + weight * laplacian)
-        x, weight = backend.irfft(spectrum, grid.shape), weight * _SPLITTING[0]
+        spectrum += from_data
+        spectrum *= 1 / (blur.power + weight * laplacian)
+        x, weight = backend.irfft(spectrum, blur.domain.shape), weight * _SPLITTING[0]
 
 
 def _nonnegative(

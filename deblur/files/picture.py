@@ -9,6 +9,8 @@ import numpy as np
 
 from deblur.errors import InputError
 
+COLOUR_SAMPLES = (3, 4)  # a last axis of this length is colour, unless it has another name
+
 
 class Channel(NamedTuple):
     """How a microscope's channel is shown. A picture's are in `metadata["channels"]`."""
@@ -114,7 +116,7 @@ def with_names(picture: Picture) -> Picture:
     if picture.named:
         return picture
     data = picture.data if picture.data.ndim > 1 else picture.data[None]
-    plane = "YXS" if data.ndim >= 3 and data.shape[-1] in (3, 4) else "YX"
+    plane = "YXS" if data.ndim >= 3 and data.shape[-1] in COLOUR_SAMPLES else "YX"
     return replace(picture, data=data, axes=plane.rjust(data.ndim, "Q"))
 
 

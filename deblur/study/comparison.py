@@ -1,5 +1,6 @@
 """Several methods on one picture: their results and their scores."""
 
+import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from deblur.assembly import Assembly, Subject
 from deblur.errors import DeblurWarning, InputError, check_choice
 from deblur.files.depths import full_scale
 from deblur.files.picture import Picture
+from deblur.job.arrangement import Arrangement
+from deblur.job.axes import NamedImage
+from deblur.job.options import checked
+from deblur.job.selection import takers_of
 from deblur.krylov.catalog import PRECONDITIONERS, users_of
-from deblur.pipeline.arrangement import arranged
-from deblur.pipeline.catalog import METHODS
-from deblur.pipeline.options import Options
-from deblur.pipeline.report import Report, Restoration
-from deblur.pipeline.restore import restore
-from deblur.pipeline.watching import watched_by
+from deblur.methods import METHODS
+from deblur.report import Report, Restoration
 from deblur.study.history import History
 from deblur.study.simulation import blurred
 
@@ -42,7 +44,8 @@ class Entry:
 
     @property
     def precond(self) -> str | None:
-        return self.report.precond if self.report else None
+        """All pictures of a run have the same one."""
+        return str(self.report.precond) if self.report and self.report.precond else None
 
     @property
     def full_label(self) -> str:
@@ -57,7 +60,7 @@ def choices(methods: Iterable[str], preconds: Iterable[str]) -> list[Choice]:
     for text in methods:
         name, _, own = text.partition(":")
         method = check_choice("method", name, ["auto", *METHODS])
-        takes = method in METHODS and "precond" in METHODS[method].options
+        takes = method in takers_of("precond")
         if own:
             found.append((method, check_choice("precond", own, known)))
         else:
@@ -75,12 +78,12 @@ def shared_out(chosen: list[Choice], tuning: dict[str, Any]) -> list[dict[str, A
     for name, value in tuning.items():
         if value is None:
             continue
-        Options(**{name: value}).checked()
+        checked({name: value})
         users = users_of(name)
         able = [
             (precond, share)
             for (method, precond), share in zip(chosen, shares, strict=True)
-            if method in METHODS and name in METHODS[method].options
+            if method in takers_of(name)
         ]
         takers = [share for precond, share in able if precond in users]
         takers = takers or [share for precond, share in able if precond == "auto" and not share]
@@ -101,7 +104,7 @@ class Comparison:
         self, picture: Picture, psf: Any, truth: Picture | None, options: dict[str, Any]
     ) -> None:
         self.picture, self.psf, self.options = picture, psf, options
-        self.layout = arranged(picture, psf, None, "auto")[1]
+        self.layout = Arrangement.of(NamedImage.of(picture), psf).layout
         if self.layout.ndim < 2:
             raise InputError("compare needs a picture, with a PSF of 2 or 3 axes")
         self.truth = None if truth is None else _in_units_of(picture, truth)
@@ -114,25 +117,26 @@ class Comparison:
 
     def add(self, method: str, precond: str, **own_options: Any) -> None:
         label = method if precond == "auto" else f"{method}:{precond}"
-        options = self.options | own_options
+        options = self.options | own_options | {"method": method, "precond": precond}
         frames = None if self.truth is None else self.layout.frames(self.truth)
         history = History(frames, self._as_scored)
+        start = time.perf_counter()
         try:
-            with (
-                warnings.catch_warnings(action="ignore", category=DeblurWarning),
-                watched_by(history),
-            ):
-                result = restore(self.picture, self.psf, method=method, precond=precond, **options)
+            with warnings.catch_warnings(action="ignore", category=DeblurWarning):
+                subject = Subject.of(self.picture, options)
+                assembly = Assembly(subject, self.psf)
+                result = assembly.restore(None, subject.options["strength"], watcher=history)
         except (InputError, MemoryError, ArithmeticError, np.linalg.LinAlgError) as error:
             self.entries.append(Entry(label, error=str(error)))
             return
+        seconds = time.perf_counter() - start - history.seconds
         self.entries.append(
             Entry(
                 label,
                 result.image,
                 result.report,
                 {"residual": self._residual(result)} | self._scores(result.image),
-                seconds=result.report.seconds - history.seconds,
+                seconds=seconds,
                 residuals=history.residuals,
                 errors=history.errors,
             )
@@ -143,11 +147,11 @@ class Comparison:
         image = np.nan_to_num(image.astype(float))
         return image.clip(0, self.white) if self.picture.data.dtype.kind == "u" else image
 
-    def _residual(self, result: Restoration) -> float:
+    def _residual(self, result: Restoration[Any]) -> float:
         """Relative, and away from the border, so that all methods are judged alike."""
         data, frames = self.picture.data, self.layout.frames
         refit = blurred(Picture(result.image, self.picture.axes), result.psf)[0]
-        sides = zip(np.shape(result.psf)[-self.layout.ndim :], self.layout.spatial, strict=True)
+        sides = zip(np.shape(result.psf)[-self.layout.ndim :], self.layout.space, strict=True)
         margins = [min(taps // 2, (n - 1) // 2) for taps, n in sides]
         inside = (..., *(slice(margin, -margin or None) for margin in margins))
         gap, size = (np.linalg.norm(np.nan_to_num(frames(a)[inside])) for a in (refit - data, data))
@@ -164,7 +168,7 @@ class Comparison:
                 "error": metrics.normalized_root_mse(self.truth, image),
                 "psnr": metrics.peak_signal_noise_ratio(self.truth, image, data_range=self.white),
             }
-        if min(shape := self.layout.spatial[-2:]) >= 7:
+        if min(shape := self.layout.space[-2:]) >= 7:
             planes = (self.layout.frames(a).reshape(-1, *shape) for a in (self.truth, image))
             scores["ssim"] = metrics.structural_similarity(
                 *planes, data_range=self.white, channel_axis=0

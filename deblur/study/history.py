@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 
 from deblur.backend import Array, backend_of
-from deblur.pipeline.sensor import Levels
-from deblur.pipeline.tiles import Tile
-from deblur.pipeline.watching import Replay
+from deblur.job.job import Piece
+from deblur.job.tile import Tile
+from deblur.methods.base import Replay
+from deblur.sensor.levels import Levels
 
 
 class History:
-    """A `watching.Watcher`. A part of the picture that stops early keeps its last value.
+    """A `Watcher`. A part of the picture that stops early keeps its last value.
 
     Args:
         truth: The true frames, or None.
@@ -29,12 +29,10 @@ class History:
         self._residuals: list[np.ndarray] = []
         self._errors: list[np.ndarray] = []
 
-    def __call__(
-        self, members: slice, tile: Tile, levels: Levels, replays: tuple[Replay, ...]
-    ) -> None:
+    def __call__(self, members: slice, tile: Tile, levels: Levels, piece: Piece) -> None:
         start = time.perf_counter()
-        for channel, replay in enumerate(replays):
-            truth = None if self.truth is None else self.truth[members, channel][:, *tile.part]
+        for channel, replay in enumerate(piece.replays):
+            truth = None if self.truth is None else self.truth[members, channel][:, *tile.place]
             self._add(replay, truth, tile, levels)
         self.seconds += time.perf_counter() - start
 
@@ -51,7 +49,7 @@ class History:
     def _add(self, replay: Replay, truth: np.ndarray | None, tile: Tile, levels: Levels) -> None:
         axes, errors = tuple(range(1, len(tile.ramps) + 1)), []
         black, contrast = (np.expand_dims(level, axes) for level in (levels.black, levels.contrast))
-        share = reduce(np.multiply, np.ix_(*tile.ramps))  # of each pixel, where tiles overlap
+        share = tile.weights(like=levels.black)  # of each pixel, where tiles overlap
 
         def see(pictures: Array) -> None:
             image = backend_of(pictures).to_host(pictures[(..., *tile.inner)])
@@ -59,7 +57,7 @@ class History:
             errors.append((share * gap**2).sum(axis=axes))
 
         residuals = replay.run(None if truth is None else see) * levels.contrast[:, None]
-        self._target += np.sum((replay.task.target * levels.contrast) ** 2)
+        self._target += np.sum((replay.target * levels.contrast) ** 2)
         for member, steps in enumerate(replay.steps):
             own = residuals[member, : steps + 1]
             own = own[np.isfinite(own)]

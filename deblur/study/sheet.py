@@ -5,10 +5,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from scipy import ndimage
 
 from deblur.study.comparison import Comparison, Entry
 from deblur.study.convergence import plot_residuals
+from deblur.windows import Window, window_with_most_edges
 
 _DETAIL = (57, 96)  # the height and width of the zoomed detail, in pixels
 _COLUMNS = 4
@@ -22,7 +22,9 @@ def save_sheet(comparison: Comparison, file: BinaryIO, suffix: str) -> None:
         entries.append(Entry("truth", comparison.truth))
     columns, rows = min(len(entries), _COLUMNS), -(-len(entries) // _COLUMNS)
     first = _view(comparison, comparison.picture.data)
-    window, aspect = _busiest(first), float(np.clip(first.shape[0] / first.shape[1], 0.4, 1.5))
+    channels_first = np.moveaxis(np.atleast_3d(first), -1, 0)
+    window = window_with_most_edges(channels_first, 1, _DETAIL, first.shape[:2])
+    aspect = float(np.clip(first.shape[0] / first.shape[1], 0.4, 1.5))
     heights = [aspect, _DETAIL[0] / _DETAIL[1]] * rows
     if plotted:
         heights.append(0.9)
@@ -64,17 +66,7 @@ def _view(comparison: Comparison, image: np.ndarray) -> np.ndarray:
     return np.nan_to_num(shown / white).clip(0, 1)
 
 
-def _busiest(view: np.ndarray) -> tuple[slice, slice]:
-    grey = view.mean(axis=2) if view.ndim == 3 else view
-    edges = ndimage.gaussian_gradient_magnitude(grey, 2)
-    merit = ndimage.uniform_filter(edges, _DETAIL, mode="constant")
-    centre = np.array(np.unravel_index(merit.argmax(), merit.shape))
-    corner = (centre - np.array(_DETAIL) // 2).clip(0)
-    y, x = map(slice, corner, np.minimum(corner + _DETAIL, grey.shape))
-    return y, x
-
-
-def _show(whole: Any, detail: Any, view: np.ndarray, window: tuple[slice, slice]) -> None:
+def _show(whole: Any, detail: Any, view: np.ndarray, window: Window) -> None:
     y, x = window
     whole.imshow(view, "gray", vmin=0, vmax=1, interpolation="antialiased")
     frame = Rectangle((x.start, y.start), x.stop - x.start, y.stop - y.start, fill=False, color="y")

@@ -2,40 +2,46 @@
 
 A linear step spreads such a light's error over its neighbourhood, as rings. Richardson-Lucy does
 not, since it keeps the scene positive. So it finds the lights, the data that they swamp are left
-out of the main fit, and its result stands in where too little data is left.
+out of the main fit, and its result stands in where too little data is left. The idea is from
+Whyte, Sivic and Zisserman (2014), "Deblurring shaken and partially saturated images".
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array
+from deblur.backend import Array, per_member
 from deblur.variational import rl
-from deblur.variational.grid import UNSEEN, Grid
+from deblur.variational.data_term import DataTerm
 
-_STEPS = 40
-_BRIGHT = (1.05, 3)  # a light exceeds this many times the clipping level, plus the amplified noise
-_SWAMPED = 0.02  # a datum with this much of the lights in it is left out
-_COVER = (
-    0.03,
-    0.15,
-)  # shares of a point's data that must be left, for the main fit to begin and win
+_STEPS = 40  # tuned: enough for a light to gather its trail
+_BRIGHT = 1.05  # a light exceeds this many times the clipping level, which white paper does not
+_BRIGHT_SIGMAS = 3  # plus this many times the amplified noise
+_SWAMPED = 0.02  # tuned; a datum with this much of the lights in it is left out
+_LEAST_COVER = 0.03  # tuned; the main fit begins to count where this share of the data is left
+_FULL_COVER = 0.15  # tuned; and it alone counts from this share on
+_NO_COVER = 1e-3  # keeps the share finite where there never were data
 
 
-class Lights:
-    """Making this takes the lights out of the grid's data. `restored` puts them back."""
+class Lights(NamedTuple):
+    scene: Array  # as Richardson-Lucy has it
+    trust: Array  # in the main fit, from 0 to 1
 
-    def __init__(self, grid: Grid, clip: np.ndarray, noise: np.ndarray) -> None:
-        xp, each_channel = grid.backend.xp, np.ones(grid.data.shape[:2], int)
-        self.scene = rl.richardson_lucy(grid, noise[:, None] * each_channel, _STEPS * each_channel)
-        bright = _BRIGHT[0] * clip + _BRIGHT[1] * noise * rl.noise_gain(grid, _STEPS)
-        excess = xp.maximum(self.scene - grid.each(bright), 0)
-        glow = grid.blur(excess)
-        before = grid.blur_adjoint((grid.kinds != UNSEEN).astype(grid.dtype))
-        grid.kinds *= glow < _SWAMPED
-        after = grid.blur_adjoint((grid.kinds != UNSEEN).astype(grid.dtype))
-        grid.data -= xp.minimum(glow, _SWAMPED)
-        begin, win = _COVER
-        cover = (after + 1e-3) / (before + 1e-3)
-        self.trust = ((cover - begin) / (win - begin)).clip(0, 1) * (excess == 0)
-
-    def restored(self, x: Array) -> Array:
+    def put_back(self, x: Array) -> Array:
+        """The main fit `x`, with the lights in it."""
         return self.scene + self.trust * (x - self.scene)
+
+
+def split_off_lights(
+    term: DataTerm, clip: np.ndarray, noise: np.ndarray
+) -> tuple[DataTerm, Lights]:
+    """The data without the lights, and the lights. Each member has a clipping level and a noise."""
+    xp, each_channel = term.backend.xp, np.ones(term.data.shape[:2], int)
+    scene = rl.richardson_lucy(term, noise[:, None] * each_channel, _STEPS * each_channel)
+    bright = _BRIGHT * clip + _BRIGHT_SIGMAS * noise * rl.noise_gain(term, _STEPS)
+    excess = xp.maximum(scene - per_member(bright, scene), 0)
+    glow = term.blur.apply(excess)
+    rest = term.only(glow < _SWAMPED).minus(xp.minimum(glow, _SWAMPED))
+    cover = (rest.coverage() + _NO_COVER) / (term.coverage() + _NO_COVER)
+    trust = ((cover - _LEAST_COVER) / (_FULL_COVER - _LEAST_COVER)).clip(0, 1) * (excess == 0)
+    return rest, Lights(scene, trust)

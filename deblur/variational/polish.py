@@ -1,66 +1,40 @@
 """The polish, which gives back the texture that total variation flattens.
 
-It alternates a denoiser with a step toward the data, while the denoiser's level falls.
+It alternates a denoiser with a step toward the data, while the denoiser's level falls. This is
+half-quadratic splitting with a plugged-in prior, as in Zhang and others (2021).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array
-from deblur.variational.grid import Grid
+from deblur.backend import Array, per_member
+from deblur.priors import Denoiser
+from deblur.variational.data_term import DataTerm
 
-Denoiser = Callable[[Array, np.ndarray], Array]  # of scenes on the grid, at each member's level
-
-LEVELS = 8
-_FIRST = (5.0, 0.04)  # the first level: this many times the noise, and at least this
-_LAST = (0.9, 0.008)
-_PENALTY = 0.3
-_TILT = 0.15  # the penalty grows with this power of the Laplacian: fine detail is noisier
-_THRESHOLD = 3.85  # times the level
-_FINAL_SHARE = 0.5  # of the last level, for the closing pass
-_LUMINANCE, _CHROMA = 1.15, 2.5  # are shrunk this much harder than grey
-_KEPT = 0.1  # of the starting scene, whose errors are unlike the polish's
-
-_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_ROUNDS = 8  # tuned: more gain little
+_FIRST_SIGMAS = 5.0  # tuned; the first level is this many times the noise
+_LEAST_FIRST = 0.04  # tuned; but at least this, which removes the staircases of total variation
+_LAST_SIGMAS = 0.9  # tuned; the same for the last level
+_LEAST_LAST = 0.008  # tuned
+_CLOSING_SHARE = 0.5  # tuned; of the last level, for the pass after the last step
+_PENALTY = 0.3  # tuned; holds a step back, times (noise / level)²
+_TILT = 0.15  # tuned; the penalty grows with this power of the Laplacian: fine detail is noisier
+_FLATTEST = 0.02  # added to the Laplacian, so that the mean has a penalty too
+_KEPT = 0.1  # tuned; the share of the starting scene, whose errors are unlike the polish's
 
 
 def polish(
-    grid: Grid, start: Array, noise: np.ndarray, tolerance: np.ndarray, denoise: Denoiser
+    term: DataTerm, start: Array, noise: np.ndarray, tolerance: np.ndarray, denoise: Denoiser
 ) -> Array:
     """The polished scene, for one noise level and one tolerance for each member."""
-    first, last = (np.maximum(times * noise, least) for times, least in (_FIRST, _LAST))
-    x, tolerances = start, grid.each(tolerance)
-    penalty = _PENALTY * (grid.laplacian() + 0.02) ** _TILT
-    for step, level in enumerate(np.geomspace(first, last, LEVELS)):
-        x = grid.tie(denoise(x, level))
-        residual = grid.blur(x)
-        grid.launch("misfit", residual, grid.data, grid.kinds, tolerances, grid.rows_each)
-        inverse = grid.copies / (grid.power + penalty * grid.each((noise / level) ** 2))
-        x += grid.solve(residual, None, inverse)
-        progress.report((step + 1) / (LEVELS + 1))
-    x = denoise(x, _FINAL_SHARE * last)
+    first = np.maximum(_FIRST_SIGMAS * noise, _LEAST_FIRST)
+    last = np.maximum(_LAST_SIGMAS * noise, _LEAST_LAST)
+    tilted = _PENALTY * (term.domain.laplacian(start) + _FLATTEST) ** _TILT
+    x = start
+    for done, level in enumerate(np.geomspace(first, last, _ROUNDS), start=1):
+        x = term.domain.tied(denoise(x, level))
+        x += term.step_toward_data(x, tilted * per_member((noise / level) ** 2, x), tolerance)
+        progress.report(done / (_ROUNDS + 1))
+    x = denoise(x, _CLOSING_SHARE * last)
     x += _KEPT * (start - x)
     return x
-
-
-def block_denoiser(grid: Grid) -> Denoiser:
-    """Shrinkage in the DCT of small blocks. Three channels go as luminance and chroma."""
-    backend, (members, channels), size = grid.backend, grid.data.shape[:2], grid.data[0, 0].size
-    colour = channels == 3
-    harder = np.repeat([_LUMINANCE, _CHROMA, _CHROMA] if colour else np.ones(channels), grid.depth)
-    basis = backend.asarray(_OPPONENT, grid.dtype)
-
-    def denoise(x: Array, level: np.ndarray) -> Array:
-        if colour:
-            x = basis @ x.reshape(members, 3, size)
-        planes = x.reshape(-1, grid.height, grid.width)
-        thresholds = backend.asarray(_THRESHOLD * np.outer(level, harder).ravel(), grid.dtype)
-        out = backend.xp.empty_like(planes)
-        backend.shrink_blocks(planes, thresholds, out)
-        if colour:
-            out = basis.T @ out.reshape(members, 3, size)
-        return out.reshape(grid.data.shape)
-
-    return denoise

@@ -1,65 +1,68 @@
-"""Richardson-Lucy with Nesterov's momentum, and the rule that stops it."""
+"""Richardson (1972) and Lucy (1974), with Nesterov's momentum, and the rule that stops it.
 
+The momentum is as in Wang and Miller (2014). The division by each point's coverage, which keeps
+the border right, is from Bertero and Boccacci (2005).
+"""
+
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array
-from deblur.noise import Spectrum
-from deblur.variational.grid import SEEN, UNSEEN, Grid
+from deblur.backend import Array, per_member
+from deblur.sensor.spectrum import Spectrum
+from deblur.variational.data_term import DataTerm
 
-MOST_STEPS = 150
-_BEYOND_LINEAR = 1.3  # positivity holds the noise back for longer
-_HELD_OUT = 0.08  # of the pixels, to be predicted from the others
-_LEAST_AHEAD = 0.1  # momentum leaves a pixel at least this share of its value
+MOST_STEPS = 150  # bounds the time; with momentum this is worth thousands of plain steps
+
+_LEAST_STEPS = 3  # the first steps only move from a flat start to the blurred picture
+_BEYOND_LINEAR = 1.3  # tuned; positivity holds the noise back for longer than a linear method can
+_HELD_OUT = 0.08  # of the pixels: enough for a steady score, and too few to change the fit
+_PATIENCE = 1.2  # the search ends this many times later than its best step so far
+_SPARE_STEPS = 4  # and so many steps after that, since momentum makes the score wobble
+_LEAST_AHEAD = 0.1  # momentum leaves a pixel this share of its value, since a zero never recovers
 _LEAST_COVER = 1e-3  # scene points that the data barely see move less
 
 
-def iterates(
-    grid: Grid, pedestal: np.ndarray, momentum: bool = True
-) -> Iterator[tuple[Array, Array]]:
+def iterates(counts: DataTerm, pedestal: np.ndarray) -> Iterator[tuple[Array, Array]]:
     """Yield, before each step, the scene and the blur that the step starts from.
 
-    The grid's data are counts above the background. `pedestal`, one for each member and channel,
-    is added to both the data and the model, so that their ratio is positive.
+    The next step overwrites both. The data are counts above the background. `pedestal`, one for
+    each member and channel, is added to both the data and the model, so their ratio is positive.
     """
-    xp, seen = grid.backend.xp, (grid.kinds != UNSEEN).astype(grid.dtype)
-    pedestals, rows_each = grid.each(pedestal), grid.rows // pedestal.size
-    mean = (grid.data * seen).sum(grid.axes, keepdims=True) / xp.maximum(
-        seen.sum(grid.axes, keepdims=True), 1
-    )
-    x = xp.maximum(mean, 0) * xp.ones_like(seen)
-    scale = 1 / xp.maximum(grid.blur_adjoint(seen), _LEAST_COVER)
-    ahead, step = x.copy(), 0
-    del seen
-    while True:
-        model = grid.blur(ahead)
+    backend, blur, pedestals = counts.backend, counts.blur, per_member(pedestal, counts.data)
+    x = _flat_start(counts)
+    ahead = x.copy()
+    scale = 1 / backend.xp.maximum(counts.coverage(), _LEAST_COVER)
+    for step in itertools.count():
+        model = blur.apply(ahead)
         yield x, model
-        grid.launch("excess_ratio", model, grid.data, grid.kinds, pedestals, rows_each)
-        push = _momentum(step) if momentum else 0.0
-        grid.launch(
-            "multiply_update", x, ahead, grid.blur_adjoint(model), scale, push, _LEAST_AHEAD
+        backend.excess_ratio(model, counts.data, counts.weights, counts.bounds, pedestals=pedestals)
+        backend.multiply_update(
+            x, ahead, blur.adjoint(model), scale=scale, momentum=_momentum(step), least=_LEAST_AHEAD
         )
-        step += 1
 
 
-def richardson_lucy(grid: Grid, pedestal: np.ndarray, steps: np.ndarray) -> Array:
+def richardson_lucy(counts: DataTerm, pedestal: np.ndarray, steps: np.ndarray) -> Array:
     """The scene after each member's and channel's own number of steps."""
-    last, early = int(steps.max()), dict[tuple[int, int], Array]()
-    for step, (x, _) in enumerate(iterates(grid, pedestal)):
+    last = int(steps.max())
+    finished_early: dict[tuple[int, int], Array] = {}
+    for step, (x, _) in enumerate(iterates(counts, pedestal)):
         progress.report(step / last)
         if step == last:
             break
-        early |= {(m, c): x[m, c].copy() for m, c in np.argwhere(steps == step).tolist()}
-    for place, scene in early.items():
+        for member, channel in np.argwhere(steps == step).tolist():
+            finished_early[member, channel] = x[member, channel].copy()
+    for place, scene in finished_early.items():
         x[place] = scene
     return x
 
 
-def noise_gain(grid: Grid, steps: int) -> float:
+def noise_gain(counts: DataTerm, steps: int) -> float:
     """How much so many steps amplify white noise. They act much like a damping of 4 / steps²."""
-    return float((grid.power / (grid.power + 4 / steps**2) ** 2).mean()) ** 0.5
+    power = counts.blur.power
+    return float((power / (power + 4 / steps**2) ** 2).mean()) ** 0.5
 
 
 def most_steps(spectrum: Spectrum, sigma: np.ndarray | None) -> np.ndarray:
@@ -67,45 +70,67 @@ def most_steps(spectrum: Spectrum, sigma: np.ndarray | None) -> np.ndarray:
 
     `sigma` takes the place of the noise that was fitted.
     """
-    bins, left = spectrum.bins, np.ones((MOST_STEPS + 1, len(spectrum.bins.count)))
-    ahead = left[0]
-    for step in range(MOST_STEPS):
-        left[step + 1] = ahead * (1 - np.minimum(bins.response, 1))
-        ahead = left[step + 1] + _momentum(step) * (left[step + 1] - left[step])
-    scene = spectrum.scene
-    variance = spectrum.sigma[:, None] ** 2 + spectrum.leak[:, None] * scene
-    if sigma is not None:
+    bins, scene = spectrum.bins, spectrum.scene
+    if sigma is None:
+        variance = spectrum.sigma[:, None] ** 2 + spectrum.leak[:, None] * scene
+    else:
         variance = sigma[:, None] ** 2 * np.ones_like(scene)
-    errors = scene @ (bins.count * left**2).T
-    errors += variance @ (bins.count * (1 - left) ** 2 / bins.response).T
-    return np.clip(np.ceil(_BEYOND_LINEAR * errors.argmin(axis=1)), 3, MOST_STEPS).astype(int)
+    missing = _still_missing(bins.response)
+    errors = scene @ (bins.sizes * missing**2).T
+    errors += variance @ (bins.sizes * (1 - missing) ** 2 / bins.response).T
+    steps = np.ceil(_BEYOND_LINEAR * errors.argmin(axis=1))
+    return steps.clip(_LEAST_STEPS, MOST_STEPS).astype(int)
 
 
-def best_steps(grid: Grid, pedestal: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """The number of steps that best predicts pixels held out of the fit. This spoils the grid.
+def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """For each member and channel, the number of steps that best predicts pixels held out.
 
     It is the later of two: by the squared error, which the bright sources decide; and by Poisson's
     deviance, which a wrong PSF does not mislead. It needs the bound `most`, since noise that
     neighbours share can be predicted too.
     """
-    backend, xp, members = grid.backend, grid.backend.xp, grid.data.shape[:2]
-    held = np.flatnonzero(np.random.default_rng(0).random(grid.shape).ravel() < _HELD_OUT)
-    places, kinds = backend.asarray(held), grid.kinds.reshape(*members, -1)
-    shift = backend.asarray(pedestal[..., None])
-    data, seen = grid.data.reshape(*members, -1)[..., places] + shift, kinds[..., places] == SEEN
-    kinds[..., places] = UNSEEN
-    best, least = np.ones((2, *members), int), np.full((2, *members), np.inf)
-    going = np.ones(members, bool)
-    for step, (_, blurred) in enumerate(iterates(grid, pedestal)):
-        model = xp.maximum(blurred.reshape(*members, -1)[..., places], 0) + shift
-        terms = (model - data) ** 2, model - data * xp.log(model)
-        errors = backend.to_host(xp.stack([(seen * term).sum(axis=-1) for term in terms]))
-        better = going & (errors < least)
-        best, least = np.where(better, step, best), np.where(better, errors, least)
-        going &= step < np.minimum(1.2 * best.max(axis=0) + 4, most)
-        if not going.any():
+    backend, xp = counts.backend, counts.backend.xp
+    held = np.random.default_rng(0).random(counts.domain.shape) < _HELD_OUT
+    places, shift = backend.asarray(np.flatnonzero(held)), backend.asarray(pedestal[..., None])
+
+    def held_out(x: Array) -> Array:
+        return x.reshape(*most.shape, -1)[..., places]
+
+    data = held_out(counts.data) + shift
+    weights = held_out(counts.weights) * ~held_out(counts.bounds)
+    counts = counts.only(backend.asarray(~held))
+
+    best_step, least_error = np.ones((2, *most.shape), int), np.full((2, *most.shape), np.inf)
+    searching = np.ones(most.shape, bool)
+    for step, (_, blurred) in enumerate(iterates(counts, pedestal)):
+        model = xp.maximum(held_out(blurred), 0) + shift
+        squared = (weights * (model - data) ** 2).sum(axis=-1)
+        deviance = (weights * (model - data * xp.log(model))).sum(axis=-1)
+        errors = backend.to_host(xp.stack([squared, deviance]))
+        better = searching & (errors < least_error)
+        best_step[better], least_error[better] = step, errors[better]
+        searching &= step < np.minimum(_PATIENCE * best_step.max(axis=0) + _SPARE_STEPS, most)
+        if not searching.any():
             break
-    return np.maximum(best.max(axis=0), 1)
+    return np.maximum(best_step.max(axis=0), 1)
+
+
+def _flat_start(counts: DataTerm) -> Array:
+    """Each channel's mean, all over the grid."""
+    xp, axes = counts.backend.xp, counts.domain.axes
+    total = (counts.data * counts.weights).sum(axes, keepdims=True)
+    mean = total / xp.maximum(counts.weights.sum(axes, keepdims=True), 1)
+    return xp.maximum(mean, 0) * xp.ones_like(counts.data)
+
+
+def _still_missing(response: np.ndarray) -> np.ndarray:
+    """The share of each frequency that a linear iteration lacks after each step: (steps, bins)."""
+    missing = np.ones((MOST_STEPS + 1, len(response)))
+    ahead = missing[0]
+    for step in range(MOST_STEPS):
+        missing[step + 1] = ahead * (1 - np.minimum(response, 1))
+        ahead = missing[step + 1] + _momentum(step) * (missing[step + 1] - missing[step])
+    return missing
 
 
 def _momentum(step: int) -> float:

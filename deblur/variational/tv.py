@@ -1,6 +1,8 @@
-"""Total variation: minimize ½‖Kx - y‖² over the data that count, plus weight · Σ|∇x|.
+"""Total variation (Rudin, Osher and Fatemi, 1992): minimize half the data term plus weight · Σ|∇x|.
 
-ADMM splits off both u = Kx and z = ∇x, so that what is left for x is diagonal in the FFT.
+ADMM splits off both u = Kx and z = ∇x, which leaves a linear system for x. The second half of the
+steps departs from that in two ways. Data that miss the model by far lose weight, and so do steep
+edges, as in Candès, Wakin and Boyd (2008).
 """
 
 from typing import NamedTuple
@@ -8,50 +10,57 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array
-from deblur.variational.grid import Grid
+from deblur.backend import Array, per_member
+from deblur.variational.data_term import RELAXATION, DataSplitting, DataTerm
 
-STEPS = 20
-PENALTY, RELAXATION = 0.06, 1.7
-GRADIENT_PENALTY = 20.0  # times the weight
-# In the second half the weight is scaled by _BOOST / (1 + |∇x| / _EDGE), which spares the edges.
-_BOOST, _EDGE = 0.8, 0.2
+STEPS = 20  # tuned for time as well: more steps would still gain
+
+_WEIGHT = 1.2  # tuned; the best weights lie near this times noise ** _NOISE_POWER
+_NOISE_POWER = 1.5  # tuned
+_CHANNEL_POWER = 0.25  # tuned; like channels would ask for 0.5, and unrelated ones for less
+_TOLERATED_SIGMAS = 4  # white noise hardly ever exceeds this
+_TOLERATED_ERROR = 0.02  # tuned; the model's own error, which remains without noise
+_DATA_PENALTY = 0.06  # ADMM's on u = Kx; tuned for the best result after `STEPS` steps
+_GRADIENT_PENALTY = 20.0  # ADMM's on z = ∇x, over the weight; tuned likewise
+_LATE_WEIGHT = 0.8  # tuned; in the second half the weight is scaled by this / (1 + |∇x| / _EDGE)
+_EDGE = 0.2  # tuned; the step from pixel to pixel at which an edge pays half
 
 
 class Settings(NamedTuple):
-    weight: np.ndarray  # for each member
+    """Arrays have an entry for each member."""
+
+    weight: np.ndarray
     tolerance: np.ndarray  # a datum that misses the model by more than this loses weight
-    steps: int = STEPS
-    spare_edges: bool = True
+    steps: int
+
+    @classmethod
+    def for_noise(cls, noise: np.ndarray, channels: int, steps: int) -> "Settings":
+        weight = _WEIGHT * noise**_NOISE_POWER * channels**_CHANNEL_POWER
+        return cls(weight, _TOLERATED_SIGMAS * noise + _TOLERATED_ERROR, steps)
 
 
-def weight_for(noise: np.ndarray, channels: int) -> np.ndarray:
-    """The weight that suits a picture of contrast 1."""
-    return 1.2 * noise**1.5 * channels**0.25
-
-
-def total_variation(grid: Grid, settings: Settings) -> Array:
+def total_variation(term: DataTerm, settings: Settings) -> Array:
     """The scene. All channels share one gradient norm, so their edges stay together."""
-    xp, channels, axes = grid.backend.xp, grid.data.shape[1], len(grid.shape)
-    balance = grid.each(GRADIENT_PENALTY * settings.weight / PENALTY)
-    inverse = 1 / (grid.power + balance * grid.laplacian())
-    tolerances = grid.each(np.full(len(balance), np.inf)), grid.each(settings.tolerance)
-    x, model = grid.solve_and_blur(grid.data, None, inverse)
-    data_state = (1 - RELAXATION) * model
-    gradient_state, target = xp.zeros((2, axes, *x.shape), x.dtype)
-    volume = grid.depth, grid.height, axes
+    backend, data, channels = term.backend, term.data, term.data.shape[1]
+    balance = per_member(_GRADIENT_PENALTY * settings.weight / _DATA_PENALTY, data)
+    solver = term.blur.solver(balance * term.domain.laplacian(data))
+    x, model = solver.scene_and_blur(data)
+    splitting = DataSplitting(term, model, _DATA_PENALTY)
+    state, target = backend.xp.zeros((2, len(term.domain.shape), *x.shape), x.dtype)
+
+    tolerances = per_member(np.full(len(data), np.inf), data)
+    threshold, easing = 1 / _GRADIENT_PENALTY, 0.0
     for step in range(settings.steps):
-        late = step >= settings.steps // 2
-        arguments = tolerances[late], grid.rows_each, PENALTY / grid.copies, RELAXATION
-        grid.launch("fit_data", model, grid.data, grid.kinds, data_state, *arguments)
-        shrinkage = (1 / GRADIENT_PENALTY, 0.0)
-        if late and settings.spare_edges:
-            shrinkage = (_BOOST / GRADIENT_PENALTY, 1 / (_EDGE * channels**0.5))
-        fields = x, gradient_state, target, *volume, channels, RELAXATION if step else 1.0
-        grid.backend.launch(
-            "shrink_gradient", grid.rows // channels, grid.width, *fields, *shrinkage
+        if step == settings.steps // 2:
+            tolerances = per_member(settings.tolerance, data)
+            threshold, easing = _LATE_WEIGHT / _GRADIENT_PENALTY, 1 / (_EDGE * channels**0.5)
+        splitting.advance(model, tolerances)
+        relaxation = RELAXATION if step > 0 else 1.0  # the first step has no z to relax toward
+        backend.shrink_gradient(
+            x, state=state, target=target, relaxation=relaxation, threshold=threshold, easing=easing
         )
-        grid.launch("gradient_adjoint", target, x, *volume, balance, grid.rows_each)
-        x, model = grid.solve_and_blur(model, x, inverse)
+        pull = x  # the old scene is of no more use, so its memory serves
+        backend.gradient_adjoint(target, factors=balance, out=pull)
+        x, model = solver.scene_and_blur(model, pull)
         progress.report((step + 1) / settings.steps)
     return x

@@ -1,45 +1,58 @@
-"""The quadratic fit: minimize ‖Kx - y‖² over the data that count, plus weight · ‖∇x‖²."""
+"""The quadratic fit: minimize the data term plus weight · ‖∇x‖², by ADMM.
+
+On a periodic picture with no bad pixel, this is Wiener's filter for a scene whose spectrum falls
+with the square of the frequency (Hunt, 1973).
+"""
 
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array
-from deblur.noise import Spectrum
-from deblur.variational.grid import Grid
+from deblur.backend import Array, per_member
+from deblur.sensor.spectrum import Spectrum
+from deblur.variational.data_term import DataSplitting, DataTerm
 
-STEPS = 10
-PENALTY, RELAXATION = 0.25, 1.7  # of ADMM on u = Kx
-_FIRST_WEIGHT, _MOST_DESCENT = 0.1, 7  # see `wiener`
+STEPS = 10  # tuned: more gain almost nothing
+
+_PENALTY = 0.25  # ADMM's; tuned for the best result after `STEPS` steps
+# The unseen data begin as a rough guess. A small weight would fit that guess too well to mend it,
+# and stripe the picture. So the weight descends to its value, from this one and in so many steps.
+_FIRST_WEIGHT = 0.1
+_DESCENT = 7
+_SETTLING = 3  # steps that are always left for the final weight
 
 
-def wiener(grid: Grid, weight: np.ndarray, steps: int = STEPS) -> tuple[Array, Array]:
-    """The scene and its blur, for one weight for each member.
-
-    The unseen data begin as a rough guess. A small weight would fit that guess too well to mend
-    it, and stripe the picture. So the first steps descend to `weight` from a larger one.
-    """
-    descent = min(_MOST_DESCENT, max(steps - 3, 0))
-    if grid.mirrored:  # the mirrors lag, and need every step at the final weight
+def wiener(term: DataTerm, weight: np.ndarray, steps: int = STEPS) -> tuple[Array, Array]:
+    """The scene and its blur, for one weight for each member."""
+    descent = min(_DESCENT, max(steps - _SETTLING, 0))
+    if term.domain.mirrored:  # the mirrors lag, and need every step at the final weight
         descent = 0
-    surplus, laplacian = np.maximum(_FIRST_WEIGHT / weight, 1), grid.laplacian()
-    trust_all = grid.each(np.full(len(weight), np.inf))
-    state, model = (1 - RELAXATION) * grid.data, grid.data.copy()
+    surplus = np.maximum(_FIRST_WEIGHT / weight, 1)
+    weights = [weight * surplus ** (1 - step / descent) for step in range(descent)] + [weight]
+
+    model, laplacian = term.data.copy(), term.domain.laplacian(term.data)
+    splitting = DataSplitting(term, model, _PENALTY)
+    believe_all = per_member(np.full(len(weight), np.inf), model)
     for step in range(steps):
-        if step <= descent:
-            current = weight * surplus ** (1 - step / descent) if descent else weight
-            inverse = 1 / (grid.power + grid.each(current / PENALTY) * laplacian)
-        if step:
-            arguments = trust_all, grid.rows_each, PENALTY / grid.copies, RELAXATION
-            grid.launch("fit_data", model, grid.data, grid.kinds, state, *arguments)
-        x, model = grid.solve_and_blur(model, None, inverse)
+        if step < len(weights):
+            solver = term.blur.solver(per_member(weights[step] / _PENALTY, model) * laplacian)
+        if step > 0:
+            splitting.advance(model, believe_all)
+        x, model = solver.scene_and_blur(model)
         progress.report((step + 1) / steps)
     return x, model
 
 
-def best_weight(spectrum: Spectrum, noise: np.ndarray) -> np.ndarray:
-    """For each member, the weight with the least expected error under its fitted spectrum."""
-    bins, weights = spectrum.bins, np.geomspace(1e-6, 1e2, 161)
-    penalty = weights[:, None] * 4 * np.sin(np.pi * np.minimum(bins.frequency, 0.5)) ** 2
-    share = bins.count / (bins.response + penalty) ** 2
+def best_weight(spectra: tuple[Spectrum, ...], noise: np.ndarray) -> np.ndarray:
+    """For each member, the geometric mean of its channels' best weights."""
+    weights = [_least_error(spectrum, noise[:, c]) for c, spectrum in enumerate(spectra)]
+    return np.exp(np.log(weights).mean(axis=0))
+
+
+def _least_error(spectrum: Spectrum, noise: np.ndarray) -> np.ndarray:
+    """The weight with the least expected error: the scene that is lost, plus the noise let in."""
+    bins, candidates = spectrum.bins, np.geomspace(1e-6, 1e2, 161)
+    penalty = candidates[:, None] * 4 * np.sin(np.pi * np.minimum(bins.frequency, 0.5)) ** 2
+    share = bins.sizes / (bins.response + penalty) ** 2
     lost = spectrum.scene @ (share * penalty**2).T
-    return weights[(lost + noise[:, None] ** 2 * (share @ bins.response)).argmin(axis=1)]
+    let_in = noise[:, None] ** 2 * (share @ bins.response)
+    return candidates[(lost + let_in).argmin(axis=1)]

@@ -1,4 +1,3 @@
-import inspect
 import json
 import os
 import pty
@@ -13,7 +12,6 @@ from scipy import ndimage
 
 import deblur
 from deblur import read, write
-from deblur.cli import restore as restore_command
 from deblur.cli.app import main
 from tests import scenes
 from tests.scenes import HOOK, psnr
@@ -50,15 +48,6 @@ def test_the_main_job(run):
     )
     assert psnr(after, sharp) > psnr(before, sharp) + 4
     assert b'"precond": "M1"' in Path("blurred_restored.png").read_bytes()
-
-
-def test_every_option_of_restore_is_a_flag():
-    flags = set(inspect.signature(restore_command.restore).parameters)
-    assert set(inspect.signature(deblur.restore).parameters) - flags == {
-        "image",
-        "denoiser",
-        "progress",
-    }
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ static bool run_block(unsigned threads, bool falling) {
 // NumPy's name for a parameter's type, with a star for a pointer.
 template <typename A> std::string name_of() {
   using Value = std::remove_cv_t<std::remove_pointer_t<A>>;
+  if (std::is_same_v<Value, bool>) return std::is_pointer_v<A> ? "bool* " : "bool ";
   const char* kind = std::is_floating_point_v<Value> ? "float" : "int";
   return kind + std::to_string(8 * sizeof(Value)) + (std::is_pointer_v<A> ? "* " : " ");
 }

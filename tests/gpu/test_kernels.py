@@ -75,4 +75,4 @@ def test_the_launcher_refuses_what_a_kernel_would_misread(cupy):
     device, x = cuda.device(0), cupy.ones((4, 8), np.float32)
     for other in (x[:, ::2], x.astype(np.float64), np.ones((4, 8), np.float32)):
         with pytest.raises(TypeError, match="a kernel needs"):
-            device.launch("multiply_update", 4, 4, x, x, other, x, 0.5, 0.1)
+            device.multiply_update(x, x, other, scale=x, momentum=0.5, least=0.1)

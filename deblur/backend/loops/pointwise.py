@@ -1,7 +1,8 @@
-"""Kernels that treat each pixel alone or with its neighbours, for `Backend.launch`.
+"""Kernels that treat each pixel alone or with its neighbours. `backend/pointwise.py` has their
+contracts.
 
-Arrays are flat, and a task is one row of `width` pixels. `kinds` says what each datum is:
-1 seen, 0 not seen, and -1 clipped, which counts only while the model is below it.
+Arrays are flat, and a task is one row of `width` pixels. Each run of `rows_each` rows shares one
+tolerance, pedestal, factor or threshold.
 """
 
 from typing import Any
@@ -17,63 +18,54 @@ def _span(first: int, last: int, width: int) -> range:
 
 
 @helper
-def _counts(kind: int, gap: float) -> bool:
-    return (kind > 0) | ((kind < 0) & (gap > 0))
-
-
-@helper
-def _trusted(kind: int, gap: Any, tolerance: Any, one: Any) -> Any:
-    """A datum's weight, which fades once it misses the model by more than `tolerance`."""
-    return one / max(one, (gap / tolerance) ** 2) if _counts(kind, gap) else one - one
+def _faded(gap: Any, tolerance: Any, one: Any) -> Any:
+    """The share of its weight that is left to a datum which misses the model by `gap`."""
+    return one / max(one, (gap / tolerance) ** 2)
 
 
 @kernel
 def fit_data(
-    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, state: Any,
+    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any, state: Any,
     tolerances: Any, rows_each: int, penalty: float, relaxation: float,
 ) -> None:  # fmt: skip
-    """ADMM's step on u = Kx. `model` holds Kx, and gets what Kx should be next.
-
-    `state` is the scaled dual plus (1 - relaxation) u. Each `rows_each` rows share a tolerance.
-    """
     one = model.dtype.type(1)
     for row in range(first, last):
         tolerance = tolerances[row // rows_each]
         for i in _span(row, row + 1, width):
             v = relaxation * model[i] + state[i]
-            weight = _trusted(kinds[i], data[i] - model[i], tolerance, one)
-            weight = weight if kinds[i] >= 0 else one * (data[i] > v)
+            faded, binding = _faded(data[i] - model[i], tolerance, one), one * (data[i] > v)
+            weight = weights[i] * (binding if bounds[i] else faded)
             u = v + weight * (data[i] - v) / (weight + penalty)
             state[i], model[i] = v - relaxation * u, u + u - v
 
 
 @kernel
 def misfit(
-    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, tolerances: Any,
-    rows_each: int,
+    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any,
+    tolerances: Any, rows_each: int,
 ) -> None:  # fmt: skip
-    """Replace `model` by the weighted residual."""
-    one = model.dtype.type(1)
+    zero, one = model.dtype.type(0), model.dtype.type(1)
     for row in range(first, last):
         tolerance = tolerances[row // rows_each]
         for i in _span(row, row + 1, width):
             gap = data[i] - model[i]
-            model[i] = gap * _trusted(kinds[i], gap, tolerance, one)
+            gap = max(gap, zero) if bounds[i] else gap
+            model[i] = weights[i] * gap * _faded(gap, tolerance, one)
 
 
 @kernel
 def excess_ratio(
-    first: int, last: int, width: int, model: Any, data: Any, kinds: Any, pedestals: Any,
-    rows_each: int,
+    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any,
+    pedestals: Any, rows_each: int,
 ) -> None:  # fmt: skip
-    """Replace `model` by (data + pedestal) / (model + pedestal) - 1, where a datum counts."""
     zero = model.dtype.type(0)
     for row in range(first, last):
         pedestal = pedestals[row // rows_each]
         for i in _span(row, row + 1, width):
             level = max(model[i], zero)
             gap = data[i] - level
-            model[i] = gap / (level + pedestal) if _counts(kinds[i], gap) else zero
+            gap = max(gap, zero) if bounds[i] else gap
+            model[i] = weights[i] * gap / (level + pedestal)
 
 
 @kernel
@@ -81,7 +73,6 @@ def multiply_update(
     first: int, last: int, width: int, x: Any, ahead: Any, excess: Any, scale: Any,
     momentum: float, least: float,
 ) -> None:  # fmt: skip
-    """x = ahead · (1 + excess · scale); then look ahead again, to no less than `least` · x."""
     zero, one = x.dtype.type(0), x.dtype.type(1)
     for i in _span(first, last, width):
         new = ahead[i] * max(one + excess[i] * scale[i], zero)
@@ -101,11 +92,7 @@ def shrink_gradient(
     first: int, last: int, width: int, x: Any, state: Any, target: Any, depth: int, height: int,
     axes: int, channels: int, relaxation: float, threshold: float, easing: float,
 ) -> None:  # fmt: skip
-    """ADMM's step on z = ∇x, with one norm for all axes and channels. A task covers all channels.
-
-    `state` is as in `fit_data` and `target` gets what ∇x should be next; both hold `axes` arrays
-    like x, the last axis first. The threshold is divided by 1 + easing · |∇x|.
-    """
+    """A task is one row in all channels."""
     one, rows = x.dtype.type(1), depth * height
     slope, steepness, factor = np.empty((3, width), x.dtype)
     for task in range(first, last):
@@ -141,27 +128,25 @@ def shrink_gradient(
 @kernel
 def gradient_adjoint(
     first: int, last: int, width: int, field: Any, out: Any, depth: int, height: int, axes: int,
-    weights: Any, rows_each: int,
+    factors: Any, rows_each: int,
 ) -> None:  # fmt: skip
-    """out = weight · ∇ᵀ field, for a field laid out as in `shrink_gradient`."""
     for row in range(first, last):
-        weight, sums, here = weights[row // rows_each], out[row * width :], field[row * width :]
-        sums[0] = weight * (here[width - 1] - here[0])
+        factor, sums, here = factors[row // rows_each], out[row * width :], field[row * width :]
+        sums[0] = factor * (here[width - 1] - here[0])
         later_sums, later = sums[1:], here[1:]
         for i in range(width - 1):
-            later_sums[i] = weight * (here[i] - later[i])
+            later_sums[i] = factor * (here[i] - later[i])
         for axis in range(1, axes):
             here = field[axis * len(out) + row * width :]
             before = field[axis * len(out) + _neighbour(row, axis, -1, depth, height) * width :]
             for i in range(width):
-                sums[i] += weight * (before[i] - here[i])
+                sums[i] += factor * (before[i] - here[i])
 
 
 @kernel
 def strong_edges(
     first: int, last: int, width: int, x: Any, out: Any, height: int, threshold: float
 ) -> None:
-    """The gradient of periodic planes, laid out as above; and 0 where its square is below this."""
     for row in range(first, last):
         here, below = x[row * width :], x[_neighbour(row, 1, 1, 1, height) * width :]
         across, down, right = out[row * width :], out[len(x) + row * width :], here[1:]
@@ -198,11 +183,6 @@ def remove_spikes(
     first: int, last: int, width: int, x: Any, out: Any, height: int, thresholds: Any,
     rows_each: int, widths: float,
 ) -> None:  # fmt: skip
-    """Copy x, whose planes are at least 2 by 2, with each lone spike replaced.
-
-    Take the range of a pixel's eight neighbours, without the highest and the lowest. A spike leaves
-    it by more than the threshold plus `widths` times the range's width, and gets its middle.
-    """
     one, end = np.uintp(1), np.uintp(width - 1)
     for row in range(first, last):
         y, limits = row % height, (thresholds[row // rows_each], widths, x.dtype.type(0.5))

@@ -1,0 +1,117 @@
+"""The kernels that treat each pixel alone or with its neighbours, as typed methods.
+
+Arrays are (members, channels, *space), on a periodic grid unless a method says otherwise.
+`weights` holds each datum's weight, from 0 to 1. `bounds` is true where a datum only says "at least
+this bright", and so counts only while the model is below it.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+from deblur.backend.tables import as_volume
+
+Array: TypeAlias = Any  # NumPy's or CuPy's; `np.ndarray` marks what is always on the host
+
+
+class PointwiseKernels(ABC):
+    """The part of `Backend` that runs `loops/pointwise.py`, or its twin `kernels/pointwise.cu`."""
+
+    def fit_data(
+        self,
+        model: Array,
+        data: Array,
+        weights: Array,
+        bounds: Array,
+        *,
+        state: Array,
+        tolerances: Array,
+        penalty: float,
+        relaxation: float,
+    ) -> None:
+        """ADMM's step on u = Kx. `model` holds Kx, and gets what Kx should be next.
+
+        `state` is the scaled dual plus (1 - relaxation) u. A datum loses weight once it misses the
+        model by more than its member's tolerance.
+        """
+        rows, width = _rows(model)
+        rows_each = rows // tolerances.size
+        arguments = model, data, weights, bounds, state, tolerances, rows_each, penalty, relaxation
+        self._launch("fit_data", rows, width, *arguments)
+
+    def misfit(
+        self, model: Array, data: Array, weights: Array, bounds: Array, *, tolerances: Array
+    ) -> None:
+        """Replace `model` by the weighted residual. Weights fade as in `fit_data`."""
+        rows, width = _rows(model)
+        rows_each = rows // tolerances.size
+        self._launch("misfit", rows, width, model, data, weights, bounds, tolerances, rows_each)
+
+    def excess_ratio(
+        self, model: Array, data: Array, weights: Array, bounds: Array, *, pedestals: Array
+    ) -> None:
+        """Replace `model` by weight · ((data + pedestal) / (model + pedestal) - 1).
+
+        There is a pedestal for each member, or for each of its channels.
+        """
+        rows, width = _rows(model)
+        arguments = model, data, weights, bounds, pedestals, rows // pedestals.size
+        self._launch("excess_ratio", rows, width, *arguments)
+
+    def multiply_update(
+        self, x: Array, ahead: Array, excess: Array, *, scale: Array, momentum: float, least: float
+    ) -> None:
+        """x = ahead · (1 + excess · scale). Then look ahead again, to no less than `least` · x."""
+        self._launch("multiply_update", *_rows(x), x, ahead, excess, scale, momentum, least)
+
+    def shrink_gradient(
+        self,
+        x: Array,
+        *,
+        state: Array,
+        target: Array,
+        relaxation: float,
+        threshold: float,
+        easing: float,
+    ) -> None:
+        """ADMM's step on z = ∇x, with one norm for all axes and channels.
+
+        `state` is as in `fit_data`, and `target` gets what ∇x should be next. Both hold an array
+        like x for each axis, the last axis first. The threshold is divided by 1 + easing · |∇x|.
+        """
+        rows, width = _rows(x)
+        channels, axes = x.shape[1], x.ndim - 2
+        depth, height, _ = as_volume(x.shape[2:])
+        sizes = depth, height, axes, channels
+        arguments = x, state, target, *sizes, relaxation, threshold, easing
+        self._launch("shrink_gradient", rows // channels, width, *arguments)
+
+    def gradient_adjoint(self, field: Array, *, factors: Array, out: Array) -> None:
+        """out = ∇ᵀ field, times each member's factor. `field` is laid out like `target` above."""
+        rows, width = _rows(out)
+        depth, height, _ = as_volume(out.shape[2:])
+        arguments = field, out, depth, height, len(field), factors, rows // factors.size
+        self._launch("gradient_adjoint", rows, width, *arguments)
+
+    def strong_edges(self, x: Array, *, threshold: float, out: Array) -> None:
+        """The gradient of planes, laid out as above; 0 where its square is below `threshold`."""
+        self._launch("strong_edges", *_rows(x), x, out, x.shape[-2], threshold)
+
+    def remove_spikes(self, x: Array, *, thresholds: Array, widths: float, out: Array) -> None:
+        """Copy x, with each lone spike replaced. Planes are at least 2 by 2, and do not wrap.
+
+        Take the range of a pixel's eight neighbours, without the highest and the lowest. A spike
+        leaves that range by more than its member's threshold plus `widths` times the range's width.
+        It is replaced by the middle of the range.
+        """
+        rows, width = _rows(x)
+        arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, widths
+        self._launch("remove_spikes", rows, width, *arguments)
+
+    @abstractmethod
+    def _launch(self, kernel: str, rows: int, width: int, *arguments: Array | float) -> None:
+        """Run a kernel by its name. The first of `arguments` sets the precision."""
+
+
+def _rows(x: Array) -> tuple[int, int]:
+    """How many rows x has in all, and their width."""
+    return x.size // x.shape[-1], x.shape[-1]

@@ -1,0 +1,1 @@
+"""A checked request, and the plan that restores any one window of its picture."""

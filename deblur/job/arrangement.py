@@ -1,0 +1,69 @@
+"""A caller's image, PSF and mask, checked and matched to each other."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from deblur.backend import Array, adopt, backend_of, is_lazy
+from deblur.errors import InputError
+from deblur.job import psfs
+from deblur.job.axes import NamedImage
+from deblur.job.layout import Layout
+from deblur.report import Storage
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """`psfs` holds one PSF, or one for each channel, as the caller gave them."""
+
+    image: NamedImage
+    layout: Layout
+    psfs: list[np.ndarray]
+    mask: Array | None  # as frames
+
+    @classmethod
+    def of(cls, image: NamedImage, psf: Any, mask: Any = None) -> "Arrangement":
+        psf = psfs.opened(psf)
+        given = psfs.gather(psf, image)
+        layout = image.layout(given[0].ndim, psfs.has_names(psf))
+        if len(given) not in (1, layout.channels):
+            raise InputError(
+                f"psf has {len(given)} channels, but the image {layout.shape} has {layout.channels}"
+            )
+        if len({taps.ndim for taps in given}) > 1:
+            raise InputError("the PSFs of all channels must have the same number of axes")
+        if mask is not None:
+            mask = mask if is_lazy(mask) else adopt(mask)
+            with backend_of(mask).active():
+                mask = layout.mask_frames(mask, backend_of(mask).xp)
+            if is_lazy(mask) and not is_lazy(image.array):  # only now is it known to be no larger
+                mask = adopt(mask)
+        return cls(image, layout, given, mask)
+
+    @property
+    def frames(self) -> Array:
+        with backend_of(self.image.array).active():
+            return self.layout.frames(self.image.array)
+
+
+def storage_of(array: Array) -> Storage:
+    dtype = array.dtype.newbyteorder("=")
+    if dtype.kind != "f":
+        return Storage(dtype)
+    with backend_of(array).active():
+        return Storage(dtype, within_unit=~((array < 0).any() | (array > 1).any()))
+
+
+def precision_for(array: Array, dtype: Any) -> np.dtype[Any]:
+    """The type to compute in."""
+    if dtype is None:
+        is_double = array.dtype.kind == "f" and array.dtype.itemsize >= 8
+        return np.dtype("float64" if is_double else "float32")
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = None
+    if name not in ("float32", "float64"):
+        raise InputError(f"dtype must be float32 or float64; got {dtype!r}")
+    return np.dtype(name)

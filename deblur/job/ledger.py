@@ -1,0 +1,149 @@
+"""Collects what happens to each picture during one run, and makes the reports of it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from deblur.errors import warn
+from deblur.job.job import Piece, Plan
+from deblur.job.layout import Layout
+from deblur.report import Details, PictureReport, Report
+
+_FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
+_TEXTS = ("notes", "warnings")
+_PER_CHANNEL = [name for name in Details._fields if name not in _TEXTS]
+
+
+@dataclass
+class Entry:
+    """One picture's record. Lists have an item for each channel."""
+
+    method: str
+    reason: str
+    details: list[Details]  # where tiles differ, those of the one in the middle
+    noise: list[float | None]
+    saturation: float | None = None
+    settled: dict[str, object] = field(default_factory=dict)  # options that were left open
+    tiles: int = 1
+    missing: int = 0
+    clipped: int = 0
+    outliers: int = 0
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Ledger:
+    """For a picture of this layout. `doubts` have been warned of, and concern every member."""
+
+    def __init__(self, layout: Layout, doubts: Sequence[str], notes: Sequence[str]) -> None:
+        self._layout, self._doubts, self._notes = layout, list(doubts), list(notes)
+        self._entries: dict[int, Entry] = {}
+        self._warned = list(doubts)
+
+    def open(self, members: slice, plan: Plan, tiles: int, settled: dict[str, object]) -> None:
+        """Begin these members' entries, or begin them again. A plan for one may stand for all."""
+        contrast = plan.levels.contrast[:, None]
+        noise, measured = plan.prepared.noise * contrast, plan.measured_noise * contrast
+        for member in range(members.start, members.stop):
+            row = min(member - members.start, len(noise) - 1)
+            clip = plan.levels.clip.item(row)
+            self._entries[member] = Entry(
+                plan.method.name,
+                plan.reason,
+                details=[plan.method.foreseen(plan.prepared)] * self._layout.channels,
+                noise=noise[row].tolist(),
+                saturation=clip if math.isfinite(clip) else None,
+                settled=settled,
+                tiles=tiles,
+            )
+            if (measured[row] > _FAR_BELOW * noise[row]).all():
+                self.warn(slice(member, member + 1), _too_little_noise(np.median(measured[row])))
+
+    def open_unchanged(self, method: str, reason: str) -> None:
+        channels = self._layout.channels
+        for member in range(self._layout.members):
+            entry = Entry(method, reason, [Details()] * channels, [None] * channels)
+            self._entries[member] = replace(entry, settled={"method": method})
+
+    def add(self, members: slice, piece: Piece, is_middle: bool) -> None:
+        for row, member in enumerate(range(members.start, members.stop)):
+            entry, details = self._entries[member], piece.details[row]
+            entry.missing += int(piece.counts.missing[row])
+            entry.clipped += int(piece.counts.clipped[row])
+            entry.outliers += int(piece.counts.outliers[row])
+            if is_middle:
+                entry.details = details
+            for channel in details:
+                entry.notes += channel.notes
+                for text in channel.warnings:
+                    self.warn(slice(member, member + 1), text)
+
+    def warn(self, members: slice, text: str) -> None:
+        """Record a warning about these members, and issue it if it is new."""
+        for member in range(members.start, members.stop):
+            self._entries[member].warnings.append(text)
+        if text not in self._warned:
+            self._warned.append(text)
+            warn(text)
+
+    def note(self, members: slice, text: str) -> None:
+        for member in range(members.start, members.stop):
+            self._entries[member].notes.append(text)
+
+    def reports(self, blank: Report) -> tuple[Report, tuple[PictureReport, ...]]:
+        """The whole batch's report, and each picture's. `blank` has what is known of the run."""
+        entries = [self._entries[member] for member in range(self._layout.members)]
+        whole = self._fields(entries, self._layout, blank)
+        whole["warnings"] = tuple(self._warned)  # in the order in which they were issued
+        shared: dict[str, Any] = {**vars(blank), "seconds": blank.seconds / len(entries)}
+        alone = self._layout.of_one_picture()
+        pictures = tuple(
+            PictureReport(**shared | self._fields([entry], alone, blank)) for entry in entries
+        )
+        return replace(blank, **whole), pictures
+
+    def _fields(self, entries: list[Entry], layout: Layout, blank: Report) -> dict[str, Any]:
+        found: dict[str, Any] = {"shape": layout.shape, "batch": layout.batch}
+        for name in ("method", "reason", "saturation", "missing", "clipped", "outliers"):
+            found[name] = _merged([[getattr(entry, name)] for entry in entries], layout.batch)
+        for name in _PER_CHANNEL:
+            rows = [[getattr(channel, name) for channel in entry.details] for entry in entries]
+            found[name] = _merged(rows, layout.batch)
+        found["noise"] = _merged([entry.noise for entry in entries], layout.batch)
+        found["tiles"] = max(entry.tiles for entry in entries)
+        found["notes"] = _once_each(*(entry.notes for entry in entries), self._notes)
+        found["warnings"] = _once_each(self._doubts, *(entry.warnings for entry in entries))
+        agreed = {
+            name: value
+            for name, value in entries[0].settled.items()
+            if all(entry.settled.get(name) == value for entry in entries)
+        }
+        has_plane = {"Y", "X"} <= set(layout.letters)
+        axes = {"axes": layout.letters if has_plane else None, "channel_axis": layout.channel_axis}
+        return found | {"settings": blank.settings | axes | agreed}
+
+
+def _merged(rows: list[list[Any]], batch: tuple[int, ...]) -> Any:
+    """From a row for each member: one value if all agree, or else nested lists."""
+    first = rows[0][0]
+    if all(value == first for row in rows for value in row):
+        return first
+    channels_agree = all(value == row[0] for row in rows for value in row)
+    items = [row[0] for row in rows] if channels_agree else rows
+    for length in reversed(batch):
+        items = [items[at : at + length] for at in range(0, len(items), length)]
+    return items[0]
+
+
+def _once_each(*groups: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(text for group in groups for text in group))
+
+
+def _too_little_noise(measured: float) -> str:
+    return (
+        f"the stated noise is far below the {measured:.2g} that the picture shows, so noise "
+        "will be amplified; give it in the image's own units, or as a share such as 1%"
+    )

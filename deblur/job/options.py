@@ -1,0 +1,313 @@
+"""The options of `restore`, listed once.
+
+The signatures, the docstring, the checks, the flags and the report's `settings` are all made from
+`Options`. It imports no NumPy, so that `deblur --help` is quick.
+"""
+
+import inspect
+import math
+import os
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    Protocol,
+    TypeAlias,
+    TypedDict,
+    TypeVar,
+    cast,
+    get_args,
+)
+
+from deblur.errors import InputError, check_choice, check_count, check_finite, check_positive
+from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
+from deblur.methods import METHODS, MethodName
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
+AUTO = "auto"
+UNCHANGED = "none"  # the method that leaves a picture as it is
+
+
+class HasArray(Protocol):
+    """An array of NumPy, CuPy, Dask, xarray or PyTorch; a `Picture`; or a `PsfEstimate`."""
+
+    def __array__(self) -> Any: ...
+
+
+Values: TypeAlias = HasArray | Sequence[Any]
+PsfLike: TypeAlias = Values | str | os.PathLike[str]
+Progress: TypeAlias = Callable[[int, int], object]
+Precond = Literal["auto", "none", "C1", "C2", "C3", "M1", "M2", "M3", "M4", "flip", "adjoint"]
+Boundary = Literal["auto", "reflect", "periodic", "zero", "nearest", "antireflect"]
+KpRule = Literal["auto", "singular", "subdiagonal"]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Flag(NamedTuple):
+    """How an option is typed on the command line."""
+
+    metavar: str | None
+    kind: object  # of its value: `float`, `int`, `str`, `bool`, or `int | str`
+
+
+class Option(NamedTuple):
+    help: str
+    default: object = None
+    check: Callable[[str, Any], object] | None = None  # of (name, value); returns the value to use
+    flag: Flag | None = None
+    selects: MethodName | None = None  # for an option of only some methods, the one `auto` takes
+
+
+def _one_of(names: Iterable[str]) -> Callable[[str, object], str]:
+    return partial(check_choice, choices=[AUTO, *names])
+
+
+def _check_precond(name: str, value: object) -> str:
+    return check_choice(name, value or "none", [AUTO, *PRECONDITIONERS])
+
+
+def _check_kp(name: str, value: object) -> int | str:
+    return (
+        check_choice(name, value, KP_RULES) if isinstance(value, str) else check_count(name, value)
+    )
+
+
+def _check_noise(name: str, value: object) -> float | str:
+    """`StatedNoise` reads a text."""
+    return value if isinstance(value, str) else check_positive(name, value, or_zero=True)
+
+
+def _check_saturation(name: str, value: object) -> float:
+    """JSON has no infinity, so a report's settings spell it."""
+    return math.inf if value in (math.inf, "inf") else check_finite(name, value)
+
+
+def _check_function(name: str, value: object, of: str) -> object:
+    if not callable(value):
+        raise InputError(f"{name} must be a function of ({of}); got {value!r}")
+    return value
+
+
+def _check_size(name: str, value: object) -> float:
+    """A number of bytes, or a text such as `2GiB`, `1.5 GB` or `500M`."""
+    if not isinstance(value, str):
+        return check_positive(name, value)
+    match = re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*([kmgt]?)(i?b?)\s*", value.lower())
+    if not match:
+        raise InputError(f"{name} must be a size such as 2GiB or 500MB; got {value!r}")
+    number, prefix, unit = match.groups()
+    base = 1000 if unit == "b" else 1024
+    return check_positive(name, float(number) * base ** ["", "k", "m", "g", "t"].index(prefix))
+
+
+class Options(TypedDict, total=False):
+    method: Annotated[
+        Literal["auto", "none"] | MethodName,
+        Option(
+            f"auto, {', '.join(METHODS)}; or none, which leaves the picture as it is.",
+            AUTO,
+            _one_of([*METHODS, UNCHANGED]),
+            Flag("NAME", str),
+        ),
+    ]
+    precond: Annotated[
+        Precond | None,
+        Option(
+            f"For the Krylov methods: auto, {', '.join(PRECONDITIONERS)}.",
+            AUTO,
+            _check_precond,
+            Flag("NAME", str),
+            selects="tsvd",
+        ),
+    ]
+    boundary: Annotated[
+        Boundary,
+        Option(
+            "auto assumes nothing beyond the border. reflect and periodic are taken literally, "
+            "and so are zero, nearest and antireflect, by the Krylov methods.",
+            AUTO,
+            _one_of(get_args(Boundary)),
+            Flag("RULE", str),
+        ),
+    ]
+    noise: Annotated[
+        float | str | None,
+        Option(
+            "A standard deviation in the picture's units, a share such as 1%, or poisson.",
+            check=_check_noise,
+            flag=Flag("LEVEL", str),
+        ),
+    ]
+    strength: Annotated[
+        float, Option("Above 1 smoother, below 1 sharper.", 1, check_positive, Flag("X", float))
+    ]
+    iterations: Annotated[
+        int | None, Option("The solver's steps.", check=check_count, flag=Flag("N", int))
+    ]
+    kp: Annotated[
+        int | KpRule | None,
+        Option(
+            f"The Arnoldi steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.",
+            check=_check_kp,
+            flag=Flag("N", int | str),
+            selects="tsvd",
+        ),
+    ]
+    damping: Annotated[
+        float | None,
+        Option(
+            "For C1 to C3. By default it is fitted to the noise.",
+            check=partial(check_positive, or_zero=True),
+            flag=Flag("X", float),
+            selects="tsvd",
+        ),
+    ]
+    seed: Annotated[
+        int | None,
+        Option("For C3.", check=partial(check_count, least=0), flag=Flag("N", int), selects="tsvd"),
+    ]
+    gain: Annotated[
+        float | None,
+        Option(
+            "For rl: the picture's units for one photon.",
+            check=check_positive,
+            flag=Flag("X", float),
+            selects="rl",
+        ),
+    ]
+    background: Annotated[
+        float | None,
+        Option(
+            "For rl: an offset that the blur did not touch.",
+            check=check_finite,
+            flag=Flag("X", float),
+            selects="rl",
+        ),
+    ]
+    mask: Annotated[
+        Values | None,
+        Option(
+            "True where a pixel is to be ignored. NaN and infinite pixels always are.",
+        ),
+    ]
+    saturation: Annotated[
+        float | None,
+        Option(
+            "The level at which the sensor clips; inf if it does not.",
+            check=_check_saturation,
+            flag=Flag("X", float),
+        ),
+    ]
+    psf_clean: Annotated[
+        bool,
+        Option(
+            "Remove a measured PSF's floor, and recentre it.",
+            False,
+            lambda _, value: bool(value),
+            Flag(None, bool),
+        ),
+    ]
+    axes: Annotated[
+        str | None,
+        Option(
+            "A letter for each axis, such as ZCYX, in place of the picture's own names.",
+            flag=Flag("LETTERS", str),
+        ),
+    ]
+    channel_axis: Annotated[
+        int | Literal["auto"] | None,
+        Option(
+            "An axis, or none. auto follows the axes' names, or takes a last axis of 3 or 4.",
+            AUTO,
+            flag=Flag("AXIS", int | str),
+        ),
+    ]
+    device: Annotated[
+        str,
+        Option("auto, cpu, cuda or cuda:N.", AUTO, lambda _, value: str(value), Flag("NAME", str)),
+    ]
+    dtype: Annotated[
+        "DTypeLike | None",
+        Option(
+            "Compute in float32 or float64. By default the latter is only for float64 input.",
+            flag=Flag("TYPE", str),
+        ),
+    ]
+    tile: Annotated[
+        int | None,
+        Option(
+            "Work in tiles of this side, not counting their halo.",
+            check=partial(check_count, least=8),
+            flag=Flag("N", int),
+        ),
+    ]
+    max_memory: Annotated[
+        float | str | None,
+        Option(
+            "Work in tiles above this many bytes, or a size such as 2GiB.",
+            check=_check_size,
+            flag=Flag("SIZE", str),
+        ),
+    ]
+    threads: Annotated[
+        int | None, Option("The most CPU threads.", check=check_count, flag=Flag("N", int))
+    ]
+    denoiser: Annotated[
+        Callable[[Any, float], Any] | None,
+        Option(
+            "denoiser(image, sigma) takes the place of the polish's own. It gets one padded "
+            "picture, channels last, scaled to about [0, 1].",
+            check=partial(_check_function, of="image, sigma"),
+            selects="photo",
+        ),
+    ]
+    progress: Annotated[
+        Progress | None,
+        Option(
+            "Called as progress(done, total). An exception from it cancels the run.",
+            check=partial(_check_function, of="done, total"),
+        ),
+    ]
+
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in Options.__annotations__.items()
+}
+
+
+def checked(given: Mapping[str, object]) -> Options:
+    """Every option, with the defaults filled in and names spelled as in the tables."""
+    for name in given:
+        if name not in OPTIONS:
+            raise TypeError(f"restore() got an unexpected keyword argument {name!r}")
+    values = {}
+    for name, option in OPTIONS.items():
+        value = given.get(name, option.default)
+        is_left_out = value is None and option.default is None
+        values[name] = option.check(name, value) if option.check and not is_left_out else value
+    return cast(Options, values)
+
+
+def showing_options(function: Function) -> Function:
+    """Spell out `**options` for `help` and `inspect`, in the signature and in the docstring."""
+    signature = inspect.signature(function)
+    *named, _ = signature.parameters.values()
+    for name, option in OPTIONS.items():
+        hint, kind = Options.__annotations__[name].__origin__, inspect.Parameter.KEYWORD_ONLY
+        named.append(inspect.Parameter(name, kind, default=option.default, annotation=hint))
+    vars(function)["__signature__"] = signature.replace(parameters=named)
+    lines = (
+        textwrap.fill(f"{name}: {option.help}", 90, subsequent_indent=" " * 4)
+        for name, option in OPTIONS.items()
+    )
+    listing = textwrap.indent("\n".join(lines), " " * 4).lstrip()
+    function.__doc__ = (inspect.getdoc(function) or "").replace("**options", listing)
+    return function

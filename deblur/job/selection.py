@@ -1,0 +1,63 @@
+"""Which method the options ask for, and whether it can use them all."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from deblur.errors import InputError
+from deblur.job.options import AUTO, OPTIONS, UNCHANGED
+from deblur.methods import METHODS, auto, method_named
+from deblur.methods.base import Method
+from deblur.sensor.noise import StatedNoise
+
+AS_ASKED = "as the options ask"  # the reason for a method that `auto` did not pick
+
+
+def asked_method(options: Mapping[str, Any]) -> str:
+    """For checked options. Under `auto`, an option of only some methods selects one of them."""
+    method, boundary, cause = options["method"], options["boundary"], ""
+    poisson = StatedNoise.of(options["noise"]).poisson
+    if method == UNCHANGED:
+        return UNCHANGED
+    special = {
+        name: option.selects
+        for name, option in OPTIONS.items()
+        if option.selects and options[name] not in (None, AUTO)
+    }
+    if method == AUTO and special:
+        first = next(iter(special))
+        method, cause = special[first], f", which {first} selects"
+    elif method == AUTO and poisson:
+        method = auto.FOR_PHOTONS
+
+    for possible in auto.candidates(ndim=2) if method == AUTO else [method]:
+        kind = method_named(possible)
+        unusable = [name for name in special if name not in kind.options()]
+        if unusable:
+            raise InputError(
+                f"{unusable[0]} is of no use to method {method}{cause}; "
+                f"it is for {', '.join(takers_of(unusable[0]))}"
+            )
+        if poisson and not kind.counts_photons:
+            users = ", ".join(name for name in METHODS if method_named(name).counts_photons)
+            raise InputError(
+                f"noise='poisson' is of no use to method {method}{cause}; it is for {users}"
+            )
+        if boundary not in kind.boundaries:
+            users = ", ".join(name for name in METHODS if boundary in method_named(name).boundaries)
+            raise InputError(
+                f"boundary {boundary} is for the methods {users}; "
+                f"method {method} takes {', '.join(kind.boundaries)}"
+            )
+        built(possible, options)  # which checks its own options against each other
+    return str(method)
+
+
+def built(name: str, options: Mapping[str, Any]) -> Method[Any]:
+    """The method, set up with the options that it takes."""
+    kind = method_named(name)
+    return kind(**{option: options[option] for option in kind.options()})
+
+
+def takers_of(option: str) -> list[str]:
+    """The methods that take this option."""
+    return [name for name in METHODS if option in method_named(name).options()]

@@ -1,0 +1,107 @@
+"""What every method offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from deblur.backend import Array
+from deblur.members import PerMember
+from deblur.report import Details
+from deblur.sensor.observation import Observation
+from deblur.sensor.survey import Survey
+from deblur.variational.domain import BOUNDARIES
+from deblur.windows import Shape
+
+# A border's harm has mostly faded three reaches of the PSF and a few DCT blocks away from it.
+_HALO_REACHES = 3
+_HALO_MARGINS = (8, 24, 24)  # along z, y and x; stacks have few slices to spare
+_REACH_SHARE = 0.95  # of the PSF's light; faint wings would make the halo huge, and do little
+
+
+@dataclass(frozen=True)
+class Prepared(PerMember):
+    """What a method settles once for whole pictures. A method adds its own fields to these."""
+
+    noise: np.ndarray  # that it works with: (members, channels), in units of the contrast
+
+
+class Replay(Protocol):
+    """A way to go through one channel's steps again, once its result is settled."""
+
+    @property
+    def steps(self) -> np.ndarray:
+        """How many each member took."""
+
+    @property
+    def target(self) -> np.ndarray:
+        """The residual that each member aimed at."""
+
+    def run(self, see: Callable[[Array], object] | None) -> np.ndarray:
+        """The residuals before any step and after each. `see` is handed the pictures as well."""
+
+
+class Outcome(NamedTuple):
+    """A method's result for one observation."""
+
+    image: Array  # shaped and scaled like the observation's data
+    details: list[list[Details]]  # for each member and channel
+    least: np.ndarray | None = None  # a bound in the picture's units, which rounding must not cross
+    replays: tuple[Replay, ...] = ()  # for each channel
+
+
+Own = TypeVar("Own", bound=Prepared)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC, Generic[Own]):
+    """A way to restore pictures. Its fields are the options of `restore` that it takes."""
+
+    name: ClassVar[str]
+    boundaries: ClassVar[tuple[str, ...]] = BOUNDARIES
+    counts_photons: ClassVar[bool] = False  # whether it takes noise="poisson"
+
+    boundary: str = "auto"
+    iterations: int | None = None
+
+    @classmethod
+    def options(cls) -> set[str]:
+        return {field.name for field in fields(cls)}
+
+    def settled(self) -> dict[str, object]:
+        """The options that name this method, with nothing left to `auto`."""
+        return {"method": self.name}
+
+    def halo(self, psfs: np.ndarray) -> Shape:
+        """How far around a part of the picture the method must see, along each axis."""
+        margins = _HALO_MARGINS[1 - psfs.ndim :]
+        return tuple(
+            margin + _HALO_REACHES * _reach(psfs, axis)
+            for axis, margin in enumerate(margins, start=1)
+        )
+
+    def foreseen(self, prepared: Own) -> Details:
+        """What can be reported before any run."""
+        return Details()
+
+    @abstractmethod
+    def memory(self, window: Shape, taps: Shape, channels: int) -> int:
+        """The most values that it holds at once, for one member and a PSF of shape `taps`."""
+
+    @abstractmethod
+    def prepare(self, survey: Survey) -> Own:
+        """Measure and decide all that must not differ from one window of a picture to the next."""
+
+    @abstractmethod
+    def run(self, seen: Observation, prepared: Own, strength: float) -> Outcome:
+        """Restore one window of some members."""
+
+
+def _reach(psfs: np.ndarray, axis: int) -> int:
+    """The distance from the centre along `axis` that holds most of the light."""
+    taps = psfs.shape[axis]
+    light = np.moveaxis(psfs, axis, 0).reshape(taps, -1).sum(axis=1)
+    within = np.bincount(abs(np.arange(taps) - taps // 2), light).cumsum()
+    return int(np.argmax(within >= _REACH_SHARE * within[-1]))

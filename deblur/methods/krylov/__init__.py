@@ -1,0 +1,1 @@
+"""What the five Krylov methods share: the paper's solvers, made to work on real pictures."""

@@ -1,0 +1,110 @@
+"""A picture as a linear system that the paper's methods can solve."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.krylov.catalog import PRECONDITIONERS, LowRank
+from deblur.krylov.preconditioners import Tuning, without_wrapping
+from deblur.krylov.solve import preconditioner
+from deblur.operators.asymmetry import asymmetry
+from deblur.operators.base import Flip, Operator, Product
+from deblur.operators.blur import Blur
+from deblur.sensor.observation import Observation
+from deblur.variational.data_term import DataTerm
+from deblur.variational.domain import Domain
+from deblur.variational.wiener import wiener
+from deblur.windows import Shape
+
+# Free pixels between the far edges of the scene. With fewer, one edge's ghosts reach the other.
+_GAP = 64
+_LARGE = 4096  # from this side on, a blur's asymmetry no longer depends on the picture's size
+
+
+def domain_for(shape: Shape, taps: Shape, boundary: str) -> Domain:
+    """The pilot's grid. It assumes nothing beyond the border, unless the picture is periodic."""
+    return Domain.around(shape, taps, "periodic" if boundary == "periodic" else "auto", _GAP)
+
+
+def blur_for(psf: np.ndarray, shape: Shape, boundary: str) -> Blur:
+    """A, for a picture of this shape.
+
+    No boundary rule is true of a real picture. So under `auto` the pilot's blur continues the data
+    onto its own grid, and there the periodic rule holds.
+    """
+    if boundary == "auto":
+        return Blur(psf, domain_for(shape, psf.shape, boundary).shape, "periodic")
+    return Blur(psf, shape, boundary)
+
+
+def lopsidedness(psf: np.ndarray, shape: Shape, boundary: str) -> float:
+    """The asymmetry of A."""
+    return asymmetry(blur_for(psf, tuple(min(n, _LARGE) for n in shape), boundary))
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A x = b for one channel. Each vector has a row for each member, and lacks the mean."""
+
+    blur: Blur
+    b: Array
+    pilot: Array  # the scene as a quick quadratic fit has it
+    misfit: np.ndarray  # the norm of what that fit leaves of the data
+    noisy: np.ndarray  # how many entries of b were measured, and so hold noise
+    mean: Array
+    shape: tuple[int, ...]  # of the picture, which may be only a corner of the scene
+    backwards: bool = False  # whether x holds the scene's pixels from the last to the first
+
+    @classmethod
+    def of(cls, seen: Observation, weight: np.ndarray, boundary: str) -> "Posed":
+        """The pilot, fitted with this `weight`, fills in whatever was not measured."""
+        backend, blur = backend_of(seen.data), blur_for(seen.psfs[0], seen.space, boundary)
+        term = DataTerm.of(seen, domain_for(seen.space, seen.taps, boundary), eased=True)
+        scene, blurred = wiener(term, weight)
+        measured = (term.weights > 0) & ~term.bounds
+
+        def rows(x: Array) -> Array:
+            return backend.asarray(x[(..., *map(slice, blur.image_shape))]).reshape(len(x), -1)
+
+        b = rows(backend.xp.where(measured, term.data, blurred))
+        del term  # the rest makes several more arrays
+        misfit = backend.to_host(backend.norms(b - rows(blurred)))
+        noisy = backend.to_host(rows(measured).sum(axis=1))
+        # A blur of sum 1 keeps the mean, which would otherwise take up the first Krylov vector.
+        mean = b.mean(axis=1, keepdims=True)
+        if boundary == "zero":  # the one rule under which it does not
+            mean[...] = 0
+        return cls(blur, b - mean, rows(scene) - mean, misfit, noisy, mean, seen.space)
+
+    def flipped(self) -> "Posed":
+        """With the unknowns numbered backwards, which makes any periodic blur symmetric."""
+        return replace(self, backwards=True)
+
+    @property
+    def A(self) -> Operator:
+        return Product(self.blur, Flip(self.blur.image_shape)) if self.backwards else self.blur
+
+    def scene(self, x: Array) -> Array:
+        """A solution of A x = b, with its pixels in the order of the pilot's."""
+        return Flip(self.blur.image_shape).apply(x) if self.backwards else x
+
+    def preconditioner(self, name: str, tuning: Tuning) -> Operator | LowRank | None:
+        if not PRECONDITIONERS[name].circulant:
+            return preconditioner(name, self.A, self.b, tuning)
+        if self.blur.boundary == "periodic":  # then the blur is its own C1, C2 and C3
+            return preconditioner("C1", self.blur, self.b, tuning)
+        return without_wrapping(name, self.blur, self.b, tuning)
+
+    def picture(self, scene: Array) -> Array:
+        """With the mean, and cut to the picture: (members, *shape)."""
+        return self._cut(scene + self.mean)
+
+    def from_pilot(self, scene: Array) -> np.ndarray:
+        """Each member's distance from the pilot, within the picture."""
+        backend = backend_of(scene)
+        gap = backend.asarray(self._cut(scene - self.pilot)).reshape(len(scene), -1)
+        return backend.to_host(backend.norms(gap))
+
+    def _cut(self, rows: Array) -> Array:
+        return rows.reshape(len(rows), *self.blur.image_shape)[(..., *map(slice, self.shape))]

@@ -1,0 +1,139 @@
+"""`method="rl"`: Richardson-Lucy above a background, for as many steps as predict best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.backend import per_member
+from deblur.members import runs_of
+from deblur.methods.base import Method, Outcome, Prepared
+from deblur.report import Details
+from deblur.sensor.levels import scaled_pair_means
+from deblur.sensor.noise import Noise
+from deblur.sensor.observation import Observation
+from deblur.sensor.patches import patch_spans, patch_windows
+from deblur.sensor.survey import Survey
+from deblur.variational import rl
+from deblur.variational.data_term import DataTerm
+from deblur.variational.domain import Domain
+from deblur.windows import Shape, Window, busiest_window, whole
+
+_ARRAYS = 14  # of the grid's size; the tests hold this against the measured peak
+_EMPTY = 0.2  # with its median this close to its darkest parts, a picture shows its background
+_BELOW_ZERO = 3  # in σ; darkest parts that far below zero are no noise, but a negative background
+# The part on which the steps are counted, by the number of axes: about a tenth of a large frame.
+_TRIAL_SIDES = {1: (1 << 17,), 2: (512, 512), 3: (64, 128, 128)}
+_STACK_STEPS = 0.72  # tuned; of those that predict best. Along z, noise grows where no datum sees
+
+
+@dataclass(frozen=True)
+class PreparedRl(Prepared):
+    """Arrays are (members, channels)."""
+
+    steps: np.ndarray  # at strength 1, and not yet rounded
+    background: np.ndarray  # in units of the contrast
+    stored_background: np.ndarray  # the same in the picture's units
+    gain: np.ndarray  # the picture's units for one photon
+
+
+@dataclass(frozen=True, kw_only=True)
+class RichardsonLucy(Method[PreparedRl]):
+    name = "rl"
+    counts_photons = True
+
+    gain: float | None = None
+    background: float | None = None
+
+    def memory(self, window: Shape, taps: Shape, channels: int) -> int:
+        return _ARRAYS * channels * Domain.around(window, taps, self.boundary).size
+
+    def prepare(self, survey: Survey) -> PreparedRl:
+        black, contrast = survey.levels.black[:, None], survey.levels.contrast[:, None]
+        means = scaled_pair_means(survey.source.sample, survey.levels)
+        background = self._background(survey, means)
+        signal = np.maximum(means.mean(axis=2) - background, 1e-12)
+
+        noise, noise_is_known = survey.noise.total, survey.noise_is_stated
+        if self.gain is not None and not noise_is_known:
+            photon_noise = np.sqrt(self.gain / contrast * signal)
+            noise, noise_is_known = Noise.stated_as(photon_noise).total, True
+        gain = np.full(noise.shape, self.gain) if self.gain else contrast * noise**2 / signal
+
+        if self.iterations:
+            steps = np.full(noise.shape, self.iterations)
+        else:
+            most = _most_steps(survey, noise if noise_is_known else None)
+            steps = self._best_steps(survey, background, noise, most)
+
+        stored = black + contrast * background
+        stored[abs(stored) <= 1e-9 * abs(black)] = 0  # a zero that went through the scaling
+        return PreparedRl(noise, steps, background, stored, gain)
+
+    def run(self, seen: Observation, prepared: PreparedRl, strength: float) -> Outcome:
+        counts = self._counts(seen, prepared.background)
+        steps = np.maximum(np.rint(prepared.steps / strength), 1).astype(int)
+        scene = rl.richardson_lucy(counts, prepared.noise, steps)
+        image = scene[counts.domain.inside] + per_member(prepared.background, scene)
+
+        def details(member: int, channel: int) -> Details:
+            return Details(
+                stop="iterations" if self.iterations else "validation",
+                steps=steps.item(member, channel),
+                gain=prepared.gain.item(member, channel),
+                background=prepared.stored_background.item(member, channel),
+            )
+
+        table = [[details(m, c) for c in range(seen.channels)] for m in range(len(steps))]
+        return Outcome(image, table, least=prepared.stored_background)
+
+    def _background(self, survey: Survey, means: np.ndarray) -> np.ndarray:
+        """The least that the scene can be: its darkest parts if they are a floor, or else zero."""
+        contrast = survey.levels.contrast[:, None]
+        zero = -survey.levels.black[:, None] / contrast
+        if self.background is not None:
+            return np.ones(means.shape[:2]) * (zero + self.background / contrast)
+        darkest, median = np.percentile(means, [1, 50], axis=2)
+        mostly_empty = (median - darkest < _EMPTY) & (darkest > zero)
+        negative = darkest < zero - _BELOW_ZERO * survey.measured.total
+        return np.where(mostly_empty | negative, darkest, zero)
+
+    def _best_steps(
+        self, survey: Survey, background: np.ndarray, noise: np.ndarray, most: np.ndarray
+    ) -> np.ndarray:
+        steps = np.empty(most.shape)
+        for window, members in runs_of(self._trial_windows(survey)):
+            counts = self._counts(survey.of_members(members).observe(window), background[members])
+            steps[members] = rl.best_steps(counts, noise[members], most[members])
+        is_stack = len(survey.source.space) == 3 and counts.domain.shape[0] > 1
+        return steps * _STACK_STEPS if is_stack else steps
+
+    def _trial_windows(self, survey: Survey) -> list[Window]:
+        """For each member, a window around the patch with the most contrast."""
+        source, taps = survey.source, survey.psfs.shape[1:]
+        shape, sides = source.space, _TRIAL_SIDES[len(source.space)]
+        if self.boundary == "periodic" or np.less_equal(shape, sides).all():
+            return [whole(shape)] * len(source.frames)
+        space = tuple(range(-len(shape), 0))
+        patches = (survey.observe(window).data for window in patch_windows(shape, taps))
+        spreads = source.backend.xp.stack([patch.std(axis=space).sum(axis=1) for patch in patches])
+        spans = patch_spans(shape, taps)
+        centres = [np.array([(span.start + span.stop) // 2 for span in axis]) for axis in spans]
+        merits = source.backend.to_host(spreads).T.reshape(-1, *map(len, spans))
+        return [busiest_window(merit, centres, sides, shape) for merit in merits]
+
+    def _counts(self, seen: Observation, background: np.ndarray) -> DataTerm:
+        """The counts above the background. With no prior, the grid needs no gap."""
+        term = DataTerm.of(seen, Domain.around(seen.space, seen.taps, self.boundary, gap=0))
+        return term.minus(per_member(background, seen.data))
+
+
+def _most_steps(survey: Survey, noise: np.ndarray | None) -> np.ndarray:
+    """A bound for each member and channel, from its spectrum and any noise that is known."""
+    bounds = [
+        rl.most_steps(spectrum, None if noise is None else noise[:, channel])
+        for channel, spectrum in enumerate(survey.spectra)
+    ]
+    return np.column_stack(bounds)
+
+
+METHOD = RichardsonLucy

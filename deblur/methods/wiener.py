@@ -1,0 +1,43 @@
+"""`method="wiener"`: least squares with a penalty on the gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.methods.base import Method, Outcome, Prepared
+from deblur.report import Details
+from deblur.sensor.observation import Observation
+from deblur.sensor.survey import Survey
+from deblur.variational import wiener
+from deblur.variational.data_term import DataTerm
+from deblur.variational.domain import Domain
+from deblur.windows import Shape
+
+_ARRAYS = 14  # of the grid's size; the tests hold this against the measured peak
+
+
+@dataclass(frozen=True)
+class PreparedWiener(Prepared):
+    weight: np.ndarray  # of the penalty, for each member
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiener(Method[PreparedWiener]):
+    name = "wiener"
+
+    def memory(self, window: Shape, taps: Shape, channels: int) -> int:
+        return _ARRAYS * channels * Domain.around(window, taps, self.boundary).size
+
+    def prepare(self, survey: Survey) -> PreparedWiener:
+        noise = survey.noise.total
+        return PreparedWiener(noise, wiener.best_weight(survey.spectra, noise))
+
+    def run(self, seen: Observation, prepared: PreparedWiener, strength: float) -> Outcome:
+        domain = Domain.around(seen.space, seen.taps, self.boundary)
+        weights, steps = prepared.weight * strength**2, self.iterations or wiener.STEPS
+        scene, _ = wiener.wiener(DataTerm.of(seen, domain), weights, steps)
+        details = [Details("iterations", steps, parameter=weight) for weight in weights.tolist()]
+        return Outcome(scene[domain.inside], [[one] * seen.channels for one in details])
+
+
+METHOD = Wiener

@@ -1,1 +1,0 @@
-"""`restore`: from a caller's picture to a checked problem, through a method, and back."""

@@ -1,0 +1,36 @@
+"""The PSFs of a picture's channels as one array, ready for a method."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from deblur.errors import InputError
+from deblur.psf import measured
+
+
+def stacked(
+    psfs: list[np.ndarray], picture: Sequence[int], clean: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Cut, normalized and brought to one size; and any doubts about them.
+
+    The first axis has one PSF if they are all the same.
+    """
+    swapped = np.greater(measured.trimmed(psfs[0]).shape, picture).all()
+    if clean:
+        psfs = [measured.cleaned(taps) if taps.any() else taps for taps in psfs]
+    psfs = [measured.normalized(taps) for taps in psfs]
+    doubts = [] if clean else [doubt for taps in psfs for doubt in measured.doubts(taps)]
+    if swapped:
+        doubts.append("the PSF is larger than the picture; are the two swapped?")
+
+    psfs = [measured.trimmed(taps, picture) for taps in psfs]
+    if not all(taps.any() for taps in psfs):
+        raise InputError("psf has all its light farther from its centre than the picture is wide")
+    common = np.max([taps.shape for taps in psfs], axis=0)
+    stack = np.array([_centred(measured.normalized(taps), common) for taps in psfs])
+    return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
+
+
+def _centred(psf: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    before = shape // 2 - np.array(psf.shape) // 2
+    return np.pad(psf, list(zip(before, shape - psf.shape - before, strict=True)))

@@ -1,0 +1,51 @@
+"""The power spectrum of tapered patches (Welch, 1967), and a PSF as that spectrum sees it."""
+
+from functools import reduce
+
+import numpy as np
+from scipy import fft, sparse
+
+from deblur.backend import Array, backend_of
+
+
+def hann(n: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+
+
+def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:
+    """The mean power of each member's patches at the chosen entries of the half spectrum."""
+    backend, axes = backend_of(patches), tuple(range(2, patches.ndim))
+    taper = reduce(np.multiply, np.ix_(*(t / np.linalg.norm(t) for t in tapers)))
+    window = backend.asarray(taper, patches.dtype)
+    mean = (patches * window).sum(axis=axes, keepdims=True) / float(taper.sum())
+    spectra = backend.rfft((patches - mean) * window, len(tapers)).reshape(*patches.shape[:2], -1)
+    power = (abs(spectra) ** 2).mean(axis=1)[:, backend.asarray(chosen)]
+    return backend.to_host(power).astype(float)
+
+
+def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
+    """|K|² as a tapered periodogram sees it, with its zeros partly filled in.
+
+    That is the spectrum of the PSF's autocorrelation, times the taper's own.
+    """
+    size = [fft.next_fast_len(2 * taps - 1, real=True) for taps in psf.shape]
+    lags = fft.irfftn(abs(fft.rfftn(psf.astype(float), size)) ** 2, size)
+    for axis, (taper, taps) in enumerate(zip(tapers, psf.shape, strict=True)):
+        moved = np.moveaxis(lags, axis, 0)
+        wrapped = _onto_patch(taper, taps, size[axis]) @ moved.reshape(len(moved), -1)
+        lags = np.moveaxis(wrapped.reshape(-1, *moved.shape[1:]), 0, axis)
+    return np.maximum(fft.rfftn(lags).real, 1e-14)
+
+
+def _onto_patch(taper: np.ndarray, taps: int, length: int) -> sparse.csr_array:
+    """Wraps `length` lags onto a patch, each weighted by the taper's overlap with itself."""
+    side, reach = len(taper), min(taps, len(taper))
+    lags = np.arange(1 - reach, reach)
+    overlap = np.array([taper[abs(lag) :] @ taper[: side - abs(lag)] for lag in lags])
+    places = lags % side, lags % length
+    return sparse.csr_array((overlap / (taper @ taper), places), (side, length))
+
+
+def direction_terms(turn: np.ndarray) -> list[np.ndarray]:
+    """Terms that let a scene's spectrum vary with the direction. `turn` is twice its angle."""
+    return [wave(k * turn) for k in (1, 2) for wave in (np.cos, np.sin)]

@@ -1,0 +1,111 @@
+"""How much memory a job may use, and how it is divided to stay within that."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from deblur.backend import Backend
+from deblur.backend.memory import in_words
+from deblur.errors import InputError
+from deblur.job.job import Job
+from deblur.job.options import Options
+from deblur.methods.base import Method
+from deblur.tiling.tiles import Tiling
+from deblur.windows import Window
+
+_SHARE_OF_FREE = 0.6  # leaves room for the result, the FFT's own buffers and other programs
+_MOST_SHARERS = 3  # of the usual budget; more tiles side by side get more, or they would be tiny
+_TOLERABLE_OVERHEAD = 1.5  # of tiles that only serve to save memory which is free
+_WASTEFUL_OVERHEAD = 3  # is worth a warning
+
+_log = logging.getLogger(__name__)
+
+
+class Division(NamedTuple):
+    tiling: Tiling
+    together: int  # how many members to take at once
+    settled: dict[str, object]  # the option that gives the same tiles, whatever memory is free
+
+    @property
+    def warning(self) -> str | None:
+        if self.tiling.overhead <= _WASTEFUL_OVERHEAD:
+            return None
+        return (
+            f"the halo {self.tiling.halo} that this PSF needs dwarfs the tiles, which makes "
+            f"{self.tiling.overhead:.0f} times the work; allow larger tiles or more memory"
+        )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What the device had free when the job was set up, and the options `max_memory` and `tile`.
+
+    `sharers` tiles run side by side.
+    """
+
+    backend: Backend
+    free: int
+    stated: float | None
+    side: int | None
+    sharers: int
+
+    @classmethod
+    def of(cls, backend: Backend, options: Options, sharers: int) -> "Budget":
+        stated = None if options["max_memory"] is None else float(options["max_memory"])
+        return cls(backend, backend.free_bytes(), stated, options["tile"], sharers)
+
+    @property
+    def most(self) -> float:
+        """For one tile."""
+        return (self.stated or _SHARE_OF_FREE * self.free) / self.sharers
+
+    @property
+    def usual(self) -> float:
+        """For one tile. More would not make the device any faster."""
+        if self.stated:
+            return self.most
+        return min(self.most, self.backend.enough_bytes / min(self.sharers, _MOST_SHARERS))
+
+    def divide(self, job: Job, methods: Collection[Method[Any]], region: Window) -> Division:
+        """For this region of the job's picture, such that any of these methods can run."""
+        single = Tiling.single(job.layout.space, region, job.halo(methods))
+
+        def within(limit: float) -> Tiling:
+            return single.refined_until(lambda window: job.bytes_for(window, methods) <= limit)
+
+        limit = self.usual
+        if self.side is not None:
+            tiling = single.with_side(self.side)
+        else:
+            tiling = within(limit)
+            if tiling.overhead > _TOLERABLE_OVERHEAD or job.is_periodic:
+                limit = self.most
+                tiling = within(limit)
+        needed = job.bytes_for(tiling.window_shape, methods)
+        self._check(job, tiling, needed)
+        _log.debug(
+            "tiles: %d of at most %s with the halo %s, which takes %s of the %s allowed",
+            len(tiling),
+            tiling.window_shape,
+            tiling.halo,
+            in_words(needed),
+            in_words(limit),
+        )
+        settled: dict[str, object] = {}
+        if self.side is None and self.stated is None and (len(tiling) > 1 or needed > self.usual):
+            settled["max_memory"] = float(self.sharers * max(limit, needed))
+        return Division(tiling, max(int(self.usual // needed), 1), settled)
+
+    def _check(self, job: Job, tiling: Tiling, needed: int) -> None:
+        if len(tiling) > 1 and job.is_periodic:
+            raise InputError(
+                "boundary periodic joins the picture's far edges, so it cannot be tiled"
+            )
+        allowed = min(self.stated or self.free, self.free)
+        if needed > allowed:
+            raise InputError(
+                f"this job needs {in_words(needed)} for a tile of {tiling.window_shape} with its "
+                f"halo, but {in_words(allowed)} may be used on {self.backend.name}; "
+                "allow more memory, or use a smaller tile or PSF"
+            )

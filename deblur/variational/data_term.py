@@ -1,0 +1,125 @@
+"""What the data ask of a scene x: that Σ weight · (Kx - datum)² be small."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from deblur.backend import Array, Backend, backend_of, per_member
+from deblur.sensor.observation import Observation
+from deblur.variational.domain import Domain
+from deblur.variational.periodic import PeriodicBlur
+
+RELAXATION = 1.7  # of every ADMM step; Boyd and others (2011) advise 1.5 to 1.8
+
+
+class Solver(Protocol):
+    """Solves (KᵀK + P) x = Kᵀu + pull, for one blur K and one penalty P."""
+
+    def scene(self, u: Array, pull: Array | None = None) -> Array: ...
+
+    def scene_and_blur(self, u: Array, pull: Array | None = None) -> tuple[Array, Array]:
+        """x and Kx, which may be cheaper together."""
+
+
+class SceneBlur(Protocol):
+    """All that the solvers need of a blur K. It need not be the same all over the grid."""
+
+    domain: Domain
+
+    @property
+    def power(self) -> Array:
+        """The half spectrum of KᵀK, or of a circulant near it. It only serves estimates."""
+
+    def apply(self, x: Array) -> Array: ...
+
+    def adjoint(self, x: Array) -> Array: ...
+
+    def solver(self, penalty: Array) -> Solver:
+        """For the circulant P that has this half spectrum."""
+
+
+@dataclass(frozen=True)
+class DataTerm:
+    """No solver changes it. Methods that would do so return another one.
+
+    Attributes:
+        data: Finite everywhere. Where the weight is 0, it is only a first guess.
+        weights: From 0, for a datum that was not seen, to 1, for one with the usual noise.
+        bounds: True where a datum is clipped, and only says "at least this bright".
+    """
+
+    blur: SceneBlur
+    data: Array
+    weights: Array
+    bounds: Array
+
+    @classmethod
+    def of(cls, seen: Observation, domain: Domain, eased: bool = False) -> "DataTerm":
+        """See `Domain.continued` for `eased`."""
+        return cls(
+            PeriodicBlur(seen.psfs, domain, like=seen.data),
+            domain.continued(seen.data, eased),
+            domain.padded(seen.weights, seen.data.dtype),
+            domain.padded(seen.clipped, bool),
+        )
+
+    @property
+    def domain(self) -> Domain:
+        return self.blur.domain
+
+    @property
+    def backend(self) -> Backend:
+        return backend_of(self.data)
+
+    def only(self, kept: Array) -> "DataTerm":
+        """Without the data at which `kept` is false."""
+        return replace(self, weights=self.weights * kept)
+
+    def minus(self, light: Array) -> "DataTerm":
+        """With light that is explained in another way taken out of the data."""
+        return replace(self, data=self.data - light)
+
+    def coverage(self) -> Array:
+        """For each point of the scene, the share of its light that falls on data which count."""
+        return self.blur.adjoint(self.weights)
+
+    def residual(self, x: Array, tolerance: np.ndarray) -> Array:
+        """weight · (datum - Kx). A datum loses weight beyond its member's `tolerance`."""
+        model, tolerances = self.blur.apply(x), per_member(tolerance, x)
+        self.backend.misfit(model, self.data, self.weights, self.bounds, tolerances=tolerances)
+        return model
+
+    def step_toward_data(self, x: Array, penalty: Array, tolerance: np.ndarray) -> Array:
+        """What to add to x: (KᵀK + P)⁻¹ Kᵀ of the residual, where P has the spectrum `penalty`."""
+        residual = self.residual(x, tolerance)
+        if self.domain.mirrored:  # only one copy of the scene has data, and it must move them all
+            residual *= self.domain.copies
+        return self.blur.solver(penalty).scene(residual)
+
+
+class DataSplitting:
+    """ADMM's state for u = Kx, which takes the weights and the bounds out of the linear system.
+
+    This follows Almeida and Figueiredo (2013), "Deconvolving images with unknown boundaries using
+    the alternating direction method of multipliers".
+    """
+
+    def __init__(self, term: DataTerm, start: Array, penalty: float) -> None:
+        self._term = term
+        self._penalty = penalty / term.domain.copies
+        self._state = (1 - RELAXATION) * start
+
+    def advance(self, model: Array, tolerances: Array) -> None:
+        """Overwrite `model`, which holds Kx, with what Kx should be next."""
+        term = self._term
+        term.backend.fit_data(
+            model,
+            term.data,
+            term.weights,
+            term.bounds,
+            state=self._state,
+            tolerances=tolerances,
+            penalty=self._penalty,
+            relaxation=RELAXATION,
+        )

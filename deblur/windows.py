@@ -1,0 +1,68 @@
+"""Rectangular parts of a picture: those that a caller names, and the busiest one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy  # its submodules load on first use
+
+from deblur.errors import InputError, check_count
+
+Shape = tuple[int, ...]
+Window = tuple[slice, ...]  # each slice has a start and a stop, and no step
+
+
+def whole(shape: Shape) -> Window:
+    return tuple(slice(0, n) for n in shape)
+
+
+def shape_of(window: Window) -> Shape:
+    return tuple(part.stop - part.start for part in window)
+
+
+def checked_window(name: str, value: object, shape: Shape, least: int = 1) -> Window:
+    """From (top, left, height, width) or slices. It keeps all of any axes in front of those."""
+    parts = tuple(value) if isinstance(value, Sequence | np.ndarray) else ()
+    if len(parts) == 4:
+        top, left, height, width = (check_count(f"each number of {name}", n, 0) for n in parts)
+        parts = slice(top, top + height), slice(left, left + width)
+    plain = all(isinstance(part, slice) and part.step is None for part in parts)
+    if not plain or not 2 <= len(parts) <= len(shape):
+        raise InputError(f"{name} must be (top, left, height, width), or two slices; got {value!r}")
+    window = list(whole(shape[: -len(parts)]))
+    for part, n in zip(parts, shape[-len(parts) :], strict=True):
+        start, stop, _ = part.indices(n)
+        if stop - start < least or (part.stop or 0) > n:
+            size = "not be empty" if least == 1 else f"be at least {least} pixels wide"
+            raise InputError(f"{name} must lie inside the picture {shape}, and {size}; got {value}")
+        window.append(slice(start, stop))
+    return tuple(window)
+
+
+def busiest_window(
+    merit: np.ndarray, centres: Sequence[np.ndarray], sides: Sequence[int], shape: Shape
+) -> Window:
+    """The window of these sides around the point of most merit, moved to lie inside `shape`.
+
+    `merit` is known on a coarse grid, whose points lie at `centres` along each axis.
+    """
+    best = np.unravel_index(merit.argmax(), merit.shape)
+    window = []
+    for index, places, side, n in zip(best, centres, sides, shape, strict=True):
+        start = max(min(int(places[index]) - side // 2, n - side), 0)
+        window.append(slice(start, min(start + side, n)))
+    return tuple(window)
+
+
+def window_with_most_edges(
+    thumbnail: np.ndarray, stride: int, sides: Sequence[int], shape: Shape
+) -> Window:
+    """Judged on `thumbnail`, (channels, height, width), which holds every `stride`th pixel.
+
+    Clipped lights count against a window, since they do not show the blur as it is.
+    """
+    edges = scipy.ndimage.gaussian_gradient_magnitude(thumbnail.mean(axis=0), 1)
+    lights = scipy.ndimage.maximum_filter((thumbnail >= 0.99 * thumbnail.max()).any(axis=0), 5)
+    worth = np.where(lights, -edges.mean(), edges)
+    reach = [max(side // stride, 1) for side in sides]
+    merit = scipy.ndimage.uniform_filter(worth, reach, mode="constant")
+    return busiest_window(merit, [stride * np.arange(n) for n in merit.shape], sides, shape)

@@ -1,0 +1,228 @@
+"""Every method on the device, against the CPU."""
+
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from deblur import Blur, InputError, Restorer, arnoldi, estimate_psf, restore, solve
+from deblur.backend import cuda
+from deblur.cli.app import main
+from deblur.krylov.catalog import PRECONDITIONERS
+from deblur.methods import METHODS
+from tests import scenes
+from tests.gpu import standin
+from tests.krylov import relation
+from tests.scenes import HOOK, relative
+
+pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
+BLURRED = scenes.photographed(scenes.grey(40, 47), HOOK)[0]
+BATCH = np.stack([BLURRED, BLURRED[::-1] ** 2])
+
+
+@pytest.mark.parametrize("evaluation", ["direct", "separable", "fft"])
+@pytest.mark.parametrize("boundary", ["reflect", "antireflect"])
+def test_blur(cupy, random, evaluation, boundary):
+    psf, x = np.einsum("i,j,k", *random.random((3, 4)))[:2], random.random((2, 3, 9, 35))
+    A = Blur(psf, x.shape[1:], boundary, evaluation=evaluation)
+    for operator in (A, A.H):
+        assert relative(cupy.asnumpy(operator @ cupy.asarray(x)), operator @ x) < 1e-13
+
+
+@pytest.mark.parametrize("name", PRECONDITIONERS)
+@pytest.mark.parametrize("method", ["gmres", "tikhonov", "tsvd", "rrgmres", "lsqr", "hybrid"])
+def test_solve(cupy, method, name):
+    A, b = Blur(HOOK, BLURRED.shape), BATCH.astype(float)
+    options = {"method": method, "precond": name, "kp": 8, "iterations": 8, "noise_norm": [0.5, 2]}
+    if method in ("lsqr", "hybrid") and name.startswith("M"):
+        options["precond"] = A.H
+    found, expected = (
+        solve(A, cupy.asarray(b), x_true=b, **options),
+        solve(A, b, x_true=b, **options),
+    )
+    assert relative(cupy.asnumpy(found.x), expected.x) < 1e-7
+    np.testing.assert_allclose(found.errors, expected.errors, rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["tikhonov", "hybrid"])
+def test_a_start_a_smoothing_operator_and_gcv(cupy, method):
+    A, b, seen = Blur(HOOK, BLURRED.shape), BATCH.astype(float), []
+    options = {"method": method, "L": "gradient", "rule": "gcv", "iterations": 7, "x0": b[0]}
+    found = cupy.asnumpy(solve(A, cupy.asarray(b), callback=seen.append, **options).x)
+    assert relative(found, solve(A, b, **options).x) < 1e-5
+    assert relative(cupy.asnumpy(seen[-1]), found) < 1e-12
+
+
+def test_a_rectangular_matrix(cupy, random):
+    A, b = random.random((14, 9)), random.random(14)
+    found = solve(cupy.asarray(A), cupy.asarray(b), method="lsqr").x
+    assert relative(cupy.asnumpy(found), np.linalg.lstsq(A, b)[0]) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("seed", "dtype", "steps"), [(0, "f4", 500), (5, "f4", 200), (10, "f8", 250)]
+)
+def test_the_arnoldi_relation_holds_for_hundreds_of_steps(cupy, seed, dtype, steps):
+    """The last two problems make blocks drift fast, and their short blocks are slow to emulate."""
+    A, b = relation.random_problem(seed, (30, 37))
+    found = arnoldi(A, cupy.asarray(b.astype(dtype)), steps)
+    gap, skew = relation.gaps(A, cupy.asnumpy(found.basis), found.hessenberg)
+    assert gap < 1000
+    assert skew < 50
+
+
+def test_a_complex_matrix(cupy, random):
+    A, b = random.random((12, 12)) + 1j * np.eye(12), random.random(12)
+    found = solve(cupy.asarray(A), cupy.asarray(b), precond="C2", iterations=5).x
+    assert relative(cupy.asnumpy(found), solve(A, b, precond="C2", iterations=5).x) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": m} for m in ("auto", *METHODS)]
+    + [{"precond": p, "iterations": 9} for p in PRECONDITIONERS]
+    + [{"precond": p, "boundary": "reflect", "iterations": 4} for p in ("C2", "C3")]
+    + [{"method": "tv", "boundary": "reflect", "iterations": 3}, {"method": "wiener", "tile": 20}],
+    ids=str,
+)
+def test_restore(cupy, options):
+    result = restore(cupy.asarray(BATCH), HOOK, **options)
+    assert result.report.device == "cuda:0"
+    assert (
+        relative(cupy.asnumpy(result.image), restore(BATCH, HOOK, device="cpu", **options).image)
+        < 2e-3
+    )
+
+
+def test_a_colour_picture_with_every_fault(cupy):
+    image = scenes.photographed(scenes.colour(36, 45), HOOK)[0].clip(0, 0.8)
+    image[3, 4], image[20, 20] = np.nan, 0
+    options = {"mask": np.eye(28, 35, dtype=bool), "iterations": 4}
+    found, expected = (
+        restore(image, [HOOK, HOOK, HOOK**2], device=d, **options) for d in ("cuda", "cpu")
+    )
+    assert isinstance(found.image, np.ndarray)
+    assert found.report.clipped == expected.report.clipped > 0
+    np.testing.assert_allclose(found.image, expected.image, atol=2e-3)
+
+
+def test_a_window_and_its_cast(cupy):
+    image = (255 * BLURRED.clip(0, 1)).astype(np.uint8)
+    found, expected = (
+        Restorer(array, HOOK, method="wiener", device=device).restore((3, 5, 10, 12), 1.2).cast()
+        for array, device in ((cupy.asarray(image), "cuda"), (image, "cpu"))
+    )
+    np.testing.assert_allclose(cupy.asnumpy(found).astype(int), expected, atol=1)
+    assert restore(cupy.asarray(2 * BLURRED), HOOK, method="none").cast().max() > 1
+
+
+def test_a_stack(cupy, random):
+    stack, psf = random.poisson(40, (6, 14, 17)).astype(">u2"), scenes.bell(1, 2, ndim=3)
+    assert relative(*(restore(stack, psf, device=d).image for d in ("cuda:0", "cpu"))) < 1e-4
+
+
+def test_doctor_checks_every_kernel(cupy, capsys):
+    assert main(["doctor"]) == 0
+    assert capsys.readouterr().out.count(": ok") >= sum(map(len, cuda.KERNELS.values()))
+
+
+def waits(function, *arguments, **keywords):
+    before = standin.state.waits
+    function(*arguments, **keywords)
+    return standin.state.waits - before
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("members", [1, 3])
+def test_waits_for_the_device(emulated, members):
+    """Single steps need none. A block needs two, for its two factorizations on the host."""
+    for shape, per_twelve in (((20, 25), 0), ((32, 37), 2)):
+        A, b = Blur(scenes.LINE, shape), emulated.asarray(np.stack([scenes.grey(*shape)] * members))
+        assert waits(arnoldi, A, b, 28) - waits(arnoldi, A, b, 16) == per_twelve
+        for method in ("gmres", "lsqr"):
+            short, long = (
+                waits(solve, A, b, method=method, iterations=n, noise_norm=0) for n in (4, 16)
+            )
+            assert long - short <= 12
+        assert waits(solve, A, b, method="lsqr", iterations=3) == waits(
+            solve, A, b, method="lsqr", iterations=9
+        )
+    for method in ("wiener", "tv", "photo", "rl"):
+        assert len({waits(restore, b, HOOK, method=method, iterations=n) for n in (2, 5)}) == 1
+
+
+@pytest.mark.cuda
+def test_only_samples_of_a_picture_cross_to_the_host(emulated, monkeypatch):
+    sizes, fetch = [], emulated.asnumpy
+    monkeypatch.setattr(emulated, "asnumpy", lambda array: sizes.append(array.size) or fetch(array))
+    image = np.tile(BLURRED, (20, 18))
+    restore(emulated.asarray(image), HOOK, precond="M1", kp=2)
+    assert sum(sizes) < image.size / 3
+
+
+@pytest.mark.cuda
+def test_a_full_device_splits_the_batch_and_at_last_says_what_is_needed(emulated):
+    batch, options = np.concatenate([BATCH, BATCH]), {"method": "gmres", "iterations": 15}
+    standin.state.largest_array = 50 * BLURRED.nbytes  # one basis, on the larger grid
+    assert (
+        relative(*(restore(batch, HOOK, device=d, **options).image for d in ("cuda", "cpu"))) < 1e-3
+    )
+    standin.state.largest_array = 25 * BLURRED.nbytes
+    with pytest.raises(MemoryError, match=r"needs about .* MiB"):
+        restore(batch, HOOK, device="cuda", **options)
+
+
+@pytest.mark.cuda
+def test_dlpack_and_a_missing_device(emulated):
+    tensor = SimpleNamespace(array=emulated.asarray(BLURRED), __dlpack_device__=lambda: (2, 0))
+    assert isinstance(restore(tensor, HOOK, method="wiener").image, emulated.ndarray)
+    with pytest.raises(InputError, match="no GPU number 3"):
+        restore(BLURRED, HOOK, device="cuda:3")
+
+
+@pytest.mark.cuda
+def test_a_missing_cuda_library_falls_back(emulated):
+    def broken(*_, **__):
+        raise ImportError("libcufft.so.12: cannot open shared object file")
+
+    emulated.fft.rfftn = broken
+    assert "libcufft" in restore(BLURRED, HOOK).report.notes[0]
+    with pytest.raises(InputError, match=r"libcufft.*pip install"):
+        restore(BLURRED, HOOK, device="cuda")
+
+
+@pytest.mark.cuda
+def test_the_real_cupy_without_a_device_falls_back(tmp_path, monkeypatch):
+    pytest.importorskip("cupy")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    np.save(tmp_path / "in.npy", BLURRED)
+    command = [
+        sys.executable,
+        "-m",
+        "deblur",
+        "restore",
+        tmp_path / "in.npy",
+        "--psf",
+        "disk:radius=2",
+    ]
+    report = json.loads(subprocess.check_output([*command, "--precond", "M1", "--json"]))
+    assert report["device"] == "cpu"
+    assert "finds no GPU" in report["notes"][0]
+    run = subprocess.run([*command, "--device", "cuda"], capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert "pip install" in run.stderr
+
+
+def test_without_cupy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert restore(BLURRED, HOOK).report.notes == ("ran on the CPU, because CuPy is not installed",)
+
+
+def test_estimating_the_psf(cupy):
+    image = scenes.photographed(scenes.grey(70, 75), scenes.bell(1.5, 4))[0]
+    for kind in ("shake", "gaussian"):
+        found, expected = (estimate_psf(image, kind, 9, device=d).psf for d in ("cuda", "cpu"))
+        assert relative(found, expected) < 0.1  # rounding tips some edges over their threshold
