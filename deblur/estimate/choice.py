@@ -11,22 +11,24 @@ from deblur.estimate.result import PsfEstimate
 from deblur.estimate.shake import shake_kernel
 from deblur.psf.spec import from_spec
 
-MOST_SIZE = 127
+MOST_SIZE = 127  # of a kernel, unless the caller says more; the time grows with it
 
-_LEAST_SIDE = 32
-_SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every direction
+# These were set on simulated blur, and on sharp photographs that must be left alone.
+_LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
+_SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every direction is a lens's
 _SIMPLER = 0.025  # a model wins unless a free kernel's loss is lower by this
 _DIFFUSE = 0.15  # a kernel whose largest tap is below this
-_LEAST_POINTS = 4
+_LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
 
 
 def estimated(image: Array, kind: str, size: int | None) -> PsfEstimate:
     """For a grey picture of contrast 1 without bad pixels; or, from points, for a stack."""
     sample, nothing = backend_of(image).to_host(image), np.ones((1,) * image.ndim)
     if kind == "points" or image.ndim == 3:
-        if (found := _from_points(sample, size, wary=kind == "auto")) or kind == "auto":
-            return found or PsfEstimate(nothing, "unknown")
-        raise InputError("no isolated, unclipped star or bead was found in the picture")
+        found = _from_points(sample, size, wary=kind == "auto")
+        if found is None and kind != "auto":
+            raise InputError("no isolated, unclipped star or bead was found in the picture")
+        return found or PsfEstimate(nothing, "unknown")
     if min(image.shape) < _LEAST_SIDE or not _has_structure(sample):
         return PsfEstimate(nothing, "unknown")
     if kind == "auto" and (found := _from_points(sample, size, wary=True)):
@@ -56,7 +58,8 @@ def _best_explanation(image: Array, kernel: np.ndarray, bound: int) -> PsfEstima
     softened = ndimage.convolve(np.pad(kernel, 3), from_spec(lens.model), mode="constant")
     loss = min(likelihood.loss(kernel), likelihood.loss(softened))
     best = min(fits)
-    if best.loss < min(loss + min(_SIMPLER, 0.1 * abs(lens.loss - loss)), lens.loss - _SIMPLER / 2):
+    about_as_good = best.loss < loss + min(_SIMPLER, 0.1 * abs(lens.loss - loss))
+    if about_as_good and best.loss < lens.loss - _SIMPLER / 2:
         return _from_model(best) if _widest(from_spec(best.model))[0] >= _SHARP else None
     # Edges alone seldom give a diffuse kernel, so there the spectrum need only not object.
     doubt = -_SIMPLER if kernel.max() < _DIFFUSE else _SIMPLER

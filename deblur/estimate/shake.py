@@ -1,10 +1,11 @@
 """A free-form kernel, coarse to fine: predict the sharp edges, fit the kernel to them, and repeat.
 
-The kernel's frame follows its own extent from level to level, so its size need not be known.
+This follows Xu, Zheng and Jia (2013), "Unnatural L0 sparse representation for natural image
+deblurring". But the kernel's frame follows its own extent from level to level, so its size need not
+be known. The constants were set on simulated camera shake.
 """
 
 import math
-from functools import reduce
 
 import numpy as np
 from scipy import fft, ndimage, sparse
@@ -16,46 +17,64 @@ from deblur.psf.measured import resampled, trimmed
 from deblur.variational.domain import Domain
 from deblur.variational.periodic import PeriodicBlur
 
+_STEP = math.sqrt(2)  # from one level to the next, as is usual
 _ROUNDS = 8  # on each level
+_ROUNDS_PER_FRAME = 4  # the kernel needs so many to grow into the room that its frame leaves
 _CONTRAST = 0.18  # the standard deviation that the constants below assume
-_SPARSITY = (4e-3, 5e-4)  # the price of an edge; it falls from one to the other on the finest level
-_SPLITTING = (2, 30)  # the factor by which the splitting's weight grows, and its end
-_FAINT, _ISLAND = 0.05, 0.03  # taps below this share of the peak go, and islands below this mass
+_COARSE_PRICE = 4e-3  # of an edge; the paper's usual value
+_FINE_PRICE = 5e-4  # it falls to this on the finest level, so that small edges join in
+_NOISE_PRICE = 8  # it stays above this many times the noise's variance, or noise becomes edges
+_GROWTH, _LAST_WEIGHT = 2, 30  # the splitting's weight doubles until the edges no longer change
+_FAINT = 0.05  # taps below this share of the peak are noise
+_ISLAND = 0.03  # and so are separate groups of taps with less than this share of the light
+_COARSEST_KERNEL = 5  # pixels; a level on which the longest kernel is smaller tells nothing
 # The picture's shorter side on the coarsest level. A long kernel needs the first, but can pick up
 # the scene's own shapes there, so where it comes out far larger, the spectrum decides.
 _COARSEST = (46, 85)
-_STEP = math.sqrt(2)
+_FAR_LARGER = 1.5
+_AFFORDABLE = 150_000  # pixels; in a larger picture the two rivals meet one level sooner
+_SOFTNESS = 0.5  # pixels; the standard deviation of a real edge that is in focus
 
 
 def shake_kernel(image: Array, sigma: float, bound: int) -> np.ndarray:
     """The kernel, with sum 1 and its centroid at the centre, at most `bound` pixels wide."""
     spread = float(image.std())
     image, sigma = (image - image.mean()) * (_CONTRAST / spread), sigma * _CONTRAST / spread
-    deepest = math.ceil(math.log(bound / 5, _STEP))
+    deepest = math.ceil(math.log(bound / _COARSEST_KERNEL, _STEP))
     depths = (int(math.log(min(image.shape) / side, _STEP)) for side in _COARSEST)
     starts = sorted({max(min(depth, deepest), 1) for depth in depths})
     pyramid = [_shrunk(image, _STEP**-level) for level in range(max(starts) + 1)]
 
-    def refined(kernel: np.ndarray, level: int) -> np.ndarray:
-        """From the kernel of the next coarser level."""
-        kernel, noise = resampled(kernel, [_STEP] * 2), sigma * _STEP**-level
-        prices = np.geomspace(_SPARSITY[0], _SPARSITY[level == 0], _ROUNDS).clip(8 * noise**2)
-        for turn, sparsity in enumerate(prices.tolist()):
-            if turn % 4 == 0:
-                kernel = _framed(kernel, max(int(bound * _STEP**-level) // 2, 1))
-            kernel = _pruned(_refit(pyramid[level], kernel, sparsity, noise, soften=0))
+    def refined(kernel: np.ndarray, coarsest: int, finest: int) -> np.ndarray:
+        for level in range(coarsest, finest - 1, -1):
+            kernel = _on_level(pyramid[level], kernel, level, sigma, bound)
         return kernel
 
-    # The rivals meet on the first level that is small enough to afford both.
-    seed, meeting = np.outer([1, 3, 1], [1, 3, 1]) / 25, min(1 + (image.size > 150_000), starts[0])
-    rivals = [reduce(refined, range(start, meeting - 1, -1), seed) for start in starts]
-    kernel = rivals[-1]
-    if np.greater(trimmed(kernel).shape, 1.5 * np.array(trimmed(rivals[0]).shape)).any():
+    seed = np.outer([1, 3, 1], [1, 3, 1]) / 25
+    meeting = min(2 if image.size > _AFFORDABLE else 1, starts[0])
+    rivals = [refined(seed, start, meeting) for start in starts]
+    from_shallow, kernel = rivals[0], rivals[-1]
+    if np.greater(trimmed(kernel).shape, _FAR_LARGER * np.array(trimmed(from_shallow).shape)).any():
         kernel = min(rivals, key=Likelihood(pyramid[meeting], bound // 2).loss)
-    kernel = reduce(refined, range(meeting - 1, -1, -1), kernel)
+    kernel = refined(kernel, meeting - 1, 0)
+
     # Real edges are not as sharp as predicted ones, and the kernel should not take the blame.
-    kernel = _pruned(_refit(image, kernel, max(_SPARSITY[1], 8 * sigma**2), sigma, soften=0.5))
+    price = max(_FINE_PRICE, _NOISE_PRICE * sigma**2)
+    kernel = _pruned(_refit(image, kernel, price, sigma, _SOFTNESS))
     return trimmed(_framed(kernel, max((bound - 1) // 2, 1)))
+
+
+def _on_level(image: Array, kernel: np.ndarray, level: int, sigma: float, bound: int) -> np.ndarray:
+    """From the kernel of the next coarser level. `sigma` and `bound` are those of level 0."""
+    scale = _STEP**-level
+    kernel, noise = resampled(kernel, [_STEP] * 2), sigma * scale
+    last_price = _FINE_PRICE if level == 0 else _COARSE_PRICE
+    prices = np.geomspace(_COARSE_PRICE, last_price, _ROUNDS).clip(_NOISE_PRICE * noise**2)
+    for turn, price in enumerate(prices.tolist()):
+        if turn % _ROUNDS_PER_FRAME == 0:
+            kernel = _framed(kernel, max(int(bound * scale) // 2, 1))
+        kernel = _pruned(_refit(image, kernel, price, noise, soften=0))
+    return kernel
 
 
 def _shrunk(image: Array, scale: float) -> Array:
@@ -76,23 +95,18 @@ def _framed(kernel: np.ndarray, reach: int) -> np.ndarray:
     centre = np.rint(ndimage.center_of_mass(kernel)).astype(int)
     extent = abs(np.argwhere(kernel > 0.02 * kernel.max()) - centre).max(axis=0)
     half = np.minimum(extent + 3 + extent.max() // 4, reach)
-    padded = np.pad(kernel, half.max())
-    kernel = padded[
-        tuple(
-            slice(c + half.max() - h, c + half.max() + h + 1)
-            for c, h in zip(centre, half, strict=True)
-        )
-    ]
+    padded, middle = np.pad(kernel, half.max()), centre + half.max()
+    kernel = padded[tuple(map(slice, middle - half, middle + half + 1))]
     return kernel / kernel.sum() if kernel.any() else np.ones(kernel.shape) / kernel.size
 
 
 def _refit(
-    image: Array, kernel: np.ndarray, sparsity: float, noise: float, soften: float
+    image: Array, kernel: np.ndarray, price: float, noise: float, soften: float
 ) -> np.ndarray:
     """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` gives."""
     backend, domain = backend_of(image), Domain.around(image.shape, kernel.shape, "auto")
     data, xp = domain.continued(image[None, None]), backend.xp
-    edges = _edges(PeriodicBlur(kernel[None], domain, like=data), data, sparsity)
+    edges = _edges(PeriodicBlur(kernel[None], domain, like=data), data, price)
     slopes = _gradient(data)
     # Only edges whose whole blur lies inside the picture can be compared with it.
     for field, margins in ((edges, [side // 2 for side in kernel.shape]), (slopes, [0, 0])):
@@ -108,7 +122,7 @@ def _refit(
         lags = lags.take(xp.arange(1 - side, side) % lags.shape[axis], axis)
     auto, cross = backend.to_host(lags).astype(float)
     cross = cross[tuple(slice(side // 2, side // 2 + side) for side in kernel.shape)]
-    ridge = 2 if sparsity >= _SPARSITY[0] else 0.5  # a rough kernel is better off smooth
+    ridge = 2 if price >= _COARSE_PRICE else 0.5  # a rough kernel is better off smooth
     return _nonnegative(auto, cross, ridge + 0.3 * image.size * noise**2, kernel)
 
 
@@ -119,7 +133,7 @@ def _gradient(x: Array, threshold: float = 0.0) -> Array:
     return out
 
 
-def _edges(blur: PeriodicBlur, data: Array, sparsity: float) -> Array:
+def _edges(blur: PeriodicBlur, data: Array, price: float) -> Array:
     """The few strong gradients of a scene that explains the data.
 
     This is the L0 splitting of Xu and others (2011), "Image smoothing via L0 gradient
@@ -128,16 +142,16 @@ def _edges(blur: PeriodicBlur, data: Array, sparsity: float) -> Array:
     backend, laplacian = blur.backend, blur.domain.laplacian(data)
     from_data = backend.rfft(data, 2) * blur.conjugate
     pull, one = backend.xp.empty_like(data), per_member(np.ones(1), data)
-    x, weight = data, 2 * sparsity
+    x, weight = data, 2 * price
     while True:
-        edges = _gradient(x, sparsity / weight)
-        if weight > _SPLITTING[1]:
+        edges = _gradient(x, price / weight)
+        if weight > _LAST_WEIGHT:
             return edges
         backend.gradient_adjoint(edges, factors=weight * one, out=pull)
         spectrum = backend.rfft(pull, 2)
         spectrum += from_data
         spectrum *= 1 / (blur.power + weight * laplacian)
-        x, weight = backend.irfft(spectrum, blur.domain.shape), weight * _SPLITTING[0]
+        x, weight = backend.irfft(spectrum, blur.domain.shape), weight * _GROWTH
 
 
 def _nonnegative(
