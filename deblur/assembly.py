@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +43,6 @@ class Subject:
     options: Options
     method: str
     dtype: np.dtype[Any]
-    storage: Storage
     measured: dict[Layout, Measured] = field(default_factory=dict)
 
     @classmethod
@@ -52,7 +52,12 @@ class Subject:
         named = NamedImage.of(image, options["axes"], options["channel_axis"])
         dtype = precision_for(named.array, options["dtype"])
         mask = _mask_of(image, options["mask"])
-        return cls(named, mask, options, method, dtype, storage_of(named.array))
+        return cls(named, mask, options, method, dtype)
+
+    @cached_property
+    def storage(self) -> Storage:
+        """It takes a pass over the picture, which a job that is refused should not wait for."""
+        return storage_of(self.image.array)
 
 
 class Assembly:

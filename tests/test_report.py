@@ -75,8 +75,9 @@ def test_the_settings_give_the_same_tiles_when_more_memory_is_free(monkeypatch):
 
 def test_each_picture_of_a_batch_has_a_report_of_its_own():
     batch = np.stack([GREY, SKY, 1000 * GREY, np.where(GREY > 0.7, np.nan, GREY)])
-    with pytest.warns(DeblurWarning, match="stated noise"):
+    with pytest.warns(DeblurWarning, match="stated noise") as caught:
         result = restore(batch.reshape(2, 2, *GREY.shape), HOOK, noise=0.01)
+    assert len(caught) == len(result.report.warnings) == 1
     assert result.report.method == [["photo", "rl"], ["photo", "photo"]]
     assert result.report.settings["method"] == "auto"
     assert [bool(report.warnings) for report in result.reports] == [False, True, True, False]

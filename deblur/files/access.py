@@ -117,7 +117,8 @@ def write_psf(
 
     It states the pixel size of the picture that it is the PSF `of`.
     """
-    form, axes = writable_format_of(path), "C" * channels + "ZYX"[channels - taps.ndim :]
+    form = writable_format_of(path)
+    axes = "C" + "ZYX"[1 - taps.ndim :] if channels else "ZYX"[-taps.ndim :]
     if form.flat:
         white = np.iinfo(form.dtypes[-1]).max
         taps = np.rint(taps.clip(0) * (white / taps.max())).astype(form.dtypes[-1])

@@ -41,7 +41,7 @@ class Ledger:
     def __init__(self, layout: Layout, doubts: Sequence[str], notes: Sequence[str]) -> None:
         self._layout, self._doubts, self._notes = layout, list(doubts), list(notes)
         self._entries: dict[int, Entry] = {}
-        self._warned = list(doubts)
+        self._issued = {doubt: doubt for doubt in doubts}  # the text of each kind of warning
 
     def open(self, members: slice, plan: Plan, tiles: int, settled: dict[str, object]) -> None:
         """Begin these members' entries, or begin them again. A plan for one may stand for all."""
@@ -60,7 +60,8 @@ class Ledger:
                 tiles=tiles,
             )
             if (measured[row] > _FAR_BELOW * noise[row]).all():
-                self.warn(slice(member, member + 1), _too_little_noise(np.median(measured[row])))
+                text = _too_little_noise(np.median(measured[row]))
+                self.warn(slice(member, member + 1), text, kind="too little noise")
 
     def open_unchanged(self, method: str, reason: str) -> None:
         channels = self._layout.channels
@@ -81,12 +82,12 @@ class Ledger:
                 for text in channel.warnings:
                     self.warn(slice(member, member + 1), text)
 
-    def warn(self, members: slice, text: str) -> None:
-        """Record a warning about these members, and issue it if it is new."""
+    def warn(self, members: slice, text: str, kind: str | None = None) -> None:
+        """Record a warning about these members, and issue it if it is the first of its kind."""
         for member in range(members.start, members.stop):
             self._entries[member].warnings.append(text)
-        if text not in self._warned:
-            self._warned.append(text)
+        if (kind or text) not in self._issued:
+            self._issued[kind or text] = text
             warn(text)
 
     def note(self, members: slice, text: str) -> None:
@@ -97,7 +98,7 @@ class Ledger:
         """The whole batch's report, and each picture's. `blank` has what is known of the run."""
         entries = [self._entries[member] for member in range(self._layout.members)]
         whole = self._fields(entries, self._layout, blank)
-        whole["warnings"] = tuple(self._warned)  # in the order in which they were issued
+        whole["warnings"] = tuple(self._issued.values())
         shared: dict[str, Any] = {**vars(blank), "seconds": blank.seconds / len(entries)}
         alone = self._layout.of_one_picture()
         pictures = tuple(

@@ -86,7 +86,7 @@ class PeriodicBlur:
         return np.pad(self.psfs[0], [(0, 1 - taps % 2) for taps in self.psfs.shape[1:]])
 
     def _direct_sum(self, psf: np.ndarray) -> evaluation.Evaluation:
-        taps = tuple(psf.ravel().tolist())
+        taps = psf.astype(float).tobytes()
         return _prepared(self._way, taps, psf.shape, self.domain.shape, self.backend, self.dtype)
 
     def _summed(self, blur: evaluation.Evaluation, x: Array) -> Array:
@@ -97,10 +97,11 @@ class PeriodicBlur:
 
 @lru_cache(16)
 def _prepared(
-    way: str, taps: tuple[float, ...], sides: Shape, grid: Shape, backend: Backend, dtype: Any
+    way: str, taps: bytes, sides: Shape, grid: Shape, backend: Backend, dtype: Any
 ) -> evaluation.Evaluation:
     """Kept for the next tile or window: its tables are small, but take milliseconds to make."""
-    return evaluation.EVALUATIONS[way](np.reshape(taps, sides), grid, "periodic", backend, dtype)
+    psf = np.frombuffer(taps).reshape(sides)
+    return evaluation.EVALUATIONS[way](psf, grid, "periodic", backend, dtype)
 
 
 @dataclass(frozen=True)
