@@ -29,7 +29,7 @@ from deblur.tiling.in_memory import InMemory
 from deblur.tiling.order import Measured, Order, Watcher
 
 if TYPE_CHECKING:
-    from deblur.tiling.lazy import Lazy
+    from deblur.tiling.graph import Lazy
 
 _log = logging.getLogger(__name__)
 
@@ -118,7 +118,7 @@ class Assembly:
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
         if is_lazy(array):
-            from deblur.tiling.lazy import Lazy, Worker
+            from deblur.tiling.graph import Lazy, Worker
 
             worker = Worker(job, options["device"], options["threads"])
             return Lazy(worker, array, arranged.mask, budget, measured)
@@ -171,7 +171,7 @@ def _mask_of(image: Any, mask: Any) -> Any:
 
 
 def _estimated(subject: Subject) -> PsfEstimate:
-    from deblur.estimate.picture import estimate_for
+    from deblur.estimate.region import estimate_for
 
     with threads.limit(subject.options["threads"]):
         return estimate_for(subject.image, subject.options["device"])

@@ -138,7 +138,7 @@ def estimate_psf(
         channel_axis: As in `restore`.
         device: As in `restore`.
     """
-    from deblur.estimate.picture import estimate_for  # slow to import, and often not needed
+    from deblur.estimate.region import estimate_for  # slow to import, and often not needed
 
     estimate = estimate_for(NamedImage.of(image, axes, channel_axis), device, kind, size, region)
     if estimate.kind == "unknown":

@@ -14,7 +14,7 @@ from deblur.backend import Array, per_member
 from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
 
-_STEPS = 40  # tuned: enough for a light to gather its trail
+_STEPS = 40  # tuned for time as well; a light must gather its trail, and more steps still gain
 _BRIGHT = 1.05  # a light exceeds this many times the clipping level, which white paper does not
 _BRIGHT_SIGMAS = 3  # plus this many times the amplified noise
 _SWAMPED = 0.02  # tuned; a datum with this much of the lights in it is left out

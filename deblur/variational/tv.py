@@ -20,8 +20,8 @@ _NOISE_POWER = 1.5  # tuned
 _CHANNEL_POWER = 0.25  # tuned; like channels would ask for 0.5, and unrelated ones for less
 _TOLERATED_SIGMAS = 4  # white noise hardly ever exceeds this
 _TOLERATED_ERROR = 0.02  # tuned; the model's own error, which remains without noise
-_DATA_PENALTY = 0.06  # ADMM's on u = Kx; tuned for the best result after `STEPS` steps
-_GRADIENT_PENALTY = 20.0  # ADMM's on z = ∇x, over the weight; tuned likewise
+_DATA_PENALTY = 0.06  # tuned; ADMM's on u = Kx, for the best result after `STEPS` steps
+_GRADIENT_PENALTY = 20.0  # tuned; ADMM's on z = ∇x, over the weight
 _LATE_WEIGHT = 0.8  # tuned; in the second half the weight is scaled by this / (1 + |∇x| / _EDGE)
 _EDGE = 0.2  # tuned; the step from pixel to pixel at which an edge pays half
 

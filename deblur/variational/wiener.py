@@ -13,7 +13,7 @@ from deblur.variational.data_term import DataSplitting, DataTerm
 
 STEPS = 10  # tuned: more gain almost nothing
 
-_PENALTY = 0.25  # ADMM's; tuned for the best result after `STEPS` steps
+_PENALTY = 0.25  # tuned; ADMM's, for the best result after `STEPS` steps
 # The unseen data begin as a rough guess. A small weight would fit that guess too well to mend it,
 # and stripe the picture. So the weight descends to its value, from this one and in so many steps.
 _FIRST_WEIGHT = 0.1
