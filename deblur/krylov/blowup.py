@@ -9,7 +9,7 @@ import numpy as np
 
 from deblur.backend import backend_of
 from deblur.krylov.basis import normalize, reciprocal
-from deblur.krylov.outcome import Run, Task
+from deblur.krylov.outcome import Run, Stop, Task
 from deblur.krylov.reduced import REGULARIZERS
 
 _HARMLESS, _SUSPECT = 5, 30  # amplifications: sound answers reach the first, and seldom the second
@@ -27,7 +27,9 @@ def warnings_on(task: Task, run: Run) -> tuple[str, ...]:
     limit = reciprocal(np.sqrt(noise))
     by_gcv = task.method in REGULARIZERS and task.parameter is None
     if task.target is not None or by_gcv:
-        blown = amplification > limit.clip(_HARMLESS, _SUSPECT)
+        # Where the space gave out above the noise level, nothing has regularized the answer.
+        exhausted = (run.stop == Stop.UNREACHABLE) & (run.steps < task.iterations)
+        blown = amplification > np.where(exhausted, _HARMLESS, limit.clip(_HARMLESS, _SUSPECT))
     else:  # an exact solution was asked for, and may well be large
         solved = misfit <= _SOLVED * np.finfo(task.b.dtype).eps * amplification
         blown = ~solved & (amplification > limit.clip(_WILD))

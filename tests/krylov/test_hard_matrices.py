@@ -95,6 +95,16 @@ def test_gcv_on_the_whole_space_is_sound_or_says_so(size, method):
     assert sound >= 6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_space_that_gives_out_above_the_noise_level_gets_no_allowance_for_low_noise(seed):
+    p = problems.heat(100)
+    b, noise = p.noisy(1e-6, seed=seed)
+    found = solve(p.A, b, method="gmres", noise_norm=noise)
+    assert found.stop == "unreachable"
+    assert relative(found.x, p.x) > 1
+    assert "blew up" in found.notes[0]
+
+
 def test_the_large_solution_of_a_differential_equation_has_not_blown_up():
     second = 2 * np.eye(30) - np.eye(30, k=1) - np.eye(30, k=-1)
     assert solve(sparse.kronsum(second, second), np.ones(900), iterations=30).notes == ()
