@@ -116,7 +116,7 @@ def test_a_window_and_its_cast(cupy):
         for array, device in ((cupy.asarray(image), "cuda"), (image, "cpu"))
     )
     np.testing.assert_allclose(cupy.asnumpy(found).astype(int), expected, atol=1)
-    assert restore(cupy.asarray(2 * BLURRED), HOOK, method="none").cast().max() > 1
+    assert restore(cupy.asarray(1 + BLURRED), HOOK, method="none").cast().min() > 1
 
 
 def test_a_stack(cupy, random):
