@@ -84,6 +84,7 @@ class Assembly:
             self._doubts = []
             if self._estimate.kind == "unknown":
                 self._doubts.append(f"{self._estimate}, so the picture is left as it is")
+        self._doubts += self._arranged.doubts
         for doubt in self._doubts:
             warn(doubt)
 
@@ -105,8 +106,8 @@ class Assembly:
             with backend_of(subject.image.array).active():
                 image = subject.image.array[cut.index].astype(subject.dtype)
         report, reports = ledger.reports(self._blank_report(cut, strength, start))
-        used = self._psfs.copy()  # the caller may change it
-        psf = used[0] if len(used) == 1 else list(used)
+        used = [self._arranged.as_given(psf) for psf in self._psfs]
+        psf = used[0] if len(used) == 1 else used
         return Restoration(image, psf, report, reports, subject.storage)
 
     def _planned(self) -> "InMemory | Lazy":

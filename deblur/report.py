@@ -3,14 +3,20 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 SCHEMA = 1
 
 Value = TypeVar("Value")
-Pixels = TypeVar("Pixels")  # the kind of array: NumPy's, CuPy's or Dask's
+# The kind of array: NumPy's, CuPy's or Dask's. Its default keeps a bare `Restoration` a valid type.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Pixels = typing_extensions.TypeVar("Pixels", default=Any)
+else:
+    Pixels = TypeVar("Pixels")
 
 # One value; or, where they differ, lists that are shaped like the batch and then the channels.
 Each: TypeAlias = Value | list["Each[Value]"]
@@ -125,7 +131,7 @@ class Restoration(Generic[Pixels]):
         """A copy of the image in the input's type, for the next step of a pipeline.
 
         Integers are rounded, and clipped to their type's range. Floats are clipped to [0, 1] if the
-        input lay in that range.
+        input lay in that range. NaN and infinity do not count for that, and stay as they are.
         """
         image: Any = self.image
         dtype, within_unit = self._storage or Storage(image.dtype)
@@ -135,11 +141,16 @@ class Restoration(Generic[Pixels]):
             limits = np.iinfo(dtype)
             image = image.round().clip(limits.min, _at_most(limits.max, image.dtype))
         elif within_unit:
-            image = image.clip(0, 1)
+            image = _clipped(image, 0, 1)
         elif dtype.itemsize < image.dtype.itemsize:
             largest = float(np.finfo(dtype).max)
-            image = image.clip(-largest, largest)
+            image = _clipped(image, -largest, largest)
         return image.astype(dtype)
+
+
+def _clipped(image: Any, low: float, high: float) -> Any:
+    """But for infinite values. CuPy and Dask each take NumPy's functions for their own."""
+    return np.where(np.isinf(image), image, image.clip(low, high))
 
 
 def _at_most(limit: int, dtype: np.dtype[Any]) -> float:

@@ -1,6 +1,7 @@
 """Rectangular parts of a picture: those that a caller names, and the busiest one."""
 
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 import scipy  # its submodules load on first use
@@ -25,9 +26,11 @@ def checked_window(name: str, value: object, shape: Shape, least: int = 1) -> Wi
     if len(parts) == 4:
         top, left, height, width = (check_count(f"each number of {name}", n, 0) for n in parts)
         parts = slice(top, top + height), slice(left, left + width)
-    plain = all(isinstance(part, slice) and part.step is None for part in parts)
-    if not plain or not 2 <= len(parts) <= len(shape):
-        raise InputError(f"{name} must be (top, left, height, width), or two slices; got {value!r}")
+    if not all(map(_is_plain_slice, parts)) or not 2 <= len(parts) <= len(shape):
+        raise InputError(
+            f"{name} must be (top, left, height, width), or a slice of whole numbers for each of "
+            f"Y and X, with no step; got {value!r}"
+        )
     window = list(whole(shape[: -len(parts)]))
     for part, n in zip(parts, shape[-len(parts) :], strict=True):
         start, stop, _ = part.indices(n)
@@ -36,6 +39,12 @@ def checked_window(name: str, value: object, shape: Shape, least: int = 1) -> Wi
             raise InputError(f"{name} must lie inside the picture {shape}, and {size}; got {value}")
         window.append(slice(start, stop))
     return tuple(window)
+
+
+def _is_plain_slice(part: object) -> bool:
+    if not isinstance(part, slice) or part.step not in (None, 1):
+        return False
+    return all(end is None or isinstance(end, Integral) for end in (part.start, part.stop))
 
 
 def busiest_window(

@@ -89,6 +89,13 @@ def test_each_picture_of_a_batch_has_a_report_of_its_own():
             assert name == "seconds" or getattr(report, name) == expected
 
 
+@pytest.mark.parametrize("method", ["auto", "wiener"])
+def test_a_lazy_batch_does_not_pass_the_first_pictures_plan_off_as_anothers(method):
+    first, second = restore(da.stack([GREY, SKY]), HOOK, method=method).reports
+    assert first.noise == pytest.approx(restore(GREY, HOOK, method=method).report.noise)
+    assert (second.method, second.noise, second.steps) == (method, None, None)
+
+
 def test_a_value_that_differs_by_channel_is_a_list_in_each_pictures_report():
     result = restore(np.stack([COLOUR, 2 * COLOUR]), HOOK, method="wiener")
     assert np.shape(result.report.noise) == (2, 3)
@@ -112,10 +119,12 @@ def test_cast_rounds_and_clips_to_an_integer_type(dtype, wrap):
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
 def test_cast_clips_floats_only_if_they_lay_between_0_and_1(wrap):
     image = (2 * GREY - 0.3).clip(0, 1).astype(np.float16)
-    image[3, 4] = np.nan
+    image[3, 4], image[9, 9] = np.nan, np.inf
     inside, beyond = (restore(wrap(x), HOOK, method="wiener") for x in (image, 2 * image))
     assert np.nanmin(np.asarray(inside.image)) < 0
-    np.testing.assert_array_equal(inside.cast(), np.asarray(inside.image).clip(0, 1).astype("f2"))
+    expected = np.asarray(inside.image).clip(0, 1).astype("f2")
+    expected[9, 9] = np.inf
+    np.testing.assert_array_equal(inside.cast(), expected)
     np.testing.assert_array_equal(beyond.cast(), np.asarray(beyond.image).astype("f2"))
     assert restore(wrap(GREY > 0.5), HOOK, method="wiener").cast().dtype == bool
 
@@ -127,3 +136,11 @@ def test_a_result_can_be_pickled_and_so_could_the_releases():
     assert pickle.loads(older) == result.report
     assert pickle.loads(b"cdeblur.estimate.choice\nPsfEstimate\n.").__name__ == "PsfEstimate"
     assert isinstance(result.reports[0], Report)
+
+
+def test_a_picture_that_was_pickled_without_optics_can_be_restored():
+    older = Picture(GREY, "YX")
+    del vars(older)["optics"]
+    picture = pickle.loads(pickle.dumps(older))
+    assert picture.optics == {}
+    np.testing.assert_array_equal(restore(picture, HOOK).image, restore(GREY, HOOK).image)

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data
 
 from deblur import DeblurWarning, InputError, Restorer, restore
@@ -38,6 +39,29 @@ def test_a_window_is_as_good_as_that_part_of_the_whole(method):
         assert window.report.window == (top, left, height, width)
         for decision in ("method", "noise", "steps", "parameter", "background", "saturation"):
             assert getattr(window.report, decision) == getattr(whole.report, decision)
+
+
+@pytest.mark.parametrize(
+    ("method", "boundary", "mode"),
+    [("photo", "reflect", "reflect"), ("rl", "reflect", "reflect"), ("tsvd", "zero", "constant")],
+)
+def test_a_boundary_rule_holds_only_at_the_pictures_own_edges(random, method, boundary, mode):
+    sharp, part = data.camera()[:300, 100:440] / 255, np.s_[100:200, 110:230]
+    image = ndimage.convolve(sharp, LINE, mode=mode) + random.normal(0, 0.004, sharp.shape)
+    options = {"method": method, "boundary": boundary}
+    restorer = Restorer(image, LINE, **options)
+    whole, tiled = restorer.restore().image, restore(image, LINE, tile=170, **options).image
+    assert psnr(restorer.restore(part).image, sharp[part]) > psnr(whole[part], sharp[part]) - 0.5
+    assert psnr(tiled, sharp) > psnr(whole, sharp) - 0.5
+
+
+@pytest.mark.parametrize("method", ["photo", "wiener", "rl", "tsvd", "lsqr"])
+def test_a_window_deep_inside_a_mask_gets_the_pictures_mean_and_no_warning(method):
+    mask = np.zeros(LARGE.shape, bool)
+    mask[100:300, 100:300] = True
+    window = Restorer(LARGE, HOOK, mask=mask, method=method).restore((190, 190, 20, 20))
+    np.testing.assert_allclose(window.image, LARGE[~mask].mean(), atol=0.05)
+    assert window.report.warnings == ()
 
 
 def test_a_window_of_empty_sky_keeps_the_method_of_the_whole_picture():
@@ -84,7 +108,9 @@ def test_a_window_of_a_dask_array_is_lazy_and_equals_that_of_the_array(tile):
         ({"window": (0, 0, 5.5, 5)}, "whole number"),
         ({"window": (0, 0, 5)}, "top, left, height, width"),
         ({"window": np.s_[::2, :]}, "top, left, height, width"),
+        ({"window": np.s_[0.0:5.0, :]}, "whole numbers"),
         ({"strength": 0}, "strength"),
+        ({"strength": 1e30}, "strength must be at most"),
         ({"progress": "bar"}, "progress"),
     ],
 )

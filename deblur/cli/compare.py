@@ -109,7 +109,9 @@ def _row(entry: Any) -> dict[str, Any]:
 
     row = {"method": entry.label} | entry.scores | ({"failed": entry.error} if entry.error else {})
     if entry.report:
-        row |= {"seconds": entry.seconds, "steps": int(np.max(entry.report.steps))}
+        row["seconds"] = entry.seconds
+        if entry.report.steps is not None:
+            row["steps"] = int(np.max(entry.report.steps))
         row["warnings"] = list(entry.warnings)
     if entry.precond:
         row |= {"precond": entry.precond, "residuals": entry.residuals}

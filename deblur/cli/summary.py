@@ -11,7 +11,7 @@ from deblur.report import Report
 
 def summary(report: Report, clipped: int) -> str:
     if report.method == UNCHANGED:
-        return f"unchanged, because {report.reason}"
+        return f"unchanged, because {report.estimate}" if report.estimate else "unchanged, as asked"
     method = _names(report.method)
     if report.precond not in (None, "none"):
         method += f" with {_names(report.precond)}"

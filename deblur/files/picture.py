@@ -43,6 +43,9 @@ class Picture:
     optics: Mapping[str, Any] = field(default_factory=dict)
     arcseconds: float | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"optics": {}} | state)  # older pickles have none
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype, copy=copy)
 

@@ -21,12 +21,21 @@ class Arrangement:
     layout: Layout
     psfs: list[np.ndarray]
     mask: Array | None  # as frames
+    doubts: list[str]
 
     @classmethod
     def of(cls, image: NamedImage, psf: Any, mask: Any = None) -> "Arrangement":
         psf = psfs.opened(psf)
         given = psfs.gather(psf, image)
-        layout = image.layout(given[0].ndim, psfs.has_names(psf))
+        ndim, doubts = given[0].ndim, []
+        if image.unnamed and ndim > image.most_space:
+            layout = image.unnamed.layout(ndim)
+            doubts.append(
+                f"the psf has {ndim} axes, but the dimensions {image.dimensions} name only "
+                f"{image.most_space} in space, so their names are ignored; axes= names them anew"
+            )
+        else:
+            layout = image.layout(ndim, psfs.has_names(psf))
         if len(given) not in (1, layout.channels):
             raise InputError(
                 f"psf has {len(given)} channels, but the image {layout.shape} has {layout.channels}"
@@ -34,17 +43,24 @@ class Arrangement:
         if len({taps.ndim for taps in given}) > 1:
             raise InputError("the PSFs of all channels must have the same number of axes")
         if mask is not None:
+            mask = image.aligned(mask)
             mask = mask if is_lazy(mask) else adopt(mask)
             with backend_of(mask).active():
                 mask = layout.mask_frames(mask, backend_of(mask).xp)
             if is_lazy(mask) and not is_lazy(image.array):  # only now is it known to be no larger
                 mask = adopt(mask)
-        return cls(image, layout, given, mask)
+        return cls(image, layout, given, mask, doubts)
 
     @property
     def frames(self) -> Array:
         with backend_of(self.image.array).active():
             return self.layout.frames(self.image.array)
+
+    def as_given(self, psf: np.ndarray) -> np.ndarray:
+        """A copy of a PSF of the frames, with its axes as they must be to pass it in again."""
+        if self.image.dimensions:
+            return psf.transpose(np.argsort(self.layout.spatial_axes)).copy()
+        return psf.copy()
 
 
 def storage_of(array: Array) -> Storage:
@@ -52,7 +68,12 @@ def storage_of(array: Array) -> Storage:
     if dtype.kind != "f":
         return Storage(dtype)
     with backend_of(array).active():
-        return Storage(dtype, within_unit=~((array < 0).any() | (array > 1).any()))
+        beyond = _any_between(-np.inf, array, 0) | _any_between(1, array, np.inf)
+        return Storage(dtype, within_unit=~beyond)
+
+
+def _any_between(low: float, array: Array, high: float) -> Any:
+    return ((array > low) & (array < high)).any()
 
 
 def precision_for(array: Array, dtype: Any) -> np.dtype[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from numbers import Integral
+from pathlib import PurePath
 from typing import Any
 
 from deblur.backend import Array, adopt, is_lazy
@@ -27,32 +28,34 @@ class NamedImage:
 
     Attributes:
         picture: Its `data` is a NumPy, CuPy or Dask array.
-        letters: Those that count: none if the caller named a channel axis and no others.
-        labelled: Whether it was an xarray. A PSF without names then has the image's own order.
+        letters: Those that count. A channel axis that the caller names voids those of a file.
+        dimensions: An xarray's own names. A PSF without names then has the image's own order.
+        unnamed: The same image without its letters, if they come from `dimensions`.
     """
 
     picture: Picture
     channel_axis: int | None
     letters: str
-    labelled: bool
+    dimensions: tuple[Hashable, ...]
+    unnamed: "NamedImage | None"
 
     @classmethod
     def of(cls, image: Any, axes: object = None, channel_axis: object = "auto") -> "NamedImage":
-        labelled = hasattr(image, "dims")
-        picture = _picture_of(image)
+        picture, dimensions, unnamed = _picture_of(image), getattr(image, "dims", ()), None
         if axes is not None:
             if not isinstance(axes, str):
                 raise InputError(f"axes must be a letter for each axis, such as ZCYX; got {axes!r}")
             picture = picture if axes == picture.axes else picture.with_axes(axes)
-        elif labelled:
-            picture = replace(picture, axes=_letters_of(image.dims, picture.data.shape))
+        elif letters := _letters_of(dimensions, picture.data.shape):
+            unnamed = cls.of(picture, None, channel_axis)
+            picture = replace(picture, axes=letters)
 
         if isinstance(channel_axis, str) and channel_axis == "auto":
             picture = with_names(picture) if picture.data.ndim > 1 else picture
-            return cls(picture, picture.channel_axis, picture.axes, labelled)
+            return cls(picture, picture.channel_axis, picture.axes, dimensions, unnamed)
         axis = _checked_axis(channel_axis, picture.data.shape)
-        letters = "" if axes is None else _with_channels_at(axis, picture)
-        return cls(picture, axis, letters, labelled)
+        letters = _with_channels_at(axis, picture) if axes or unnamed else ""
+        return cls(picture, axis, letters, dimensions, unnamed)
 
     @property
     def array(self) -> Array:
@@ -65,20 +68,27 @@ class NamedImage:
             return len(named_space(self.letters))
         return int(self.array.ndim) - (self.channel_axis is not None)
 
+    def aligned(self, other: Any) -> Any:
+        """An xarray whose dimensions are all the image's, in the image's order; else as it is."""
+        own = getattr(other, "dims", ())
+        if not own or not set(own) <= set(self.dimensions):
+            return other
+        return other.transpose(*(name for name in self.dimensions if name in own))
+
     def layout(self, ndim: int, psf_has_names: bool = False) -> Layout:
         """For a PSF of `ndim` axes. One from a model or a file has them in the order Z, Y, X."""
         axis, letters = self.channel_axis, self.letters
         if letters == "SYX" and ndim == 3 and "fits_header" in self.picture.metadata:
             axis, letters = None, "QYX"  # FITS does not say whether three planes are colours
         layout = Layout.of(self.array.shape, axis, ndim, letters)
-        if self.labelled and not psf_has_names:
+        if self.dimensions and not psf_has_names:
             return replace(layout, spatial_axes=tuple(sorted(layout.spatial_axes)))
         return layout
 
 
 def _picture_of(image: Any) -> Picture:
-    if isinstance(image, str):
-        raise InputError(f"image must be an array; for a file, pass deblur.read({image!r})")
+    if isinstance(image, str | PurePath):
+        raise InputError(f"image must be an array; for a file, pass deblur.read({str(image)!r})")
     picture = image if isinstance(image, Picture) else Picture(image)
     array = picture.data if is_lazy(picture.data) else adopt(picture.data)
     if array.dtype.kind not in "biuf":

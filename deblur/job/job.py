@@ -106,7 +106,10 @@ class Job:
         """One that serves all these methods. A periodic picture is always needed whole."""
         if self.is_periodic:
             return self.layout.space
-        return tuple(np.max([method.halo(self.psfs) for method in methods], axis=0).tolist())
+        halo = np.max([method.halo(self.psfs) for method in methods], axis=0)
+        if self.boundary != AUTO:  # for the rims that `restore_tile` leaves out
+            halo += np.array(self.psfs.shape[1:]) // 2
+        return tuple(halo.tolist())
 
     def bytes_for(self, window: Shape, methods: Iterable[Method[Any]]) -> int:
         """The working memory for one member's window, with any of these methods."""
@@ -129,10 +132,10 @@ class Job:
         """For each run of like members of the source, where it lies and its plan."""
         survey = Survey.of(source, inspection, self.psfs, self.noise, self.psf_error)
         _log.debug(
-            "noise: %s of the contrast is white, and %s with the PSF's error; %s is used",
-            survey.measured.white.tolist(),
-            survey.measured.total.tolist(),
-            "the stated one" if survey.noise_is_stated else "that",
+            "noise: measured as %s, or %s with the PSF's error; %s is used",
+            (survey.measured.white * survey.levels.contrast[:, None]).tolist(),
+            (survey.measured.total * survey.levels.contrast[:, None]).tolist(),
+            "the stated level" if survey.noise_is_stated else "the measurement",
         )
         if self.chooses:
             choices = auto.choose(survey)
@@ -155,6 +158,8 @@ class Job:
         """`source` holds the plan's members only."""
         xp, inner = source.backend.xp, (..., *tile.inner)
         seen = observe(source, tile.window, plan.levels, self.psfs)
+        if self.boundary != AUTO:  # the rule does not hold where the picture goes on
+            seen = seen.without_rims(tile.cuts)
         outcome = plan.method.run(seen, plan.prepared, strength)
 
         image = outcome.image[inner] * per_member(plan.levels.contrast, seen.data)

@@ -10,9 +10,11 @@ import numpy as np
 from deblur.errors import warn
 from deblur.job.job import Piece, Plan
 from deblur.job.layout import Layout
+from deblur.job.options import AUTO
 from deblur.report import Details, PictureReport, Report
 
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
+_NOT_YET = "it is planned only when the result is computed"
 _TEXTS = ("notes", "warnings")
 _PER_CHANNEL = [name for name in Details._fields if name not in _TEXTS]
 
@@ -33,6 +35,15 @@ class Entry:
     outliers: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_borrowed: bool = False  # whether it tells of another picture's plan
+
+    def own(self) -> "Entry":
+        """With only what is known of this picture."""
+        if not self.is_borrowed:
+            return self
+        method, channels = str(self.settled.get("method", AUTO)), len(self.details)
+        unknown = Entry(method, _NOT_YET, [Details()] * channels, [None] * channels)
+        return replace(unknown, settled=self.settled, tiles=self.tiles, notes=self.notes)
 
 
 class Ledger:
@@ -58,6 +69,7 @@ class Ledger:
                 saturation=clip if math.isfinite(clip) else None,
                 settled=settled,
                 tiles=tiles,
+                is_borrowed=row < member - members.start,
             )
             if (measured[row] > _FAR_BELOW * noise[row]).all():
                 text = _too_little_noise(np.median(measured[row]))
@@ -102,7 +114,7 @@ class Ledger:
         shared: dict[str, Any] = {**vars(blank), "seconds": blank.seconds / len(entries)}
         alone = self._layout.of_one_picture()
         pictures = tuple(
-            PictureReport(**shared | self._fields([entry], alone, blank)) for entry in entries
+            PictureReport(**shared | self._fields([entry.own()], alone, blank)) for entry in entries
         )
         return replace(blank, **whole), pictures
 

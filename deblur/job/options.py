@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 AUTO = "auto"
 UNCHANGED = "none"  # the method that leaves a picture as it is
 
+_MOST_STRENGTH = 1e12  # any picture is flat long before; far beyond it, float32 overflows
+
 
 class HasArray(Protocol):
     """An array of NumPy, CuPy, Dask, xarray or PyTorch; a `Picture`; or a `PsfEstimate`."""
@@ -83,6 +85,13 @@ def _check_kp(name: str, value: object) -> int | str:
 def _check_noise(name: str, value: object) -> float | str:
     """`StatedNoise` reads a text."""
     return value if isinstance(value, str) else check_positive(name, value, or_zero=True)
+
+
+def _check_strength(name: str, value: object) -> float:
+    strength = check_positive(name, value)
+    if strength > _MOST_STRENGTH:
+        raise InputError(f"{name} must be at most {_MOST_STRENGTH:.0e}; got {value!r}")
+    return strength
 
 
 def _check_saturation(name: str, value: object) -> float:
@@ -147,7 +156,7 @@ class Options(TypedDict, total=False):
         ),
     ]
     strength: Annotated[
-        float, Option("Above 1 smoother, below 1 sharper.", 1, check_positive, Flag("X", float))
+        float, Option("Above 1 smoother, below 1 sharper.", 1, _check_strength, Flag("X", float))
     ]
     iterations: Annotated[
         int | None, Option("The solver's steps.", check=check_count, flag=Flag("N", int))
@@ -287,7 +296,7 @@ def checked(given: Mapping[str, object]) -> Options:
     """Every option, with the defaults filled in and names spelled as in the tables."""
     for name in given:
         if name not in OPTIONS:
-            raise TypeError(f"restore() got an unexpected keyword argument {name!r}")
+            raise TypeError(f"unexpected keyword argument {name!r}, which is no option of restore")
     values = {}
     for name, option in OPTIONS.items():
         value = given.get(name, option.default)

@@ -64,7 +64,7 @@ def gather(psf: Any, image: NamedImage) -> list[np.ndarray]:
         elif isinstance(one, Picture):
             found += _from_picture(one, image)
         else:
-            array = adopt(one)
+            array = adopt(image.aligned(one))
             found += _from_array(backend_of(array).to_host(array), image)
     return [checked_taps(taps).astype(float) for taps in found]
 

@@ -14,6 +14,7 @@ class Tile(NamedTuple):
     inner: Window  # the part that is kept, within the window
     place: Window  # where that part goes, in the result
     ramps: tuple[np.ndarray, ...]  # its weight along each axis; those of all tiles sum to 1
+    cuts: tuple[tuple[bool, bool], ...]  # for each axis, whether the picture goes on past each end
 
     @property
     def core(self) -> Window:

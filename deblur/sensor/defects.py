@@ -25,19 +25,20 @@ def despiked(x: Array, thresholds: np.ndarray, psfs: np.ndarray) -> Array:
     return clean
 
 
-def filled(x: Array, seen: Array, ndim: int) -> Array:
+def filled(x: Array, seen: Array, ndim: int, otherwise: Array | float = 0) -> Array:
     """Fill what was not seen from ever coarser means of what was, along the last `ndim` axes.
 
-    This is the push-pull of Gortler and others (1996), "The lumigraph".
+    Where nothing at all was seen, the value is `otherwise`. This is the push-pull of Gortler and
+    others (1996), "The lumigraph".
     """
     backend = backend_of(x)
-    sums, counts = backend.xp.where(seen, x, 0), seen.astype(x.dtype)
     axes = [axis for axis in range(-ndim, 0) if x.shape[axis] > 1]
     if not axes:
-        return sums
+        return backend.xp.where(seen, x, otherwise)
+    sums, counts = backend.xp.where(seen, x, 0), seen.astype(x.dtype)
     for axis in axes:
         sums, counts = _halved(sums, axis), _halved(counts, axis)
-    coarse = filled(sums / backend.xp.maximum(counts, 1e-6), counts > 0, ndim)
+    coarse = filled(sums / backend.xp.maximum(counts, 1e-6), counts > 0, ndim, otherwise)
     for axis in axes:
         coarse = _doubled(coarse, axis, x.shape[axis])
     return backend.asarray(backend.xp.where(seen, x, coarse))

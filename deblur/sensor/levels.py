@@ -26,6 +26,7 @@ class Levels(PerMember):
     clip: np.ndarray  # where the sensor clips; infinite if it does not
     clipped_share: np.ndarray  # of the pixels
     spike: np.ndarray  # a lone pixel that stands out by more than this is not believed
+    mean: np.ndarray  # of each channel, with black at 0 and a contrast of 1
 
 
 def measure_levels(sample: np.ndarray, saturation: float | None, keep_zero: bool = False) -> Levels:
@@ -49,7 +50,8 @@ def measure_levels(sample: np.ndarray, saturation: float | None, keep_zero: bool
     clipped_share = (first >= clip[:, None]).mean(axis=1)
     rough_noise = _SIGMA_PER_STEP * np.median(upper - lower, axis=1)
     spike = np.maximum(_SPIKE_SIGMAS * rough_noise, _LEAST_SPIKE * contrast)
-    return Levels(black, contrast, clip, clipped_share, spike)
+    mean = (sample.mean(axis=(2, 3)) - black[:, None]) / contrast[:, None]
+    return Levels(black, contrast, clip, clipped_share, spike, mean)
 
 
 def scaled_pair_means(sample: np.ndarray, levels: Levels) -> np.ndarray:

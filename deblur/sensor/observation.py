@@ -1,6 +1,7 @@
 """A window of a picture, made ready for a method."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +48,17 @@ class Observation:
         data, weights, clipped = (backend.asarray(a[:, index : index + 1]) for a in arrays)
         return Observation(psf_of_channel(self.psfs, index)[None], data, weights, clipped)
 
+    def without_rims(self, ends: Sequence[tuple[bool, bool]]) -> "Observation":
+        """Without the data that take light from beyond these ends of each axis."""
+        weights = self.weights.copy()
+        for axis, (taps, (at_start, at_stop)) in enumerate(zip(self.taps, ends, strict=True), 2):
+            lines, reach = weights.swapaxes(0, axis), taps // 2
+            if at_start:
+                lines[:reach] = 0
+            if at_stop:
+                lines[len(lines) - reach :] = 0
+        return replace(self, weights=weights)
+
 
 def observe(source: Source, window: Window, levels: Levels, psfs: np.ndarray) -> Observation:
     xp = source.backend.xp
@@ -59,7 +71,7 @@ def observe(source: Source, window: Window, levels: Levels, psfs: np.ndarray) ->
     data = stored - per_member(levels.black, stored)
     data /= per_member(levels.contrast, stored)
     if missing is not None:
-        data = filled(data, present, len(source.space))
+        data = filled(data, present, len(source.space), otherwise=per_member(levels.mean, data))
     clean = despiked(data, levels.spike / levels.contrast, psfs)
     believed = present & (clean == data)
 

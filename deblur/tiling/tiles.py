@@ -22,6 +22,7 @@ class Side(NamedTuple):
     inner: slice
     place: slice
     ramp: np.ndarray
+    cuts: tuple[bool, bool]
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ class Strip:
         if last > end:
             ramp *= (0.5 - (centres - end) / (2 * blend)).clip(0, 1)
         inner = slice(first - window.start, last - window.start)
-        return Side(window, inner, slice(first - self.span.start, last - self.span.start), ramp)
+        place = slice(first - self.span.start, last - self.span.start)
+        return Side(window, inner, place, ramp, cuts=(window.start > 0, window.stop < self.length))
 
 
 @dataclass(frozen=True)

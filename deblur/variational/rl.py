@@ -116,10 +116,11 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
 
 
 def _flat_start(counts: DataTerm) -> Array:
-    """Each channel's mean, all over the grid."""
+    """Each channel's mean, all over the grid; that of the first guess, if nothing was seen."""
     xp, axes = counts.backend.xp, counts.domain.axes
     total = (counts.data * counts.weights).sum(axes, keepdims=True)
-    mean = total / xp.maximum(counts.weights.sum(axes, keepdims=True), 1)
+    seen = counts.weights.sum(axes, keepdims=True)
+    mean = xp.where(seen > 0, total / xp.maximum(seen, 1), counts.data.mean(axes, keepdims=True))
     return xp.maximum(mean, 0) * xp.ones_like(counts.data)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from deblur import InputError, Picture, Restorer, estimate_psf, restore
+from deblur import DeblurWarning, InputError, Picture, Restorer, estimate_psf, restore
 from tests import scenes
 from tests.scenes import HOOK, photographed
 
@@ -61,6 +61,35 @@ def test_under_an_xarray_a_psf_without_names_has_the_arrays_own_order():
     stack, model = xr.DataArray(image, dims=("y", "x", "z")), "gaussian:sigma=1,sigma_z=0.5"
     np.testing.assert_array_equal(quick(stack, model).image, quick(image, model, axes="YXZ").image)
     assert Restorer(stack, BOX).restore((0, 0, 6, 7)).image.shape == (6, 7, 5)
+
+
+def test_a_channel_axis_leaves_an_xarrays_other_names_in_force():
+    series = xr.DataArray(np.stack([GREY] * 5, axis=-1), dims=("y", "x", "time"))
+    assert quick(series, channel_axis=None).report.batch == (5,)
+    stained = series.expand_dims(stain=2)
+    assert quick(stained, channel_axis=0).report.settings["axes"] == "CYXT"
+
+
+def test_a_psf_or_a_mask_that_is_an_xarray_is_aligned_by_its_names():
+    image, mask = GREY[:, :52], np.tri(52, k=-30, dtype=bool)
+    psf, labelled_mask = (xr.DataArray(one.T, dims=("x", "y")) for one in (HOOK, mask))
+    found = quick(xr.DataArray(image, dims=("y", "x")), psf, mask=labelled_mask)
+    np.testing.assert_array_equal(found.image, quick(image, mask=mask).image)
+
+
+@pytest.mark.parametrize("first", ["frame", "channel"])
+def test_names_that_leave_too_few_axes_for_the_psf_are_ignored_with_a_warning(first):
+    with pytest.warns(DeblurWarning, match="names are ignored"):
+        found = quick(xr.DataArray(FRAMES, dims=(first, "y", "x")), BOX)
+    np.testing.assert_array_equal(found.image, quick(FRAMES, BOX).image)
+
+
+@pytest.mark.parametrize(
+    "psf", [BOX.transpose(1, 2, 0), Picture(BOX, "ZYX")], ids=["bare", "named"]
+)
+def test_the_psf_of_an_xarrays_result_has_the_arrays_order(psf):
+    stack = xr.DataArray(np.stack([GREY, GREY[::-1]] * 3, axis=-1), dims=("y", "x", "z"))
+    np.testing.assert_allclose(quick(stack, psf).psf, BOX.transpose(1, 2, 0) / BOX.sum())
 
 
 def test_the_estimate_takes_axes_too():

@@ -37,7 +37,7 @@ class Invert(Method[Prepared]):
         return Prepared(survey.noise.total)
 
     def run(self, seen, prepared, strength):
-        return Outcome(-seen.data, [[Details(steps=1)] * seen.channels] * len(seen.data))
+        return Outcome(-seen.data, [[Details()] * seen.channels] * len(seen.data))
 
 METHOD = Invert
 """
@@ -57,6 +57,9 @@ def test_a_new_method_takes_one_file_and_one_entry(tmp_path):
         4,
     )
     assert np.ptp(np.load(tmp_path / "in_restored.npy") + BLURRED) < 1e-5
+    command = "-m deblur compare in.npy --psf box:size=3 --methods invert --json"
+    rows = json.loads(subprocess.check_output([sys.executable, *command.split()], cwd=tmp_path))
+    assert rows[-1].keys() == {"method", "seconds", "residual", "warnings"}
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -65,7 +65,8 @@ class Attempt:
         run = self._run(task.target)
         self.stop, self.kp = run.stop, run.kp
         self.best = self._iterate(run, task.target)
-        self.missed = run.stop == Stop.UNREACHABLE
+        has_data = posed.noisy > 0  # a tile may lie wholly inside a mask
+        self.missed = has_data & (run.stop == Stop.UNREACHABLE)
         if search and search.spare:
             self._choose_among_last_steps(search, task.target, run.steps, search.spare)
 
@@ -74,7 +75,7 @@ class Attempt:
             doubtful = ~self.missed & (self.best.distance > _DOUBTFUL * from_input)
             self._loosen(task.target, doubtful)
         no_gain = _NO_GAIN * from_input if _is_blurred(posed.blur.psf) else np.inf
-        self.strayed = ~self.missed & (self.best.distance > no_gain)
+        self.strayed = has_data & ~self.missed & (self.best.distance > no_gain)
 
         failed = self.missed | self.strayed
         self.steps = np.where(failed, run.steps, self.best.steps)

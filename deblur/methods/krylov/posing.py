@@ -71,6 +71,8 @@ class Posed:
         del term  # the rest makes several more arrays
         misfit = backend.to_host(backend.norms(b - rows(blurred)))
         noisy = backend.to_host(rows(measured).sum(axis=1))
+        if boundary != "auto":  # what is filled in must obey the rule, as the pilot's blur does not
+            b = backend.xp.where(rows(measured), b, blur.apply(rows(scene)))
         # A blur of sum 1 keeps the mean, which would otherwise take up the first Krylov vector.
         mean = b.mean(axis=1, keepdims=True)
         if boundary == "zero":  # the one rule under which it does not
