@@ -43,7 +43,7 @@ def test_a_window_is_as_good_as_that_part_of_the_whole(method):
 
 @pytest.mark.parametrize(
     ("method", "boundary", "mode"),
-    [("photo", "reflect", "reflect"), ("tsvd", "zero", "constant")],
+    [("photo", "reflect", "reflect"), ("rl", "reflect", "reflect"), ("tsvd", "zero", "constant")],
 )
 def test_a_boundary_rule_holds_only_at_the_pictures_own_edges(random, method, boundary, mode):
     sharp, part = data.camera()[:300, 100:440] / 255, np.s_[100:200, 110:230]
