@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deblur.backend import backend_of, is_lazy, select, threads
-from deblur.errors import InputError, warn
+from deblur.errors import warn
 from deblur.estimate.result import PsfEstimate, error_of
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
@@ -19,7 +19,8 @@ from deblur.job.axes import NamedImage
 from deblur.job.job import Job
 from deblur.job.layout import Cut, Layout
 from deblur.job.ledger import Ledger
-from deblur.job.options import UNCHANGED, Options, checked
+from deblur.job.maps import maps_for, without_maps
+from deblur.job.options import MAP, UNCHANGED, Options, checked, is_map
 from deblur.job.selection import AS_ASKED, asked_method
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
@@ -39,7 +40,6 @@ class Subject:
     """A picture and its options, checked: all of a request that holds for every PSF."""
 
     image: NamedImage
-    mask: Any
     options: Options
     method: str
     dtype: np.dtype[Any]
@@ -51,8 +51,7 @@ class Subject:
         method = asked_method(options)
         named = NamedImage.of(image, options["axes"], options["channel_axis"])
         dtype = precision_for(named.array, options["dtype"])
-        mask = _mask_of(image, options["mask"])
-        return cls(named, mask, options, method, dtype)
+        return cls(named, options, method, dtype)
 
     @cached_property
     def storage(self) -> Storage:
@@ -71,8 +70,9 @@ class Assembly:
 
         psf = _estimated(subject) if psfs.is_auto(psf) else psfs.opened(psf)
         self._estimate = psf if isinstance(psf, PsfEstimate) else None
-        self._arranged = Arrangement.of(subject.image, psf, subject.mask)
+        self._arranged = Arrangement.of(subject.image, psf)
         layout = self._arranged.layout
+        self._maps = maps_for(subject.image, options, layout)
         self._psfs, self._doubts = stacked(self._arranged.psfs, layout.space, options["psf_clean"])
         _log.debug("axes: %s", layout)
         _log.debug("psf: %d of shape %s", len(self._psfs), self._psfs.shape[1:])
@@ -112,18 +112,21 @@ class Assembly:
 
     def _planned(self) -> "InMemory | Lazy":
         subject, arranged, backend = self.subject, self._arranged, self._backend
-        options, array = subject.options, subject.image.array
+        options, array = without_maps(subject.options), subject.image.array
         psf_error = error_of(self._estimate) if self._estimate else 0
-        job = Job.of(subject.method, options, self._psfs, psf_error, arranged.layout, subject.dtype)
-        measured = subject.measured.setdefault(arranged.layout, Measured())
+        layout, is_mosaic = arranged.layout, subject.image.picture.metadata.get("bayer", False)
+        job = Job.of(
+            subject.method, options, self._psfs, psf_error, layout, subject.dtype, is_mosaic
+        )
+        measured = subject.measured.setdefault(layout, Measured.of(layout))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
         if is_lazy(array):
             from deblur.tiling.graph import Lazy, Worker
 
             worker = Worker(job, options["device"], options["threads"])
-            return Lazy(worker, array, arranged.mask, budget, measured)
-        source = Source(arranged.frames, arranged.mask, backend, subject.dtype)
+            return Lazy(worker, array, self._maps, budget, measured)
+        source = Source(arranged.frames, self._maps, backend, subject.dtype)
         return InMemory(job, source, budget, options["threads"], measured)
 
     def _blank_report(self, cut: Cut, strength: float, start: float) -> Report:
@@ -148,27 +151,20 @@ class Assembly:
     def _settings(self, strength: float) -> dict[str, Any]:
         """The options as plain values. Of an array or a function, only that there was one."""
         subject, options = self.subject, self.subject.options
-        plain = {name: value for name, value in options.items() if name != "progress"}
+        plain = {
+            name: MAP if is_map(value) else value
+            for name, value in options.items()
+            if name != "progress"
+        }
         return plain | {
             "method": subject.method,
             "strength": strength,
             "dtype": subject.dtype.name,
             "saturation": "inf" if options["saturation"] == math.inf else options["saturation"],
             "denoiser": None if options["denoiser"] is None else "custom",
-            "mask": subject.mask is not None,
+            "mask": self._maps.mask is not None,
             "psf": self._psf_text,
         }
-
-
-def _mask_of(image: Any, mask: Any) -> Any:
-    """`mask` may come from a report's settings, which only say whether there was one."""
-    if mask is not None and not isinstance(mask, bool):
-        return mask
-    if isinstance(image, np.ma.MaskedArray):
-        return np.ma.getmaskarray(image)
-    if mask:
-        raise InputError("mask must be an array; a report's settings only say that there was one")
-    return None
 
 
 def _estimated(subject: Subject) -> PsfEstimate:

@@ -10,6 +10,8 @@ from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
+LARGEST = 1e100  # of a level in a picture's units; its square and more must stay finite
+
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message says which, and why."""
@@ -69,6 +71,13 @@ def check_positive(name: str, value: object, *, or_zero: bool = False) -> float:
     if number < 0 or (number == 0 and not or_zero):
         bound = "must not be negative" if or_zero else "must be above zero"
         raise InputError(f"{name} {bound}; got {value!r}")
+    return number
+
+
+def check_size(name: str, number: float, limit: float = LARGEST) -> float:
+    """Return `number`, unless it is absurdly far from zero."""
+    if abs(number) > limit:
+        raise InputError(f"{name} must be at most {limit:.0e} in size; got {number!r}")
     return number
 
 

@@ -14,15 +14,20 @@ Key = TypeVar("Key")
 class PerMember:
     """A record whose arrays have a row for each member, as do the records that it holds."""
 
-    def of_members(self, which: slice) -> Self:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: _cut(part, which) for name, part in parts.items()})
+    def of_members(self, which: slice | np.ndarray) -> Self:
+        return self._cut((which,))
 
+    def of_channels(self, which: slice) -> Self:
+        """For a record whose arrays also have a column for each channel."""
+        return self._cut((slice(None), which))
 
-def _cut(part: object, which: slice) -> object:
-    if isinstance(part, np.ndarray):
-        return part[which]
-    return part.of_members(which) if isinstance(part, PerMember) else part
+    def _cut(self, index: tuple[slice | np.ndarray, ...]) -> Self:
+        def cut(part: object) -> object:
+            if isinstance(part, np.ndarray):
+                return part[index]
+            return part._cut(index) if isinstance(part, PerMember) else part
+
+        return replace(self, **{one.name: cut(getattr(self, one.name)) for one in fields(self)})
 
 
 def runs_of(keys: Iterable[Key]) -> Iterator[tuple[Key, slice]]:

@@ -81,6 +81,7 @@ class Report:
     warnings: tuple[str, ...] = ()
     schema: int = SCHEMA
     window: tuple[int, int, int, int] | None = None
+    check: Each[dict[str, float] | None] = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values only, with None for NaN and infinity, so that it is valid JSON."""
@@ -101,6 +102,7 @@ class PictureReport(Report):
     precond: str | None
     polished: bool | None
     saturation: float | None
+    check: dict[str, float] | None
 
 
 class Storage(NamedTuple):

@@ -1,15 +1,17 @@
 // One thread for each pixel. The contracts stand in deblur/backend/pointwise.py.
 #include "common.cuh"
 
-// The share of its weight that is left to a datum which misses the model by `gap`.
-template <typename T> HELPER T faded(T gap, T tolerance) {
+typedef signed char Bound;
+
+// The weight that is left to a datum which misses the model by `gap`.
+template <typename T> HELPER T faded(T weight, T gap, T tolerance) {
   const T ratio = gap / tolerance;
-  return 1 / larger<T>(1, ratio * ratio);
+  return weight / larger<T>(1, weight * ratio * ratio);
 }
 
-// A datum that is only a lower bound does not object to a brighter model.
-template <typename T> HELPER T gap_to(T datum, T model, bool bound) {
-  return bound ? larger<T>(datum - model, 0) : datum - model;
+// A datum that is only a bound does not object to a model beyond it.
+template <typename T> HELPER T gap_to(T datum, T model, Bound bound) {
+  return bound * (datum - model) < 0 ? 0 : datum - model;
 }
 
 // The place one step along an axis of a periodic grid.
@@ -21,29 +23,29 @@ HELPER Index neighbour(Index i, int axis, int step, Index depth, Index height, I
 }
 
 template <typename T>
-KERNEL fit_data(Index rows, Index width, T* model, const T* data, const T* weights, const bool* bounds,
+KERNEL fit_data(Index rows, Index width, T* model, const T* data, const T* weights, const Bound* bounds,
                 T* state, const T* tolerances, Index rows_each, T penalty, T relaxation) {
   const Index i = thread_number();
   if (i >= rows * width) return;
   const T v = relaxation * model[i] + state[i], tolerance = tolerances[i / (rows_each * width)];
-  const T weight = weights[i] * (bounds[i] ? T(data[i] > v) : faded(data[i] - model[i], tolerance));
-  const T u = v + weight * (data[i] - v) / (weight + penalty);
+  const T weight = bounds[i] ? weights[i] : faded(weights[i], data[i] - model[i], tolerance);
+  const T u = v + weight * gap_to(data[i], v, bounds[i]) / (weight + penalty);
   state[i] = v - relaxation * u;
   model[i] = u + u - v;
 }
 
 template <typename T>
-KERNEL misfit(Index rows, Index width, T* model, const T* data, const T* weights, const bool* bounds,
+KERNEL misfit(Index rows, Index width, T* model, const T* data, const T* weights, const Bound* bounds,
               const T* tolerances, Index rows_each) {
   const Index i = thread_number();
   if (i >= rows * width) return;
   const T gap = gap_to(data[i], model[i], bounds[i]);
-  model[i] = weights[i] * gap * faded(gap, tolerances[i / (rows_each * width)]);
+  model[i] = gap * faded(weights[i], gap, tolerances[i / (rows_each * width)]);
 }
 
 template <typename T>
 KERNEL excess_ratio(Index rows, Index width, T* model, const T* data, const T* weights,
-                    const bool* bounds, const T* pedestals, Index rows_each) {
+                    const Bound* bounds, const T* pedestals, Index rows_each) {
   const Index i = thread_number();
   if (i >= rows * width) return;
   const T level = larger<T>(model[i], 0), pedestal = pedestals[i / (rows_each * width)];

@@ -1,8 +1,12 @@
 """Generated test pictures, made without the package."""
 
 import numpy as np
+import pytest
 from scipy import ndimage, signal
 from skimage import data
+
+# For a test of something else, whose PSF is not that of its picture.
+unfitting_psf = pytest.mark.filterwarnings("ignore:the result (rings|does not explain)")
 
 LINE = np.eye(9) / 9
 HOOK = np.zeros((9, 11))

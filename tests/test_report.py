@@ -117,6 +117,7 @@ def test_cast_rounds_and_clips_to_an_integer_type(dtype, wrap):
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@scenes.unfitting_psf
 def test_cast_clips_floats_only_if_they_lay_between_0_and_1(wrap):
     image = (2 * GREY - 0.3).clip(0, 1).astype(np.float16)
     image[3, 4], image[9, 9] = np.nan, np.inf

@@ -8,9 +8,8 @@ from scipy import ndimage
 from skimage import data
 
 from deblur import DeblurWarning, InputError, Restorer, restore
-from deblur.job import job
 from deblur.methods import METHODS
-from deblur.sensor import patches
+from deblur.sensor import inspection, patches
 from deblur.variational import rl
 from tests import scenes
 from tests.scenes import HOOK, LINE, photographed, psnr, relative
@@ -82,6 +81,7 @@ def test_a_window_cuts_y_and_x_and_keeps_every_other_axis():
     assert stack.restore((2, 3, 4, 5)).image.shape == (6, 4, 5)
 
 
+@scenes.unfitting_psf
 def test_a_window_of_a_periodic_or_an_unchanged_picture_is_exactly_that_part():
     for options in ({"boundary": "periodic"}, {"method": "none"}):
         restorer = Restorer(LARGE[:200, :220], HOOK, **options)
@@ -133,7 +133,7 @@ def test_a_strength_for_one_call_equals_the_option(method):
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
 def test_it_measures_once_and_keeps_what_holds_for_another_psf(monkeypatch, wrap):
     expected = [restore(SMALL, psf, method="rl").image for psf in (HOOK, LINE)]
-    levels = count_calls(monkeypatch, job, "measure_levels")
+    levels = count_calls(monkeypatch, inspection, "measure_levels")
     spectra = count_calls(monkeypatch, patches.Power, "of")
     trials = count_calls(monkeypatch, rl, "best_steps")
     first = Restorer(wrap(SMALL), HOOK, method="rl")
@@ -162,6 +162,7 @@ def test_changing_a_result_does_not_change_the_next():
     np.testing.assert_array_equal(restorer.restore().image, expected)
 
 
+@scenes.unfitting_psf
 def test_threads_share_one_restorer():
     restorer = Restorer(np.stack([SMALL, SMALL[::-1], SMALL**2]), HOOK, max_memory="1.5MB")
     calls = [((i, 2 * i, 30, 40), 1 + i / 10) for i in range(6)]
@@ -184,6 +185,7 @@ def test_an_exception_from_progress_cancels_a_run_and_spoils_nothing(method):
     assert told[-1] == 1
 
 
+@scenes.unfitting_psf
 def test_a_doubt_about_the_psf_is_issued_once_at_the_callers_line_and_stays_in_each_report():
     with pytest.warns(DeblurWarning, match="black on white") as caught:
         restorer = Restorer(SMALL, HOOK.max() - HOOK)

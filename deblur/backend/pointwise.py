@@ -1,8 +1,9 @@
 """The kernels that treat each pixel alone or with its neighbours, as typed methods.
 
 Arrays are (members, channels, *space), on a periodic grid unless a method says otherwise.
-`weights` holds each datum's weight, from 0 to 1. `bounds` is true where a datum only says "at least
-this bright", and so counts only while the model is below it.
+`weights` holds each datum's weight, from 0 to 1. `bounds` holds 8-bit integers: 1 where a datum
+only says "at least this bright", and so counts only while the model is below it; -1 where it says
+"at most this bright"; and 0 elsewhere.
 """
 
 from abc import ABC, abstractmethod
@@ -31,7 +32,7 @@ class PointwiseKernels(ABC):
         """ADMM's step on u = Kx. `model` holds Kx, and gets what Kx should be next.
 
         `state` is the scaled dual plus (1 - relaxation) u. A datum loses weight once it misses the
-        model by more than its member's tolerance.
+        model by more than its member's tolerance, over the root of its weight.
         """
         rows, width = _rows(model)
         rows_each = rows // tolerances.size
@@ -100,8 +101,8 @@ class PointwiseKernels(ABC):
         """Copy x, with each lone spike replaced. Planes are at least 2 by 2, and do not wrap.
 
         Take the range of a pixel's eight neighbours, without the highest and the lowest. A spike
-        leaves that range by more than its member's threshold plus `widths` times the range's width.
-        It is replaced by the middle of the range.
+        leaves that range by more than a threshold plus `widths` times the range's width.
+        It is replaced by the middle of the range. Each member, or each channel, has a threshold.
         """
         rows, width = _rows(x)
         arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, widths

@@ -29,7 +29,7 @@ class Inputs:
     def data(self) -> tuple[Array, Array, Array]:
         """Data for a pointwise kernel, their weights, of which some are 0, and their bounds."""
         weights = self.random.uniform(-0.3, 1, _FRAMES).clip(0)
-        bounds = self.backend.asarray(self.random.random(_FRAMES) < 0.3)
+        bounds = self.backend.asarray(self.random.choice([-1, 0, 0, 1], _FRAMES), np.int8)
         return self.values(*_FRAMES), self.backend.asarray(weights, self.dtype), bounds
 
     def table(self, source: tuple[int, ...], target: tuple[int, ...]) -> Remap:

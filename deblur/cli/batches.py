@@ -68,4 +68,6 @@ def _kind(picture: Picture) -> tuple[Any, ...]:
         picture.spacing,
         picture.arcseconds,
         rows,
+        picture.metadata.get("bayer"),
+        picture.alpha is None or bool(picture.alpha.all()),
     )

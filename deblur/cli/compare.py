@@ -53,6 +53,7 @@ def compare(
       deblur compare blurred.png --psf motion.png --truth sharp.png -o comparison.png
       deblur compare blurred.png --psf motion.png --methods gmres,tsvd --preconds none,C2,M1
     """
+    from deblur.cli.maps import MapFlags
     from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination, replacing
     from deblur.files.formats import split_name
@@ -61,7 +62,8 @@ def compare(
     from deblur.study.sheet import save_sheet
 
     chosen = choices(_listed(methods or ["tsvd" if preconds else USUAL]), _listed(preconds or []))
-    options = flags.options_of(given)
+    maps = MapFlags(flags.options_of(given), None)
+    options = maps.options | maps.maps_for(image)
     shares = shared_out(chosen, {name: options.pop(name) for name in ("kp", "damping")})
     axes = options.pop("axes")
     picture, kernel = flags.read_whole(image, key, axes, None), flags.read_psfs(psf, psf_key)
@@ -70,7 +72,7 @@ def compare(
         raise InputError(f"{output}: the contact sheet must be one of {' '.join(_SHEETS)}")
     figure = output.with_stem(f"{output.stem}_convergence")
     outputs = [output, figure] if truth else [output]
-    refuse_overwriting(outputs, [image, truth, *(psf or ())])
+    refuse_overwriting(outputs, [image, truth, *(psf or ()), *maps.files.values()])
     for path in outputs:
         check_destination(path)
     sharp = flags.read_whole(truth, None, axes, None) if truth else None

@@ -79,6 +79,8 @@ def _parameter(name: str) -> inspect.Parameter:
     assert option.flag
     kind = str if option.flag.kind == int | str else option.flag.kind
     spelling = "--" + name.replace("_", "-")
+    if option.default is True:
+        spelling += f"/--no-{spelling[2:]}"
     annotation = Annotated[kind, flag(option.flag.metavar, option.help, spelling)]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation

@@ -56,16 +56,18 @@ def restore(
       deblur restore scans/ --psf gaussian:sigma=1.8 -o sharp/
     """
     from deblur.cli.cluster import cluster
+    from deblur.cli.maps import MapFlags
     from deblur.cli.runs import Run
     from deblur.cli.targets import pair_up
     from deblur.files.atomic import real
 
-    options = flags.options_of(given)
-    targets = pair_up(images, output, [*(psf or ()), mask], resume=skip_existing)
+    maps = MapFlags(flags.options_of(given), max_pixels)
+    options, others = maps.options, [*(psf or ()), mask, *maps.files.values()]
+    targets = pair_up(images, output, others, resume=skip_existing)
     if save_psf:
         if targets.many or real(save_psf) == real(targets.pairs[0][1]):
             raise InputError("--save-psf needs a single picture, and a file of its own")
-        flags.check_psf_output(save_psf, [*images, *(psf or ()), mask])
+        flags.check_psf_output(save_psf, [*images, *others])
     if region and psf != ["auto"]:
         raise InputError("--region is only for --psf auto")
     options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
@@ -74,8 +76,9 @@ def restore(
         run = Run(
             targets=targets,
             psf=psfs,
-            sources={"psf": psf, "region": window, "key": key, "psf_key": psf_key},
+            sources={"psf": psf, "region": window, "key": key, "psf_key": psf_key} | maps.texts,
             options=options,
+            maps=maps,
             read=lambda path: flags.read_picture(path, key, options["axes"], max_pixels),
             depth=depth,
             as_json=json,

@@ -14,6 +14,7 @@ from deblur import __version__, progress
 from deblur.backend import is_lazy
 from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
+from deblur.cli.maps import MapFlags
 from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
 from deblur.cli.terminal import explained, progress_bar, say, warnings_to
@@ -23,6 +24,7 @@ from deblur.files.access import write, write_psf
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
+from deblur.job.ledger import FILLS_NOTE, MOSAIC_NOTE
 from deblur.job.psfs import is_auto
 from deblur.report import Report, Restoration
 from deblur.restorer import estimate_psf, restore
@@ -36,6 +38,7 @@ class Run:
     psf: Any
     sources: dict[str, Any]  # the flags that say where the picture and its PSF came from
     options: dict[str, Any]
+    maps: MapFlags
     read: Callable[[Path], Picture]
     depth: str | None
     as_json: bool
@@ -98,6 +101,9 @@ class Run:
         return (
             self.stacking
             and plain
+            and not self.maps.texts
+            and (picture.alpha is None or bool(picture.alpha.all()))
+            and not picture.metadata.get("bayer")
             and not (is_auto(self.psf) or self.lazily or is_lazy(picture.data))
             and picture.named
             and not {"Q", "T"} & set(picture.axes)
@@ -142,11 +148,11 @@ class Run:
         self.restored += 1
         self._tell(item, report, clipped)
 
-    def _restored(self, picture: Picture, show: Show) -> Restoration[Any]:
+    def _restored(self, picture: Picture, show: Show, **maps: Any) -> Restoration[Any]:
         if self.lazily and not is_lazy(picture.data):
             da, _ = lazy.libraries()
             picture = replace(picture, data=da.from_array(picture.data, name=False))
-        psf, options = self.psf, dict(self.options)
+        psf, options = self.psf, self.options | maps
         if options["axes"]:  # the picture has taken them, and a stack has one more
             options["axes"] = picture.axes
         if self.region:
@@ -156,7 +162,7 @@ class Run:
         return restore(picture, psf, **options)
 
     def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
-        result = self._restored(item.picture, show)
+        result = self._restored(item.picture, show, **self.maps.maps_for(item.source))
         if self.save_psf:
             channels = isinstance(result.psf, list)
             write_psf(self.save_psf, np.asarray(result.psf), channels=channels, of=item.picture)
@@ -175,7 +181,7 @@ class Run:
         return report, clipped
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
-        notes = [text for text in report.notes if text == ROWS_NOTE]
+        notes = [text for text in report.notes if text in (ROWS_NOTE, FILLS_NOTE, MOSAIC_NOTE)]
         notes += conversion.notes_on(
             item.source, item.target, item.picture, not self.targets.named, self.depth
         )

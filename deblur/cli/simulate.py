@@ -8,14 +8,15 @@ from typer import Argument
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import say
-from deblur.job.options import OPTIONS
 
 
 def blur(
     image: flags.Image,
     psf: flags.Psfs = None,
     output: flags.Output = None,
-    noise: Annotated[str | None, flag("LEVEL", OPTIONS["noise"].help)] = None,
+    noise: Annotated[
+        str | None, flag("LEVEL", "A standard deviation, a share such as 1%, or poisson.")
+    ] = None,
     gain: Annotated[
         float | None, flag("X", "With --noise poisson, the picture's units for one photon.")
     ] = None,

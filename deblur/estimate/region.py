@@ -12,9 +12,12 @@ from deblur.estimate import PSF_KINDS
 from deblur.estimate.choice import estimated
 from deblur.estimate.result import PsfEstimate
 from deblur.job.axes import NamedImage
-from deblur.sensor.levels import measure_levels
+from deblur.sensor.defects import Defects
+from deblur.sensor.fills import fill_values
+from deblur.sensor.inspection import Givens, Inspection
+from deblur.sensor.lines import Lines
 from deblur.sensor.observation import observe
-from deblur.sensor.source import Source
+from deblur.sensor.source import Maps, Source
 from deblur.windows import Window, checked_window, whole, window_with_most_edges
 
 _AREA = 350_000  # pixels; more adds time, and little else
@@ -45,7 +48,7 @@ def estimate_for(
         # A "stack" whose points have no depth is a batch of pictures.
         for ndim in (3, 2) if may_be_a_stack else (2,):
             frames = image.layout(ndim).frames(image.array)
-            source = Source(frames[len(frames) // 2][None], None, backend, np.dtype(np.float32))
+            source = Source(frames[len(frames) // 2][None], Maps(), backend, np.dtype(np.float32))
             if region is None:
                 window = _best_window(source, kind)
             else:
@@ -61,12 +64,15 @@ def _grey(source: Source, window: Window, kind: str) -> Array:
     """With a contrast of 1, and without bad pixels."""
     frames = source.frames[(..., *window)]
     part = replace(source, frames=frames.compute() if is_lazy(frames) else frames)
-    levels = measure_levels(part.sample, saturation=math.inf)
-    if kind == "points":  # which knows hot pixels itself, and may have narrow points
-        levels = replace(levels, spike=np.full(1, np.inf))
     ndim = len(window)
     mild_blur = np.full((1, *[3] * ndim), 3.0**-ndim)  # under which every lone spike is a defect
-    grey = observe(part, whole(part.space), levels, mild_blur).data[0, :3].mean(axis=0)
+    lines = Lines.of(part)
+    fills = fill_values(lines, mild_blur)
+    levels, piles, _ = Inspection(keeps=False).range(part, lines, fills, Givens(math.inf))
+    levels = levels.shared(np.ones(1, bool))
+    # The search for points knows hot pixels itself, and may have narrow points.
+    defects = Defects.of(levels, fills, despike=kind != "points")
+    grey = observe(part, levels, piles, defects, mild_blur).data[0, :3].mean(axis=0)
     return source.backend.asarray(grey)
 
 

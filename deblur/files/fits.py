@@ -46,6 +46,7 @@ def read_fits(path: Path, request: Request) -> Picture:
     rows = "down" if header.get("ROWORDER") == "TOP-DOWN" else "up"
     metadata = {"fits_header": header, "fits_around": around, "rows": rows}
     metadata["has_company"] = has_company
+    metadata["bayer"] = sorted(str(header.get("BAYERPAT", "")).strip().upper()) == list("BGGR")
     data = data.astype(data.dtype.newbyteorder("="))
     return Picture(data, _axes(header, data.shape), metadata=metadata, arcseconds=scale)
 

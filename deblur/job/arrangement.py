@@ -1,11 +1,11 @@
-"""A caller's image, PSF and mask, checked and matched to each other."""
+"""A caller's image and PSF, checked and matched to each other."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from deblur.backend import Array, adopt, backend_of, is_lazy
+from deblur.backend import Array, backend_of
 from deblur.errors import InputError
 from deblur.job import psfs
 from deblur.job.axes import NamedImage
@@ -20,14 +20,15 @@ class Arrangement:
     image: NamedImage
     layout: Layout
     psfs: list[np.ndarray]
-    mask: Array | None  # as frames
     doubts: list[str]
 
     @classmethod
-    def of(cls, image: NamedImage, psf: Any, mask: Any = None) -> "Arrangement":
+    def of(cls, image: NamedImage, psf: Any) -> "Arrangement":
         psf = psfs.opened(psf)
         given = psfs.gather(psf, image)
         ndim, doubts = given[0].ndim, []
+        if image.has_lone_channel and ndim == image.array.ndim:  # then that axis is one in space
+            image = image.without_channels()
         if image.unnamed and ndim > image.most_space:
             layout = image.unnamed.layout(ndim)
             doubts.append(
@@ -42,14 +43,7 @@ class Arrangement:
             )
         if len({taps.ndim for taps in given}) > 1:
             raise InputError("the PSFs of all channels must have the same number of axes")
-        if mask is not None:
-            mask = image.aligned(mask)
-            mask = mask if is_lazy(mask) else adopt(mask)
-            with backend_of(mask).active():
-                mask = layout.mask_frames(mask, backend_of(mask).xp)
-            if is_lazy(mask) and not is_lazy(image.array):  # only now is it known to be no larger
-                mask = adopt(mask)
-        return cls(image, layout, given, mask, doubts)
+        return cls(image, layout, given, doubts)
 
     @property
     def frames(self) -> Array:

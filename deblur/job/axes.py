@@ -6,6 +6,8 @@ from numbers import Integral
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from deblur.backend import Array, adopt, is_lazy
 from deblur.errors import InputError
 from deblur.files.picture import COLOUR_SAMPLES, Picture, with_names
@@ -31,6 +33,8 @@ class NamedImage:
         letters: Those that count. A channel axis that the caller names voids those of a file.
         dimensions: An xarray's own names. A PSF without names then has the image's own order.
         unnamed: The same image without its letters, if they come from `dimensions`.
+        own_mask: That of a masked array, or of astropy's `NDData`; or None.
+        has_lone_channel: Whether a last axis of length 1 was taken for the channels.
     """
 
     picture: Picture
@@ -38,10 +42,13 @@ class NamedImage:
     letters: str
     dimensions: tuple[Hashable, ...]
     unnamed: "NamedImage | None"
+    own_mask: Any = None
+    has_lone_channel: bool = False
 
     @classmethod
     def of(cls, image: Any, axes: object = None, channel_axis: object = "auto") -> "NamedImage":
-        picture, dimensions, unnamed = _picture_of(image), getattr(image, "dims", ()), None
+        dimensions, unnamed = getattr(image, "dims", ()), None
+        picture, mask = _picture_of(image)
         if axes is not None:
             if not isinstance(axes, str):
                 raise InputError(f"axes must be a letter for each axis, such as ZCYX; got {axes!r}")
@@ -51,11 +58,15 @@ class NamedImage:
             picture = replace(picture, axes=letters)
 
         if isinstance(channel_axis, str) and channel_axis == "auto":
-            picture = with_names(picture) if picture.data.ndim > 1 else picture
-            return cls(picture, picture.channel_axis, picture.axes, dimensions, unnamed)
+            shape = picture.data.shape
+            lone = not picture.named and len(shape) > 2 and shape[-1] == 1
+            if lone:
+                picture = replace(picture, axes="YXS".rjust(len(shape), "Q"))
+            picture = with_names(picture) if len(shape) > 1 else picture
+            return cls(picture, picture.channel_axis, picture.axes, dimensions, unnamed, mask, lone)
         axis = _checked_axis(channel_axis, picture.data.shape)
         letters = _with_channels_at(axis, picture) if axes or unnamed else ""
-        return cls(picture, axis, letters, dimensions, unnamed)
+        return cls(picture, axis, letters, dimensions, unnamed, mask)
 
     @property
     def array(self) -> Array:
@@ -67,6 +78,10 @@ class NamedImage:
         if self.letters:
             return len(named_space(self.letters))
         return int(self.array.ndim) - (self.channel_axis is not None)
+
+    def without_channels(self) -> "NamedImage":
+        plain = NamedImage.of(replace(self.picture, axes=""), channel_axis=None)
+        return replace(plain, own_mask=self.own_mask)
 
     def aligned(self, other: Any) -> Any:
         """An xarray whose dimensions are all the image's, in the image's order; else as it is."""
@@ -86,16 +101,31 @@ class NamedImage:
         return layout
 
 
-def _picture_of(image: Any) -> Picture:
+def _picture_of(image: Any) -> tuple[Picture, Any]:
+    """And the mask that it carries, if any."""
     if isinstance(image, str | PurePath):
         raise InputError(f"image must be an array; for a file, pass deblur.read({str(image)!r})")
     picture = image if isinstance(image, Picture) else Picture(image)
-    array = picture.data if is_lazy(picture.data) else adopt(picture.data)
+    values, mask = _values_and_mask(picture.data)
+    array = values if is_lazy(values) else adopt(values)
     if array.dtype.kind not in "biuf":
         raise InputError(f"image must hold real numbers; its type is {array.dtype}")
     if array.ndim == 0 or array.size == 0:
         raise InputError(f"image must have at least one axis, and no empty one; got {array.shape}")
-    return replace(picture, data=array)
+    return replace(picture, data=array), mask
+
+
+def _values_and_mask(array: Any) -> tuple[Any, Any]:
+    if isinstance(array, np.ma.MaskedArray):
+        return array.data, np.ma.getmaskarray(array)
+    if is_lazy(array) and isinstance(array._meta, np.ma.MaskedArray):
+        from dask.array import ma
+
+        return ma.getdata(array), ma.getmaskarray(array)
+    if all(hasattr(array, name) for name in ("data", "mask", "uncertainty")):  # astropy's NDData
+        mask = array.mask
+        return array.data, None if mask is None else np.broadcast_to(mask, array.data.shape)
+    return array, None
 
 
 def _letters_of(dimensions: tuple[Hashable, ...], shape: tuple[int, ...]) -> str:
@@ -109,7 +139,7 @@ def _letters_of(dimensions: tuple[Hashable, ...], shape: tuple[int, ...]) -> str
         return ""
     first, second = sorted([letters.index("Y"), letters.index("X")])
     letters[first], letters[second] = "Y", "X"
-    if letters[-1] == "Q" and shape[-1] in COLOUR_SAMPLES and not {"C", "S"} & set(letters):
+    if letters[-1] == "Q" and shape[-1] in (1, *COLOUR_SAMPLES) and not {"C", "S"} & set(letters):
         letters[-1] = "S"  # as for an array without names
     return "".join(letters)
 

@@ -59,6 +59,11 @@ class Layout:
     def channels(self) -> int:
         return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
+    @property
+    def names_dyes(self) -> bool:
+        """Whether the channels are named as a microscope's are, and not as colour samples."""
+        return "C" in self.letters and self.letters.index("C") == self.channel_axis
+
     def frames(self, array: Array) -> Array:
         """A view, where the strides allow it."""
         return array.transpose(self._order).reshape(self.members, self.channels, *self.space)
@@ -68,19 +73,18 @@ class Layout:
         moved = frames.reshape([self.shape[axis] for axis in self._order])
         return moved.transpose(np.argsort(self._order).tolist())
 
-    def mask_frames(self, mask: Array, xp: Any) -> Array:
-        """The frames of a mask that may leave out the channel axis or the batch's."""
-        if mask.dtype.kind not in "biuf":
-            raise InputError(
-                f"mask must be true where a pixel is to be ignored; its type is {mask.dtype}"
-            )
+    def map_frames(self, name: str, values: Array, xp: Any) -> Array:
+        """The frames of a map, such as a mask. It may leave out the channel axis or the batch's."""
+        if values.dtype.kind not in "biuf":
+            wanted = "be true where a pixel is to be ignored" if name == "mask" else "hold numbers"
+            raise InputError(f"{name} must {wanted}; its type is {values.dtype}")
         every = range(len(self.shape))
         without_channels = [axis for axis in every if axis != self.channel_axis]
-        for axes in (every, without_channels, sorted(self.spatial_axes), every[-mask.ndim :]):
-            if mask.shape == tuple(self.shape[axis] for axis in axes):
-                spread = mask.reshape([n if a in axes else 1 for a, n in enumerate(self.shape)])
+        for axes in (every, without_channels, sorted(self.spatial_axes), every[-values.ndim :]):
+            if values.shape == tuple(self.shape[axis] for axis in axes):
+                spread = values.reshape([n if a in axes else 1 for a, n in enumerate(self.shape)])
                 return self.frames(xp.broadcast_to(spread, self.shape))
-        raise InputError(f"mask has shape {mask.shape}, but the image has {self.shape}")
+        raise InputError(f"{name} has shape {values.shape}, but the image has {self.shape}")
 
     def cut(self, window: object) -> "Cut":
         """The part of the picture that a caller's `window` names; all of it for None."""

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from deblur.errors import warn
-from deblur.job.job import Piece, Plan
+from deblur.job.check import Check
 from deblur.job.layout import Layout
 from deblur.job.options import AUTO
+from deblur.job.plan import Piece, Plan
 from deblur.report import Details, PictureReport, Report
+
+FILLS_NOTE = "bars, frames or wedges that were added after the blur are left as they are"
+MOSAIC_NOTE = "the picture is a Bayer mosaic, and is restored as one"
 
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
 _NOT_YET = "it is planned only when the result is computed"
@@ -27,7 +31,8 @@ class Entry:
     reason: str
     details: list[Details]  # where tiles differ, those of the one in the middle
     noise: list[float | None]
-    saturation: float | None = None
+    saturation: float | None = None  # the lowest, where channels differ
+    check: dict[str, float] | None = None
     settled: dict[str, object] = field(default_factory=dict)  # options that were left open
     tiles: int = 1
     missing: int = 0
@@ -56,21 +61,23 @@ class Ledger:
 
     def open(self, members: slice, plan: Plan, tiles: int, settled: dict[str, object]) -> None:
         """Begin these members' entries, or begin them again. A plan for one may stand for all."""
-        contrast = plan.levels.contrast[:, None]
-        noise, measured = plan.prepared.noise * contrast, plan.measured_noise * contrast
+        contrast, channels = plan.sensor.levels.contrast, self._layout.channels
+        noise, measured = plan.noise * contrast, plan.measured.white * contrast
         for member in range(members.start, members.stop):
             row = min(member - members.start, len(noise) - 1)
-            clip = plan.levels.clip.item(row)
+            ceiling = plan.sensor.clipping.ceiling[row].min().item()
             self._entries[member] = Entry(
                 plan.method.name,
                 plan.reason,
-                details=[plan.method.foreseen(plan.prepared)] * self._layout.channels,
-                noise=noise[row].tolist(),
-                saturation=clip if math.isfinite(clip) else None,
+                details=[plan.method.foreseen(plan.prepared[0])] * channels,
+                noise=noise[row, :channels].tolist(),
+                saturation=ceiling if math.isfinite(ceiling) else None,
                 settled=settled,
                 tiles=tiles,
                 is_borrowed=row < member - members.start,
             )
+            if plan.is_mosaic:
+                self.note(slice(member, member + 1), MOSAIC_NOTE)
             if (measured[row] > _FAR_BELOW * noise[row]).all():
                 text = _too_little_noise(np.median(measured[row]))
                 self.warn(slice(member, member + 1), text, kind="too little noise")
@@ -86,13 +93,20 @@ class Ledger:
             entry, details = self._entries[member], piece.details[row]
             entry.missing += int(piece.counts.missing[row])
             entry.clipped += int(piece.counts.clipped[row])
-            entry.outliers += int(piece.counts.outliers[row])
+            entry.outliers += int(piece.counts.outliers[row] + piece.counts.fills[row])
+            if piece.counts.fills[row]:
+                entry.notes.append(FILLS_NOTE)
             if is_middle:
                 entry.details = details
             for channel in details:
                 entry.notes += channel.notes
                 for text in channel.warnings:
                     self.warn(slice(member, member + 1), text)
+
+    def check(self, member: int, check: Check, warnings: Sequence[str]) -> None:
+        self._entries[member].check = check.figures()
+        for text in warnings:
+            self.warn(slice(member, member + 1), text)
 
     def warn(self, members: slice, text: str, kind: str | None = None) -> None:
         """Record a warning about these members, and issue it if it is the first of its kind."""
@@ -120,7 +134,7 @@ class Ledger:
 
     def _fields(self, entries: list[Entry], layout: Layout, blank: Report) -> dict[str, Any]:
         found: dict[str, Any] = {"shape": layout.shape, "batch": layout.batch}
-        for name in ("method", "reason", "saturation", "missing", "clipped", "outliers"):
+        for name in ("method", "reason", "saturation", "check", "missing", "clipped", "outliers"):
             found[name] = _merged([[getattr(entry, name)] for entry in entries], layout.batch)
         for name in _PER_CHANNEL:
             rows = [[getattr(channel, name) for channel in entry.details] for entry in entries]

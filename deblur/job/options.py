@@ -25,7 +25,15 @@ from typing import (
     get_args,
 )
 
-from deblur.errors import InputError, check_choice, check_count, check_finite, check_positive
+from deblur.errors import (
+    LARGEST,
+    InputError,
+    check_choice,
+    check_count,
+    check_finite,
+    check_positive,
+    check_size,
+)
 from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
 from deblur.methods import METHODS, MethodName
 
@@ -35,7 +43,10 @@ if TYPE_CHECKING:
 AUTO = "auto"
 UNCHANGED = "none"  # the method that leaves a picture as it is
 
+MAP = "array"  # stands for a map in a report's settings
+
 _MOST_STRENGTH = 1e12  # any picture is flat long before; far beyond it, float32 overflows
+_MOST_STEPS = 10**7  # would take hours even for the smallest picture
 
 
 class HasArray(Protocol):
@@ -76,27 +87,42 @@ def _check_precond(name: str, value: object) -> str:
     return check_choice(name, value or "none", [AUTO, *PRECONDITIONERS])
 
 
-def _check_kp(name: str, value: object) -> int | str:
+def is_map(value: object) -> bool:
+    """Whether an option's value has a number for each pixel."""
+    values = getattr(value, "data", None) if hasattr(value, "axes") else value  # of a `Picture`
+    return isinstance(value, list | tuple) or getattr(values, "ndim", 0) > 0
+
+
+def _at_most(limit: float, check: Callable[[str, object], float]) -> Callable[[str, object], float]:
+    return lambda name, value: check_size(name, check(name, value), limit)
+
+
+_check_steps = _at_most(_MOST_STEPS, check_count)
+_check_level = _at_most(LARGEST, check_finite)
+_check_amount = _at_most(LARGEST, partial(check_positive, or_zero=True))
+
+
+def _check_kp(name: str, value: object) -> float | str:
     return (
-        check_choice(name, value, KP_RULES) if isinstance(value, str) else check_count(name, value)
+        check_choice(name, value, KP_RULES) if isinstance(value, str) else _check_steps(name, value)
     )
 
 
-def _check_noise(name: str, value: object) -> float | str:
+def _check_noise(name: str, value: object) -> object:
     """`StatedNoise` reads a text."""
-    return value if isinstance(value, str) else check_positive(name, value, or_zero=True)
+    is_text = isinstance(value, str) and value != MAP
+    return value if is_text else _number_or_map(name, value, _check_amount)
 
 
-def _check_strength(name: str, value: object) -> float:
-    strength = check_positive(name, value)
-    if strength > _MOST_STRENGTH:
-        raise InputError(f"{name} must be at most {_MOST_STRENGTH:.0e}; got {value!r}")
-    return strength
+def _number_or_map(name: str, value: object, check: Callable[[str, object], float]) -> object:
+    if isinstance(value, str) and value == MAP:
+        raise InputError(f"{name} must be the array itself; a report only says that there was one")
+    return value if is_map(value) else check(name, value)
 
 
 def _check_saturation(name: str, value: object) -> float:
     """JSON has no infinity, so a report's settings spell it."""
-    return math.inf if value in (math.inf, "inf") else check_finite(name, value)
+    return math.inf if value in (math.inf, "inf") else _check_level(name, value)
 
 
 def _check_function(name: str, value: object, of: str) -> object:
@@ -148,18 +174,25 @@ class Options(TypedDict, total=False):
         ),
     ]
     noise: Annotated[
-        float | str | None,
+        float | str | Values | None,
         Option(
-            "A standard deviation in the picture's units, a share such as 1%, or poisson.",
+            "A standard deviation in the picture's units, a share such as 1%, or poisson; or a "
+            "map with one for each pixel: an array, or as a flag a file or an extension's name.",
             check=_check_noise,
             flag=Flag("LEVEL", str),
         ),
     ]
     strength: Annotated[
-        float, Option("Above 1 smoother, below 1 sharper.", 1, _check_strength, Flag("X", float))
+        float,
+        Option(
+            "Above 1 smoother, below 1 sharper.",
+            1,
+            _at_most(_MOST_STRENGTH, check_positive),
+            Flag("X", float),
+        ),
     ]
     iterations: Annotated[
-        int | None, Option("The solver's steps.", check=check_count, flag=Flag("N", int))
+        int | None, Option("The solver's steps.", check=_check_steps, flag=Flag("N", int))
     ]
     kp: Annotated[
         int | KpRule | None,
@@ -174,7 +207,7 @@ class Options(TypedDict, total=False):
         float | None,
         Option(
             "For C1 to C3. By default it is fitted to the noise.",
-            check=partial(check_positive, or_zero=True),
+            check=_check_amount,
             flag=Flag("X", float),
             selects="tsvd",
         ),
@@ -187,17 +220,17 @@ class Options(TypedDict, total=False):
         float | None,
         Option(
             "For rl: the picture's units for one photon.",
-            check=check_positive,
+            check=_at_most(LARGEST, check_positive),
             flag=Flag("X", float),
             selects="rl",
         ),
     ]
     background: Annotated[
-        float | None,
+        float | Values | None,
         Option(
-            "For rl: an offset that the blur did not touch.",
-            check=check_finite,
-            flag=Flag("X", float),
+            "An offset that the blur did not touch: a number, for rl; or a map, as for noise.",
+            check=partial(_number_or_map, check=_check_level),
+            flag=Flag("LEVEL", str),
             selects="rl",
         ),
     ]
@@ -213,6 +246,15 @@ class Options(TypedDict, total=False):
             "The level at which the sensor clips; inf if it does not.",
             check=_check_saturation,
             flag=Flag("X", float),
+        ),
+    ]
+    despike: Annotated[
+        bool,
+        Option(
+            "Leave hot pixels, tracks, bars and frames out of the fit; or believe every pixel.",
+            True,
+            lambda _, value: bool(value),
+            Flag(None, bool),
         ),
     ]
     psf_clean: Annotated[

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from deblur.errors import InputError
-from deblur.job.options import AUTO, OPTIONS, UNCHANGED
+from deblur.job.options import AUTO, OPTIONS, UNCHANGED, is_map
 from deblur.methods import METHODS, auto, method_named
 from deblur.methods.base import Method
-from deblur.sensor.noise import StatedNoise
+from deblur.sensor.stated import StatedNoise
 
 AS_ASKED = "as the options ask"  # the reason for a method that `auto` did not pick
 
@@ -15,13 +15,13 @@ AS_ASKED = "as the options ask"  # the reason for a method that `auto` did not p
 def asked_method(options: Mapping[str, Any]) -> str:
     """For checked options. Under `auto`, an option of only some methods selects one of them."""
     method, boundary, cause = options["method"], options["boundary"], ""
-    poisson = StatedNoise.of(options["noise"]).poisson
+    poisson = not is_map(options["noise"]) and StatedNoise.of(options["noise"]).poisson
     if method == UNCHANGED:
         return UNCHANGED
     special = {
         name: option.selects
         for name, option in OPTIONS.items()
-        if option.selects and options[name] not in (None, AUTO)
+        if option.selects and (is_map(options[name]) or options[name] not in (None, AUTO))
     }
     if method == AUTO and special:
         first = next(iter(special))
@@ -31,7 +31,8 @@ def asked_method(options: Mapping[str, Any]) -> str:
 
     for possible in auto.candidates(ndim=2) if method == AUTO else [method]:
         kind = method_named(possible)
-        unusable = [name for name in special if name not in kind.options()]
+        # Any method can set a map aside.
+        unusable = [n for n in special if n not in kind.options() and not is_map(options[n])]
         if unusable:
             raise InputError(
                 f"{unusable[0]} is of no use to method {method}{cause}; "

@@ -62,6 +62,7 @@ class Method(ABC, Generic[Own]):
     name: ClassVar[str]
     boundaries: ClassVar[tuple[str, ...]] = BOUNDARIES
     counts_photons: ClassVar[bool] = False  # whether it takes noise="poisson"
+    is_linear: ClassVar[bool] = False  # and so overshoots at every edge
 
     boundary: str = "auto"
     iterations: int | None = None
@@ -69,6 +70,11 @@ class Method(ABC, Generic[Own]):
     @classmethod
     def options(cls) -> set[str]:
         return {field.name for field in fields(cls)}
+
+    @property
+    def needs_all_channels(self) -> bool:
+        """Whether it must be given even dyes together."""
+        return False
 
     def settled(self) -> dict[str, object]:
         """The options that name this method, with nothing left to `auto`."""

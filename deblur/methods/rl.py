@@ -1,6 +1,6 @@
 """`method="rl"`: Richardson-Lucy above a background, for as many steps as predict best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from deblur.backend import per_member
 from deblur.members import runs_of
 from deblur.methods.base import Method, Outcome, Prepared
 from deblur.report import Details
-from deblur.sensor.levels import scaled_pair_means
 from deblur.sensor.noise import Noise
 from deblur.sensor.observation import Observation
 from deblur.sensor.patches import patch_spans, patch_windows
@@ -23,6 +22,7 @@ _EMPTY = 0.2  # with its median this close to its darkest parts, a picture shows
 _BELOW_ZERO = 3  # in σ; darkest parts that far below zero are no noise, but a negative background
 # The part on which the steps are counted, by the number of axes: about a tenth of a large frame.
 _TRIAL_SIDES = {1: (1 << 17,), 2: (512, 512), 3: (64, 128, 128)}
+_CRUSHED = 0.3  # of the contrast; the scene may go this far below crushed blacks, during the fit
 _STACK_STEPS = 0.72  # tuned; of those that predict best. Along z, noise grows where no datum sees
 
 
@@ -34,6 +34,7 @@ class PreparedRl(Prepared):
     background: np.ndarray  # in units of the contrast
     stored_background: np.ndarray  # the same in the picture's units
     gain: np.ndarray  # the picture's units for one photon
+    signal: np.ndarray | None  # the mean above the background, if there is a map of the noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,29 +49,32 @@ class RichardsonLucy(Method[PreparedRl]):
         return _ARRAYS * channels * Domain.around(window, taps, self.boundary).size
 
     def prepare(self, survey: Survey) -> PreparedRl:
-        black, contrast = survey.levels.black[:, None], survey.levels.contrast[:, None]
-        means = scaled_pair_means(survey.source.sample, survey.levels)
+        black, contrast = survey.levels.black, survey.levels.contrast
+        means = survey.brightness
         background = self._background(survey, means)
         signal = np.maximum(means.mean(axis=2) - background, 1e-12)
+        stored = black + contrast * background
+        stored[abs(stored) <= 1e-9 * abs(black)] = 0  # a zero that went through the scaling
+        if self.background is None:
+            background = background - _CRUSHED * np.isfinite(survey.sensor.clipping.floor)
 
         noise, noise_is_known = survey.noise.total, survey.noise_is_stated
         if self.gain is not None and not noise_is_known:
             photon_noise = np.sqrt(self.gain / contrast * signal)
-            noise, noise_is_known = Noise.stated_as(photon_noise).total, True
+            noise, noise_is_known = Noise.even(photon_noise).total, True
         gain = np.full(noise.shape, self.gain) if self.gain else contrast * noise**2 / signal
 
+        mapped = None if survey.source.maps.noise is None else signal
         if self.iterations:
             steps = np.full(noise.shape, self.iterations)
         else:
             most = _most_steps(survey, noise if noise_is_known else None)
-            steps = self._best_steps(survey, background, noise, most)
+            steps = self._best_steps(survey, background, noise, most, mapped)
 
-        stored = black + contrast * background
-        stored[abs(stored) <= 1e-9 * abs(black)] = 0  # a zero that went through the scaling
-        return PreparedRl(noise, steps, background, stored, gain)
+        return PreparedRl(noise, steps, background, stored, gain, mapped)
 
     def run(self, seen: Observation, prepared: PreparedRl, strength: float) -> Outcome:
-        counts = self._counts(seen, prepared.background)
+        counts = self._counts(seen, prepared.background, prepared.signal)
         steps = np.maximum(np.rint(prepared.steps / strength), 1).astype(int)
         scene = rl.richardson_lucy(counts, prepared.noise, steps)
         image = scene[counts.domain.inside] + per_member(prepared.background, scene)
@@ -88,21 +92,32 @@ class RichardsonLucy(Method[PreparedRl]):
 
     def _background(self, survey: Survey, means: np.ndarray) -> np.ndarray:
         """The least that the scene can be: its darkest parts if they are a floor, or else zero."""
-        contrast = survey.levels.contrast[:, None]
-        zero = -survey.levels.black[:, None] / contrast
+        contrast = survey.levels.contrast
+        zero = -survey.levels.black / contrast
         if self.background is not None:
-            return np.ones(means.shape[:2]) * (zero + self.background / contrast)
+            return zero + self.background / contrast
+        if survey.source.maps.background is not None:  # which has been taken out
+            return zero
         darkest, median = np.percentile(means, [1, 50], axis=2)
+        # A few dark things on a bright field lie below its darkest hundredth.
+        darkest = np.where(darkest > _BELOW_ZERO * survey.measured.total + _EMPTY, 0, darkest)
         mostly_empty = (median - darkest < _EMPTY) & (darkest > zero)
         negative = darkest < zero - _BELOW_ZERO * survey.measured.total
         return np.where(mostly_empty | negative, darkest, zero)
 
     def _best_steps(
-        self, survey: Survey, background: np.ndarray, noise: np.ndarray, most: np.ndarray
+        self,
+        survey: Survey,
+        background: np.ndarray,
+        noise: np.ndarray,
+        most: np.ndarray,
+        signal: np.ndarray | None,
     ) -> np.ndarray:
         steps = np.empty(most.shape)
         for window, members in runs_of(self._trial_windows(survey)):
-            counts = self._counts(survey.of_members(members).observe(window), background[members])
+            seen = survey.of_members(members).observe(window)
+            own = None if signal is None else signal[members]
+            counts = self._counts(seen, background[members], own)
             steps[members] = rl.best_steps(counts, noise[members], most[members])
         is_stack = len(survey.source.space) == 3 and counts.domain.shape[0] > 1
         return steps * _STACK_STEPS if is_stack else steps
@@ -121,10 +136,20 @@ class RichardsonLucy(Method[PreparedRl]):
         merits = source.backend.to_host(spreads).T.reshape(-1, *map(len, spans))
         return [busiest_window(merit, centres, sides, shape) for merit in merits]
 
-    def _counts(self, seen: Observation, background: np.ndarray) -> DataTerm:
-        """The counts above the background. With no prior, the grid needs no gap."""
-        term = DataTerm.of(seen, Domain.around(seen.space, seen.taps, self.boundary, gap=0))
-        return term.minus(per_member(background, seen.data))
+    def _counts(
+        self, seen: Observation, background: np.ndarray, signal: np.ndarray | None
+    ) -> DataTerm:
+        """The counts above the background. With no prior, the grid needs no gap.
+
+        The method itself allows for photon noise. So a pixel loses weight only where a map gives it
+        more noise than that.
+        """
+        ground, weights = per_member(background, seen.data), seen.weights > 0
+        if signal is not None:
+            photons = 1 + (seen.data - ground).clip(0) / per_member(signal, seen.data)
+            weights = (seen.weights * photons).clip(0, 1)
+        domain = Domain.around(seen.space, seen.taps, self.boundary, gap=0)
+        return DataTerm.of(replace(seen, weights=weights), domain).minus(ground)
 
 
 def _most_steps(survey: Survey, noise: np.ndarray | None) -> np.ndarray:

@@ -25,7 +25,8 @@ _ARRAYS = 20  # of the grid's size; the tests hold this against the measured pea
 
 @dataclass(frozen=True)
 class PreparedTv(Prepared):
-    clip: np.ndarray | None  # each member's clipping level, if there are lights to split off
+    ceiling: np.ndarray  # see `Survey.light_levels`
+    amplification: float  # see `polish`
     denoiser: Denoiser | None  # for the polish, if there is to be one
 
 
@@ -35,14 +36,18 @@ class TotalVariation(Method[PreparedTv]):
 
     denoiser: Callable[[Array, float], Array] | None = None
 
+    @property
+    def needs_all_channels(self) -> bool:
+        """A caller's denoiser is promised the whole picture."""
+        return self.denoiser is not None
+
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         return _ARRAYS * channels * Domain.around(window, taps, self.boundary).size
 
     def prepare(self, survey: Survey) -> PreparedTv:
-        levels = survey.levels
-        clip = (levels.clip - levels.black) / levels.contrast if survey.lit.any() else None
         denoiser = CustomDenoiser(self.denoiser) if self.denoiser else self.own_denoiser(survey)
-        return PreparedTv(survey.noise.total, clip, denoiser)
+        amplification = max(spectrum.amplification for spectrum in survey.spectra)
+        return PreparedTv(survey.noise.total, survey.light_levels, amplification, denoiser)
 
     def own_denoiser(self, survey: Survey) -> Denoiser | None:
         """The one to polish with, where the caller brings none."""
@@ -55,14 +60,14 @@ class TotalVariation(Method[PreparedTv]):
         domain = Domain.around(seen.space, seen.taps, self.boundary)
         noise = strength * np.sqrt(np.mean(prepared.noise**2, axis=1))
         steps = self.iterations or tv.STEPS * (2 if domain.mirrored else 1)  # the mirrors lag
-        settings = tv.Settings.for_noise(noise, seen.channels, steps)
+        area = len(seen.psfs) / np.sum(seen.psfs**2)
+        settings = tv.Settings.for_noise(noise, seen.channels, steps, area)
 
-        term, lights = DataTerm.of(seen, domain), None
-        if prepared.clip is not None:
-            with progress.part(0, 0.25):
-                term, lights = split_off_lights(term, prepared.clip, noise)
-        with progress.part(0.25 if lights else 0, 1):
-            scene = _fitted(term, settings, noise, prepared.denoiser)
+        begin = 0.25 if np.isfinite(prepared.ceiling).any() else 0
+        with progress.part(0, begin):
+            term, lights = split_off_lights(DataTerm.of(seen, domain), prepared.ceiling, noise)
+        with progress.part(begin, 1):
+            scene = _fitted(term, settings, noise, prepared)
         if lights:
             scene = lights.put_back(scene)
 
@@ -75,14 +80,16 @@ class TotalVariation(Method[PreparedTv]):
 
 
 def _fitted(
-    term: DataTerm, settings: tv.Settings, noise: np.ndarray, denoiser: Denoiser | None
+    term: DataTerm, settings: tv.Settings, noise: np.ndarray, prepared: PreparedTv
 ) -> Array:
-    if denoiser is None:
+    if prepared.denoiser is None:
         return tv.total_variation(term, settings)
     with progress.part(0, 0.5):
         scene = tv.total_variation(term, settings)
     with progress.part(0.5, 1):
-        return polish(term, scene, noise, settings.tolerance, denoiser)
+        return polish(
+            term, scene, noise, prepared.amplification, settings.tolerance, prepared.denoiser
+        )
 
 
 METHOD = TotalVariation

@@ -10,6 +10,7 @@ from deblur.errors import InputError
 from deblur.psf.sampling import check_volume, offsets
 
 _CORE = 0.2  # of the peak; what lies above it locates the PSF
+_LEAST_WRAPPED = 7  # taps; a narrower PSF has no middle that could be empty
 _HINT = "if it is a measured PSF, use --psf-clean (psf_clean=True)"
 
 
@@ -38,6 +39,11 @@ def doubts(psf: np.ndarray) -> list[str]:
     corners = psf[np.ix_(*([0, -1] for _ in psf.shape))]
     if psf.size >= 25 and min(middle, corners.min()) > 0.8 * peak > 1.6 * psf.min():
         return ["the PSF looks black on white; it should be bright on black"]
+    if in_fft_order(psf):
+        return [
+            "the PSF seems to be in FFT order, with its centre in the corners; "
+            "--psf-clean (psf_clean=True) moves it to the middle"
+        ]
     found, rim = [], np.median(_rim(psf))
     if psf[psf < 0].sum() < -0.01 * psf[psf > 0].sum():
         found.append("negative values")
@@ -49,12 +55,30 @@ def doubts(psf: np.ndarray) -> list[str]:
     return [f"the PSF has {' and '.join(found)}; {_HINT}"] if found else []
 
 
+def in_fft_order(psf: np.ndarray) -> bool:
+    """Whether its light lies around the first corner, and wraps around to the opposite sides."""
+    light, wraps = psf.clip(0) ** 2, False  # the square is blind to a floor
+    for axis, taps in enumerate(psf.shape):
+        along = np.moveaxis(light, axis, 0).reshape(taps, -1).sum(axis=1)
+        if taps >= _LEAST_WRAPPED:
+            if (
+                along[taps // 3 : -(taps // 3)].sum() > 0.02 * along.sum()
+                or along[0] < 0.2 * along.max()
+            ):
+                return False
+            wraps |= along[-1] > 1e-3 * along[0]
+    corner = psf[(0,) * psf.ndim]
+    return bool(wraps and corner > 0.05 * psf.max() and np.count_nonzero(psf) > 2)
+
+
 def cleaned(psf: np.ndarray) -> np.ndarray:
     """Subtract the floor, cut where the signal ends, and put the core at the centre.
 
     Clipping the noise at zero would add a halo of false light. So the faint part is smoothed, and
     the wings, where no pixel stands out, become the mean of their ring.
     """
+    if in_fft_order(psf):
+        psf = np.fft.fftshift(psf)
     rim = _rim(psf)
     floor, noise = np.median(rim), 1.4826 * np.median(abs(rim - np.median(rim)))
     quiet = abs(rim - floor) <= 4 * max(noise, float(rim.std()) / 4)

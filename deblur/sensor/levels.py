@@ -1,69 +1,128 @@
-"""Where a picture's black and white lie, and where its sensor clips. None depends on the PSF."""
+"""Where each channel's black and white lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deblur.members import PerMember
 
-_EXTREME = 0.1  # percent of the pixels lie beyond black, and as many beyond white
+_EXTREME = 0.001  # of the subject's pixels lie beyond black, and as many beyond white
+_LEAST_SUBJECT = 6  # pairs; fewer can be noise
+_SUBJECT_SIGMAS = 5  # the subject is whatever lies this far from the median
 _FLAT = 1e-6  # a contrast below this share of the values is only the rounding of float32
-# A sensor that clips piles pixels up at the highest value, where a scene thins out toward it.
-_LEAST_PILE = 4  # pixels of the sample; fewer can be chance
-_NEAR_TOP = 0.02  # of the contrast; the pile must be half as large as all else that is this near
-_CLIP_MARGIN = 0.005  # of the contrast; about one grey level of 8 bits, which rounding may take
 _SIGMA_PER_STEP = 1.05  # white noise's σ, over the median step between neighbours: 1 / (0.6745 √2)
-_SPIKE_SIGMAS = 4  # white noise hardly ever exceeds this
-_LEAST_SPIKE = 0.02  # of the contrast; a smaller spike does no visible harm
+_COMMON = 0.02  # of the steps; if fewer are not 0, a picture has no noise to speak of
+_BODY = (0.03, 0.9)  # quantiles of the subject, between which lies its body
+# Values this many bodies beyond the body are not part of the picture's range. Lamps in a night
+# photograph of 8 bits are, and lie up to 12 bodies away.
+_OUT_OF_RANGE = 4
+_OUT_OF_RANGE_IF_CLIPPED = 15
+_BESIDE_GLARE = 0.01  # of the rest lie beyond white then, since a light's wings are among them
 
 
 @dataclass(frozen=True)
 class Levels(PerMember):
-    """In the picture's units. Each array has an entry for each member."""
+    """In the picture's units. Arrays are (members, channels)."""
 
     black: np.ndarray  # becomes 0
     contrast: np.ndarray  # becomes 1
-    clip: np.ndarray  # where the sensor clips; infinite if it does not
-    clipped_share: np.ndarray  # of the pixels
-    spike: np.ndarray  # a lone pixel that stands out by more than this is not believed
-    mean: np.ndarray  # of each channel, with black at 0 and a contrast of 1
+    mean: np.ndarray
+    median: np.ndarray
+    grey_level: np.ndarray  # the step to which the values were rounded; 0 if it does not show
+    rough_noise: np.ndarray  # from the steps between neighbours, so with the scene's texture
+    has_trend: np.ndarray  # which is set aside; the contrast is then that of the rest
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """Values that are (members, channels, ...), with black at 0 and a contrast of 1."""
+        index = (..., *[None] * (values.ndim - 2))
+        return (values - self.black[index]) / self.contrast[index]
+
+    def shared(self, members: np.ndarray) -> "Levels":
+        """With one range for all the channels of these members."""
+        black = self.black.min(axis=1, keepdims=True)
+        white = (self.black + self.contrast).max(axis=1, keepdims=True)
+        return replace(
+            self,
+            black=np.where(members[:, None], black, self.black),
+            contrast=np.where(members[:, None], white - black, self.contrast),
+        )
+
+    def beside_trend(self, contrast: np.ndarray) -> "Levels":
+        """Wherever this `contrast` is not NaN."""
+        has_trend = np.isfinite(contrast)
+        contrast = np.where(has_trend, contrast, self.contrast)
+        return replace(self, contrast=contrast, has_trend=has_trend)
+
+    def from_zero(self) -> "Levels":
+        """With black at 0, whatever the picture holds."""
+        largest = np.maximum(abs(self.black), abs(self.black + self.contrast))
+        return replace(self, black=np.zeros_like(largest), contrast=largest)
 
 
-def measure_levels(sample: np.ndarray, saturation: float | None, keep_zero: bool = False) -> Levels:
-    """From `Source.sample`. If `keep_zero`, black is 0 whatever the picture holds."""
-    first, second = (sample[..., side].reshape(len(sample), -1) for side in (0, 1))
+def measure_levels(sample: np.ndarray) -> Levels:
+    """From `Source.sample`."""
+    first, second = sample[..., 0], sample[..., 1]
     # Both pixels of a pair must agree on an extreme, so that hot and dead pixels do not set it.
-    lower, upper = np.minimum(first, second), np.maximum(first, second)
-    black = np.percentile(upper, _EXTREME, axis=1)
-    white = np.percentile(lower, 100 - _EXTREME, axis=1)
-    if keep_zero:
-        black, white = np.zeros_like(black), np.maximum(abs(black), abs(white))
-
-    top, contrast = upper.max(axis=1), white - black
-    for fallback in (top - lower.min(axis=1), abs(top), 1):  # nearly flat, flat, and all zero
+    lower, upper = np.sort(np.minimum(first, second)), np.sort(np.maximum(first, second))
+    steps = np.sort(abs(first - second))
+    grey_level = np.nan_to_num(np.minimum(_least_gap(lower), _least_gap(steps)), posinf=0)
+    # Where rounding makes most steps 0, it is the noise.
+    is_rounded = steps[..., int((1 - _COMMON) * steps.shape[-1])] > 0
+    rough_noise = np.maximum(_SIGMA_PER_STEP * _middle(steps), is_rounded * grey_level / 2)
+    median, top = _middle(lower), upper[..., -1]
+    margin = np.maximum(_SUBJECT_SIGMAS * rough_noise, _FLAT * (top - lower[..., 0]))
+    darker, brighter = _count(upper, median - margin), _count(-lower, -median - margin)
+    black = -_extreme(-upper[..., ::-1], brighter, darker)
+    contrast = _extreme(lower, darker, brighter) - black
+    for fallback in (top - lower[..., 0], abs(top), 1):  # nearly flat, flat, and all zero
         contrast = np.where(contrast > _FLAT * abs(top), contrast, fallback)
-
-    if saturation is None:
-        clip = _clipping_level(upper, black, contrast)
-    else:
-        clip = np.full(len(sample), float(saturation))
-    clipped_share = (first >= clip[:, None]).mean(axis=1)
-    rough_noise = _SIGMA_PER_STEP * np.median(upper - lower, axis=1)
-    spike = np.maximum(_SPIKE_SIGMAS * rough_noise, _LEAST_SPIKE * contrast)
-    mean = (sample.mean(axis=(2, 3)) - black[:, None]) / contrast[:, None]
-    return Levels(black, contrast, clip, clipped_share, spike, mean)
-
-
-def scaled_pair_means(sample: np.ndarray, levels: Levels) -> np.ndarray:
-    """The mean of each pair, with black at 0 and a contrast of 1: (members, channels, pairs)."""
-    means = (sample[..., 0] + sample[..., 1]) / 2
-    return (means - levels.black[:, None, None]) / levels.contrast[:, None, None]
+    return Levels(
+        black,
+        contrast,
+        sample.mean(axis=(2, 3)),
+        median,
+        grey_level,
+        rough_noise,
+        np.zeros(top.shape, bool),
+    )
 
 
-def _clipping_level(values: np.ndarray, black: np.ndarray, contrast: np.ndarray) -> np.ndarray:
-    top = values.max(axis=1)
-    at_top = (values == top[:, None]).sum(axis=1)
-    near_top = (values > (top - _NEAR_TOP * contrast)[:, None]).sum(axis=1) - at_top
-    piled_up = (at_top >= _LEAST_PILE) & (at_top >= near_top / 2)
-    bright = top - black > contrast / 2  # in a flat picture, every pixel is at the top
-    return np.where(piled_up & bright, top - _CLIP_MARGIN * contrast, np.inf)
+def _least_gap(ranked: np.ndarray) -> np.ndarray:
+    """Between rising values; infinite if they are all the same."""
+    gaps = np.diff(ranked)
+    return np.where(gaps > 0, gaps, np.inf).min(axis=-1, initial=np.inf)
+
+
+def _extreme(ranked: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The high end of the range of rising values, whose first and last are the subject's."""
+    total, subject = ranked.shape[-1], below + above
+    has_subject = subject >= _LEAST_SUBJECT
+    beyond = np.maximum(_EXTREME * np.where(has_subject, subject, total), total > 100)
+    end = _at(ranked, total - 1 - beyond)
+
+    def quantile(share: float) -> np.ndarray:
+        rank = share * subject
+        return _at(ranked, np.where(rank < below, rank, rank + total - subject))
+
+    median = _middle(ranked)
+    low, high = np.minimum(quantile(_BODY[0]), median), np.maximum(quantile(_BODY[1]), median)
+    limit = high + _OUT_OF_RANGE * (high - low)
+    is_clipped = end == ranked[..., -1]
+    farthest = np.where(is_clipped, high + _OUT_OF_RANGE_IF_CLIPPED * (high - low), limit)
+    glares = has_subject & (high > low) & (end > farthest)
+    if not glares.any():
+        return end
+    return np.where(glares, _at(ranked, _count(ranked, limit) - 1 - _BESIDE_GLARE * subject), end)
+
+
+def _count(values: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(values < limit[..., None], axis=-1)
+
+
+def _at(ranked: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    index = np.rint(rank).astype(int).clip(0, ranked.shape[-1] - 1)
+    return np.take_along_axis(ranked, index[..., None], -1)[..., 0]
+
+
+def _middle(ranked: np.ndarray) -> np.ndarray:
+    return ranked[..., ranked.shape[-1] // 2]

@@ -1,103 +1,173 @@
-"""A picture's noise: as its caller states it, or as its spectrum shows it."""
+"""A channel's noise, as its patches show it; and which of its piles are really clipped.
+
+The hard edge of a clipped region looks like noise. So the fit is made again without that region,
+and if the noise then falls, the region is clipped.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from deblur.backend import Array, backend_of
-from deblur.errors import InputError, check_positive
 from deblur.members import PerMember
-from deblur.operators.blur import Blur
-from deblur.sensor.defects import filled
+from deblur.sensor.clipping import Clipping
+from deblur.sensor.grain import variance_line
+from deblur.sensor.inpainting import faded_out, inside_of
 from deblur.sensor.levels import Levels
+from deblur.sensor.observation import AT_LEAST, AT_MOST, GLARE
 from deblur.sensor.patches import Patches
-from deblur.sensor.source import Source
-from deblur.sensor.spectrum import Power, Spectrum, fit_spectrum
+from deblur.sensor.power import Power
+from deblur.sensor.spectrum import Spectrum, fit_spectrum
 
 LEAST_NOISE = 1e-4  # of the contrast; no PSF is known better than that
 
 _LEAST_SEEN = 0.1  # with a smaller share of real pixels, a spectrum shows only the filling
-_REACH = 0.02  # of the peak; fainter taps spread no edge of a light
-
-
-@dataclass(frozen=True)
-class StatedNoise:
-    """The option `noise`. At most one of the three is set."""
-
-    sigma: float | None = None
-    share: float | None = None  # ‖e‖ / ‖b‖
-    poisson: bool = False
-
-    @classmethod
-    def of(cls, value: object) -> "StatedNoise":
-        if value is None:
-            return cls()
-        if not isinstance(value, str):
-            return cls(sigma=check_positive("noise", value, or_zero=True))
-        text = value.strip().lower()
-        if text == "poisson":
-            return cls(poisson=True)
-        try:
-            number = float(text.removesuffix("%"))
-        except ValueError:
-            raise InputError(
-                f"noise must be a standard deviation, a share such as 1%, or poisson; got {value!r}"
-            ) from None
-        number = check_positive("noise", number, or_zero=True)
-        return cls(share=number / 100) if text.endswith("%") else cls(sigma=number)
-
-    def level(self, source: Source, levels: Levels) -> np.ndarray | None:
-        """For each member and channel, in units of the contrast. None if no level was stated."""
-        ones, contrast = np.ones(source.frames.shape[:2]), levels.contrast[:, None]
-        if self.sigma is not None:
-            return ones * self.sigma / contrast
-        if self.share is not None:
-            values = source.sample[..., 0] / contrast[..., None]
-            return ones * self.share * np.sqrt(np.mean(values**2, axis=(1, 2)))[:, None]
-        return None
+_KINKED = 1.25  # what makes the noise look this many times larger is not a blurred scene
+_PLAIN = 1.05  # and what makes less than this of white noise is one
+_TELLING = 0.01  # of the patches must lie in a pile to show that
+_PAPER = 0.3  # a pile of this share of the pixels is white paper, unless its edge is kinked
+_SOLID = 0.05  # with less of it in solid blocks, a large pile is only noise that reaches the top
+_ONE_POINT = 0.7  # under a PSF with a tap this large, rounding is not amplified
+_NARROW = 0.25  # and one with a tap this large stops few frequencies
+_ROUGHER = 6  # tuned; times the steps between neighbours
+_BANDED = 4  # tuned
+_COARSEST = 1 / 32  # of the contrast; a larger grey level may be a drawing's own step
 
 
 @dataclass(frozen=True)
 class Noise(PerMember):
-    """Standard deviations for each member and channel, in units of the contrast."""
+    """Arrays are (members, channels). Standard deviations are in units of the contrast."""
 
-    white: np.ndarray
-    total: np.ndarray  # with what the PSF does not explain
+    white: np.ndarray  # of one pixel
+    total: np.ndarray  # the white noise that is as harmful, with what the PSF does not explain
+    # At a brightness between 0 and 1, the variance is total² · (dark + slope · brightness).
+    dark: np.ndarray
+    slope: np.ndarray
 
     @classmethod
-    def stated_as(cls, level: np.ndarray) -> "Noise":
-        return cls(level, np.maximum(level, LEAST_NOISE))
+    def even(cls, level: np.ndarray) -> "Noise":
+        return cls(level, np.maximum(level, LEAST_NOISE), np.ones_like(level), np.zeros_like(level))
 
 
-def measure_noise(patches: Patches, psf: np.ndarray, lit: np.ndarray) -> tuple[Spectrum, Noise]:
-    """For one channel.
+class Measurement(NamedTuple):
+    """For one channel. Each array has an entry for each member."""
 
-    The hard edge of a clipped light looks like noise. So the members that are `lit` are fitted
-    again without their lights, and take the lower result.
-    """
-    data, seen, clipped, power = patches
-    spectrum = fit_spectrum(power, psf)
-    # A member of which nothing was seen has no noise, rather than an unknown one.
-    blank = ~seen.any(axis=tuple(range(1, seen.ndim)), keepdims=True)
-    found = _among(seen | blank, spectrum)
-    if lit.any():
-        away = seen & ~clipped & ~_near(clipped.astype(data.dtype), psf)
-        without_lights = _among(away, fit_spectrum(Power.of(filled(data, away, psf.ndim)), psf))
-        found = np.where(lit & (without_lights[1] < found[1]), without_lights, found)
-    white, total = np.minimum(found, 1)
-    return spectrum, Noise(white, total)
+    spectrum: Spectrum
+    noise: Noise
+    has_ceiling: np.ndarray  # whether the pile there is clipped
+    has_floor: np.ndarray
+    has_marks: np.ndarray  # whether it has thin marks that are not what makes its noise
 
 
-def _among(seen: Array, spectrum: Spectrum) -> np.ndarray:
-    """The white and the total noise of the pixels that were seen. Filled-in ones have none."""
-    share = backend_of(seen).to_host(seen.mean(axis=tuple(range(1, seen.ndim))))
-    both = [spectrum.sigma, spectrum.noise] / np.sqrt(np.maximum(share, _LEAST_SEEN))
-    return np.where(share > _LEAST_SEEN, both, np.inf)
+class Fit(NamedTuple):
+    """The spectrum of some patches, and the noise of those pixels in them that were used."""
+
+    spectrum: Spectrum
+    white: np.ndarray
+    total: np.ndarray
+    is_sound: np.ndarray  # whether there were enough of them
+
+    def is_below(self, other: "Fit", factor: float = 1) -> np.ndarray:
+        return self.is_sound & (factor * self.total < other.total)
+
+    def or_else(self, other: "Fit", chosen: np.ndarray) -> "Fit":
+        rest = (np.where(chosen, new, old) for new, old in zip(other[1:], self[1:], strict=True))
+        return Fit(self.spectrum.or_else(other.spectrum, chosen), *rest)
 
 
-def _near(lights: Array, psf: np.ndarray) -> Array:
-    """True for the pixels that share a point of the scene with one where `lights` is 1."""
-    reach = (psf > _REACH * psf.max()).astype(float)
-    for spread in (reach, np.flip(reach)):
-        lights = Blur(spread, lights.shape[2:], "zero") @ lights
-    return lights >= 0.5
+class NoiseMeter:
+    """For one channel, whose `levels` and `piles` these are."""
+
+    def __init__(self, psf: np.ndarray, levels: Levels, piles: Clipping) -> None:
+        self._psf, self._piles = psf, piles
+        self._rough = (levels.rough_noise / levels.contrast)[:, 0]  # which no edge raises
+        self._has_trend = levels.has_trend[:, 0]
+        coarsest = np.where(levels.has_trend, 1, _COARSEST) * (psf.max() < _ONE_POINT)
+        self._rounding = np.minimum(levels.grey_level / levels.contrast, coarsest)[:, 0] / 12**0.5
+
+    def measure(self, patches: Patches, without_tracks: Patches) -> Measurement:
+        fit, has_marks = self._fit(patches), np.zeros(len(self._rough), bool)
+        if without_tracks is not patches:
+            rest = self._fit(without_tracks)
+            helps = rest.is_below(fit, _KINKED)
+            has_marks = ~helps & (_share(without_tracks.seen) < _share(patches.seen))
+            fit, patches = fit.or_else(rest, helps), patches.or_else(without_tracks, helps)
+
+        left_out = inside_of(~patches.seen, 3)
+        if (has_holes := _share(left_out) > 0).any():
+            rest = self._refit(patches, left_out, has_holes)
+            fit = fit.or_else(rest, has_holes & rest.is_below(fit))
+        left_out = left_out | (patches.clipped == AT_LEAST) | (patches.data > GLARE)
+        fit, has_ceiling = self._without_lights(fit, patches, left_out)
+        fit, has_floor = self._without_blacks(fit, patches, left_out | (patches.clipped == AT_MOST))
+        return Measurement(
+            fit.spectrum, self._noise(fit, patches), has_ceiling, has_floor, has_marks
+        )
+
+    def _without_lights(
+        self, fit: Fit, patches: Patches, left_out: Array
+    ) -> tuple[Fit, np.ndarray]:
+        """A small pile at one value is clipped unless that is disproved; any other needs proof."""
+        is_exact, share = self._piles.is_exact[:, 0], self._piles.share[:, 0]
+        presumed = is_exact & (share < _PAPER)
+        tested = self._piles.is_lit[:, 0] & (is_exact | (fit.total > _KINKED * self._rough))
+        tested |= _share(patches.data > GLARE) > 0
+        if not tested.any():
+            return fit, presumed
+        rest = self._refit(patches, left_out, tested)
+        is_plain = ~rest.is_below(fit, _PLAIN) & ((fit.total < _PLAIN * fit.white) | ~rest.is_sound)
+        pile = patches.clipped == AT_LEAST
+        is_plain |= _share(inside_of(pile, 5)) < _SOLID * _share(pile)
+        is_plain &= tested & (_share(pile) > _TELLING)
+        is_kinked = tested & rest.is_below(fit, _KINKED)
+        return fit.or_else(rest, tested & rest.is_below(fit)), is_kinked | (presumed & ~is_plain)
+
+    def _without_blacks(
+        self, fit: Fit, patches: Patches, left_out: Array
+    ) -> tuple[Fit, np.ndarray]:
+        crushed = (_share(patches.clipped == AT_MOST) > 0) & (fit.total > _KINKED * self._rough)
+        if not crushed.any():
+            return fit, crushed
+        rest = self._refit(patches, left_out, crushed)
+        crushed &= rest.is_below(fit, _KINKED)
+        return fit.or_else(rest, crushed), crushed
+
+    def _fit(self, patches: Patches) -> Fit:
+        """Pixels in a pile have no noise, which matters once they are most of the picture."""
+        share = _share(patches.seen) * np.minimum(_share(patches.clipped == 0) / _PAPER, 1)
+        return self._scaled(fit_spectrum(patches.power, self._psf), share)
+
+    def _refit(self, patches: Patches, left_out: Array, chosen: np.ndarray) -> Fit:
+        """Without some pixels. It only holds for the chosen members."""
+        which = backend_of(left_out).asarray(np.flatnonzero(chosen))
+        data, kept = faded_out(patches.data[which], left_out[which], self._psf)
+        spectrum, share = (
+            fit_spectrum(Power.of(data), self._psf),
+            _share(patches.seen[which] * kept**2),
+        )
+        rows = (np.cumsum(chosen) - 1).clip(0)
+        return self._scaled(spectrum.of_members(rows), share[rows])
+
+    def _scaled(self, spectrum: Spectrum, share: np.ndarray) -> Fit:
+        """Only this share of the pixels has noise, so each of them has more."""
+        both = [spectrum.sigma, spectrum.noise] / np.sqrt(np.maximum(share, _LEAST_SEEN))
+        # On a slope with no other noise, rounding makes bands, which do far more harm.
+        is_banded = self._has_trend & (both[0] < _PLAIN * self._rounding)
+        least, most = self._rounding * np.where(is_banded, _BANDED, 1), np.ones(len(share))
+        if self._psf.max() > _NARROW:  # which stops too little to tell sharp marks from noise
+            most = np.where(self._rough > 0, np.minimum(_ROUGHER * self._rough, 1), 1)
+        white, total = np.maximum(np.minimum(both, most), least)
+        return Fit(spectrum, white, total, share > _LEAST_SEEN)
+
+    def _noise(self, fit: Fit, patches: Patches) -> Noise:
+        start, slope = variance_line(
+            patches.data, patches.seen & (patches.clipped == 0), fit.white
+        ).T
+        # What the PSF does not explain is the same at every brightness.
+        own = (fit.spectrum.shared / fit.spectrum.noise) ** 2
+        return Noise(fit.white, fit.total, 1 + own * (start - 1), own * slope)
+
+
+def _share(flags: Array) -> np.ndarray:
+    return backend_of(flags).to_host(flags.mean(axis=tuple(range(1, flags.ndim))))

@@ -6,10 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
-from deblur.sensor.defects import despiked, filled
+from deblur.sensor.clipping import Clipping
+from deblur.sensor.defects import Defects
+from deblur.sensor.fills import fill_pixels
+from deblur.sensor.inpainting import filled
 from deblur.sensor.levels import Levels
 from deblur.sensor.source import Source
-from deblur.windows import Shape, Window
+from deblur.sensor.spikes import despiked
+from deblur.sensor.tracks import without_tracks
+from deblur.sensor.trend import without_trend
+from deblur.windows import Shape
+
+AT_LEAST, AT_MOST = 1, -1  # what a clipped pixel says of its brightness
+GLARE = 3  # data above this belong to a light, even if they are not clipped
 
 
 @dataclass(frozen=True)
@@ -20,8 +29,10 @@ class Observation:
         psfs: One PSF, or one for each channel, along the first axis.
         data: With black at 0 and a contrast of 1. Bad pixels are filled in.
         weights: How much each pixel counts, from 0 to 1. Booleans will do.
-        clipped: True where a pixel only says "at least this bright".
-        missing: True where a pixel was masked or not finite; None if none was.
+        clipped: `AT_LEAST` or `AT_MOST` where a pixel is only a bound, and 0 elsewhere.
+        missing: True where a pixel was masked, transparent or not finite; None if none was.
+        fills: True on bars, frames and wedges; None if there can be none.
+        trend: The smooth part of the scene, whose blur `data` lacks; None if there is none.
     """
 
     psfs: np.ndarray
@@ -29,6 +40,8 @@ class Observation:
     weights: Array
     clipped: Array
     missing: Array | None = None
+    fills: Array | None = None
+    trend: Array | None = None
 
     @property
     def space(self) -> Shape:
@@ -42,11 +55,26 @@ class Observation:
     def channels(self) -> int:
         return int(self.data.shape[1])
 
-    def channel(self, index: int) -> "Observation":
+    def of_channels(self, which: slice) -> "Observation":
+        """With only what a method needs."""
         backend = backend_of(self.data)
-        arrays = self.data, self.weights, self.clipped
-        data, weights, clipped = (backend.asarray(a[:, index : index + 1]) for a in arrays)
-        return Observation(psf_of_channel(self.psfs, index)[None], data, weights, clipped)
+        arrays = (backend.asarray(a[:, which]) for a in (self.data, self.weights, self.clipped))
+        return Observation(psfs_of_channels(self.psfs, which), *arrays)
+
+    def without_tracks(self, defects: Defects) -> "Observation":
+        """Itself, if it has none."""
+        data, weights = self.data, self.weights
+        for c in range(self.channels):
+            own = backend_of(data).asarray(self.data[:, c])
+            lights = defects.lights(c, self.clipped[:, c] == AT_LEAST)
+            mended = without_tracks(own, defects.track[:, c], psf_of_channel(self.psfs, c), lights)
+            if mended is not own:
+                if data is self.data:
+                    data, weights = data.copy(), weights.copy()
+                data[:, c], weights[:, c] = mended, weights[:, c] & (mended == own)
+        if data is self.data:
+            return self
+        return replace(self, data=data, weights=weights, clipped=self.clipped * weights)
 
     def without_rims(self, ends: Sequence[tuple[bool, bool]]) -> "Observation":
         """Without the data that take light from beyond these ends of each axis."""
@@ -60,27 +88,44 @@ class Observation:
         return replace(self, weights=weights)
 
 
-def observe(source: Source, window: Window, levels: Levels, psfs: np.ndarray) -> Observation:
-    xp = source.backend.xp
-    stored, mask = source.load(window)
-    present = xp.isfinite(stored)
-    if mask is not None:
-        present &= mask == 0
-    missing = None if present.all() else ~present
+def observe(
+    source: Source, levels: Levels, clipping: Clipping, defects: Defects, psfs: np.ndarray
+) -> Observation:
+    """All of the source, with boolean weights. Tracks are still in it."""
+    xp, light = source.backend.xp, source.light()
+    present = xp.isfinite(light)
+    missing, fills = None if present.all() else ~present, None
+    if np.isfinite(defects.fills).any():
+        stored = source.values()
+        fills = present & fill_pixels(stored, defects.fills, levels.contrast, psfs)
+        present &= ~fills
 
-    data = stored - per_member(levels.black, stored)
-    data /= per_member(levels.contrast, stored)
-    if missing is not None:
-        data = filled(data, present, len(source.space), otherwise=per_member(levels.mean, data))
-    clean = despiked(data, levels.spike / levels.contrast, psfs)
+    data = light - per_member(levels.black, light)
+    data /= per_member(levels.contrast, light)
+    if missing is not None or fills is not None:
+        mean = per_member(levels.scaled(levels.mean), data)
+        data = filled(data, present, len(source.space), otherwise=mean)
+    clean = despiked(data, defects.spike, psfs)
     believed = present & (clean == data)
+    bounds, trend = _bounds(source, clipping, believed), None
+    if levels.has_trend.any():
+        clean, trend = without_trend(clean, psfs, levels.has_trend)
+    return Observation(psfs, clean, believed, bounds, missing, fills, trend)
 
-    if np.isfinite(levels.clip).any():
-        clipped = believed & (stored >= per_member(levels.clip, stored))
-    else:
-        clipped = xp.zeros(stored.shape, bool)
-    return Observation(psfs, clean, believed, clipped, missing)
+
+def _bounds(source: Source, clipping: Clipping, believed: Array) -> Array:
+    bounds = source.backend.xp.zeros(believed.shape, np.int8)
+    if np.isfinite(clipping.ceiling).any() or np.isfinite(clipping.floor).any():
+        stored = source.values()
+        bounds += believed & (stored >= per_member(clipping.ceiling, stored))
+        if np.isfinite(clipping.floor).any():
+            bounds -= believed & (stored <= per_member(clipping.floor, stored))
+    return bounds
 
 
 def psf_of_channel(psfs: np.ndarray, channel: int) -> np.ndarray:
     return psfs[channel if len(psfs) > 1 else 0]
+
+
+def psfs_of_channels(psfs: np.ndarray, which: slice) -> np.ndarray:
+    return psfs[which] if len(psfs) > 1 else psfs

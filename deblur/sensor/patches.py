@@ -2,23 +2,23 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array
-from deblur.sensor.defects import spike_widths
-from deblur.sensor.levels import Levels
-from deblur.sensor.observation import observe
-from deblur.sensor.source import Source
-from deblur.sensor.spectrum import Power
+from deblur.backend import Array, backend_of
+from deblur.sensor.defects import Defects
+from deblur.sensor.inpainting import inside_of
+from deblur.sensor.observation import AT_LEAST, Observation
+from deblur.sensor.power import Power
+from deblur.sensor.tracks import without_tracks
 from deblur.windows import Shape, Window
 
 # By the number of axes. Each patch gives tens of thousands of frequencies, and all of them
 # together take a small part of the time that one megapixel takes to restore.
 _SIDES = {1: (8192,), 2: (256, 256), 3: (48, 96, 96)}
 _MOST = {1: (9,), 2: (3, 3), 3: (1, 2, 2)}
+_WIDE = 5  # pixels; no track is this wide
 
 
 class Patches(NamedTuple):
@@ -29,35 +29,38 @@ class Patches(NamedTuple):
     clipped: Array
     power: Power
 
+    @classmethod
+    def of(cls, observed: list[Observation], channel: int) -> "Patches":
+        stack = backend_of(observed[0].data).xp.stack
+        parts = [(patch.data, patch.weights, patch.clipped) for patch in observed]
+        data, seen, clipped = (
+            stack([array[:, channel] for array in kind], axis=1)
+            for kind in zip(*parts, strict=True)
+        )
+        return cls(data, seen, clipped, Power.of(data))
 
-@dataclass
-class Inspection:
-    """What is known of some members before their PSF is, so that it serves any number of PSFs.
+    def or_else(self, other: "Patches", chosen: np.ndarray) -> "Patches":
+        """With `other` for the chosen members."""
+        backend = backend_of(self.data)
+        flags = backend.asarray(chosen.reshape(-1, *[1] * (self.data.ndim - 1)))
+        pairs = zip(other[:3], self[:3], strict=True)
+        data, seen, clipped = (backend.xp.where(flags, new, old) for new, old in pairs)
+        values = np.where(chosen[:, None], other.power.values, self.power.values)
+        return Patches(data, seen, clipped, self.power._replace(values=values))
 
-    If it `keeps_patches`, those for one PSF serve the next, unless that is of quite another size.
-    They take a few megabytes for each member.
-    """
+    def has_wide_lights(self) -> np.ndarray:
+        """For each member. If all its clipped pixels form thin marks, they may be defects."""
+        wide = inside_of(self.clipped == AT_LEAST, _WIDE)
+        return backend_of(wide).to_host(wide.any(axis=tuple(range(1, wide.ndim))))
 
-    levels: Levels
-    keeps_patches: bool
-    _kept: tuple[object, list[Patches]] | None = None
-
-    def patches(self, source: Source, psfs: np.ndarray) -> list[Patches]:
-        """For each channel."""
-        windows = patch_windows(source.space, psfs.shape[1:])
-        depends_on, kept = (windows, spike_widths(psfs)), self._kept
-        if kept is not None and kept[0] == depends_on:
-            return kept[1]
-        xp, channels = source.backend.xp, []
-        observed = [observe(source, window, self.levels, psfs) for window in windows]
-        for c in range(source.frames.shape[1]):
-            data = xp.stack([patch.data[:, c] for patch in observed], axis=1)
-            seen = xp.stack([patch.weights[:, c] > 0 for patch in observed], axis=1)
-            clipped = xp.stack([patch.clipped[:, c] for patch in observed], axis=1)
-            channels.append(Patches(data, seen, clipped, Power.of(data)))
-        if self.keeps_patches:
-            self._kept = depends_on, channels
-        return channels
+    def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> "Patches":
+        """Themselves, if they have none."""
+        lights = defects.lights(channel, self.clipped == AT_LEAST)
+        data = without_tracks(self.data, defects.track[:, channel], psf, lights)
+        if data is self.data:
+            return self
+        seen = self.seen & (data == self.data)
+        return Patches(data, seen, self.clipped * seen, Power.of(data))
 
 
 def patch_spans(shape: Shape, taps: Shape) -> list[list[slice]]:

@@ -1,9 +1,10 @@
 """A picture's frames where the caller keeps them, and the way from there to the device."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,24 @@ from deblur.windows import Shape, Window
 _SAMPLE = 1 << 16  # pairs; their darkest and brightest thousandths still hold 65 each
 
 
+class Maps(NamedTuple):
+    """What a caller says of each pixel. Each is None, or shaped like the frames."""
+
+    mask: Array | None = None  # not zero where a pixel is to be ignored
+    transparent: Array | None = None  # true where a pixel shows no scene, and is to be kept
+    noise: Array | None = None  # standard deviations
+    background: Array | None = None  # light that the blur did not touch
+
+    def each(self, change: Callable[[Array], Array]) -> "Maps":
+        return Maps(*(None if one is None else change(one) for one in self))
+
+
 @dataclass(frozen=True)
 class Source:
-    """`frames` and `mask` are (members, channels, *space). The work is done on `backend`."""
+    """`frames` is (members, channels, *space). The work is done on `backend`."""
 
     frames: Array
-    mask: Array | None
+    maps: Maps
     backend: Backend
     dtype: np.dtype[Any]
 
@@ -26,40 +39,79 @@ class Source:
     def space(self) -> Shape:
         return tuple(self.frames.shape[2:])
 
+    @property
+    def channels(self) -> int:
+        return int(self.frames.shape[1])
+
     def of_members(self, which: slice) -> "Source":
-        mask = None if self.mask is None else self.mask[which]
-        return replace(self, frames=self.frames[which], mask=mask)
+        return self if which == slice(0, len(self.frames)) else self._part((which,))
 
-    def load(self, window: Window) -> tuple[Array, Array | None]:
-        """The values and the mask on the device. The values may be the caller's own array."""
-        index = (slice(None), slice(None), *window)
-        mask = None if self.mask is None else move(self.mask[index], self.backend)
-        return move(self.frames[index], self.backend, self.dtype), mask
+    def of_channels(self, which: slice) -> "Source":
+        return self if which == slice(0, self.channels) else self._part((slice(None), which))
 
-    @cached_property
-    def sample(self) -> np.ndarray:
-        """Neighbours from all over each picture, on the host: (members, channels, pairs, 2)."""
+    def within(self, window: Window) -> "Source":
+        return self._part((slice(None), slice(None), *window))
+
+    def without_background(self) -> "Source":
+        return replace(self, maps=self.maps._replace(background=None))
+
+    def values(self) -> Array:
+        """On the device. They may be the caller's own array."""
+        return move(self.frames, self.backend, self.dtype)
+
+    def map(self, name: str, dtype: Any = None) -> Array | None:
+        """One of the `Maps`, on the device."""
+        found = getattr(self.maps, name)
+        return None if found is None else move(found, self.backend, dtype)
+
+    def light(self) -> Array:
+        """The values less any background, with NaN where a map rules a pixel out."""
+        xp, values = self.backend.xp, self.values()
+        if (background := self.map("background", self.dtype)) is not None:
+            values = values - background
+        if (noise := self.map("noise", self.dtype)) is not None:
+            values = xp.where(xp.isfinite(noise), values, np.nan)
+        for flags in (self.map("mask"), self.map("transparent")):
+            if flags is not None:
+                values = xp.where(flags == 0, values, np.nan)
+        return values
+
+    @property
+    def stride(self) -> int:
+        """Between the points of the sample."""
         stride = 1
         while math.prod(math.ceil(n / stride) for n in self.space) > _SAMPLE:
             stride += 1 + stride // 8
-        rows, width = [slice(0, None, stride)] * (len(self.space) - 1), self.space[-1]
+        return stride
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """The light of neighbours from all over, on the host: (members, channels, pairs, 2)."""
+        stride, width = self.stride, self.space[-1]
+        rows = [slice(0, None, stride)] * (len(self.space) - 1)
         left, right = slice(0, width - 1, stride), slice(1, width, stride)
         if width == 1:  # each pixel stands in for its own neighbour
             left = right = slice(0, 1)
-        sides = [self._on_host((*rows, columns)) for columns in (left, right)]
-        return _without_missing(np.stack(sides, axis=-1).astype(float))
+        sides = [self.backend.to_host(self.within((*rows, at)).light()) for at in (left, right)]
+        return np.stack(sides, axis=-1, dtype=float).reshape(*self.frames.shape[:2], -1, 2)
 
-    def _on_host(self, window: Window) -> np.ndarray:
-        """(members, channels, pixels), with NaN for masked ones."""
-        values, mask = self.load(window)
-        if mask is not None:
-            values = self.backend.xp.where(mask == 0, values, np.nan)
-        return self.backend.to_host(values).reshape(*values.shape[:2], -1)
+    def sample(self, fills: np.ndarray) -> np.ndarray:
+        """`pairs`, without missing pixels or the values in `fills`: (members, channels, any)."""
+        pairs = self.pairs
+        for value in np.moveaxis(fills, -1, 0):
+            pairs = np.where(pairs == value[..., None, None], np.nan, pairs)
+        return _without_missing(pairs)
+
+    def _part(self, index: Window) -> "Source":
+        return replace(self, frames=self.frames[index], maps=self.maps.each(lambda a: a[index]))
 
 
 def _without_missing(pairs: np.ndarray) -> np.ndarray:
     """A channel that lacks pixels repeats its whole pairs; or else its lone pixels, or zeros."""
     finite = np.isfinite(pairs)
+    if finite.all():
+        return pairs
+    pairs = pairs.copy()
     for place in map(tuple, np.argwhere(~finite.all(axis=(2, 3)))):
         usable = pairs[place][finite[place].all(axis=-1)]
         if len(usable) == 0:

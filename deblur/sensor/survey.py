@@ -3,19 +3,24 @@
 A method measures whatever else it needs itself, from the survey's source.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
+from deblur.sensor.defects import Defects
+from deblur.sensor.fills import fill_values
+from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.levels import Levels
-from deblur.sensor.noise import LEAST_NOISE, Noise, StatedNoise, measure_noise
-from deblur.sensor.observation import Observation, observe, psf_of_channel
-from deblur.sensor.patches import Inspection
+from deblur.sensor.lines import Lines
+from deblur.sensor.noise import LEAST_NOISE, Noise, NoiseMeter
+from deblur.sensor.observation import Observation, psf_of_channel, psfs_of_channels
+from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
 from deblur.sensor.spectrum import Spectrum
+from deblur.sensor.stated import StatedNoise
 from deblur.windows import Window
 
-_LIT = 2e-4  # a share of clipped pixels that is worth extra work: a dozen of the sample's
 _NARROW = 0.2  # under a PSF with a tap this large, lights cannot ring far
 
 
@@ -24,62 +29,116 @@ class Survey:
     """The measurements of some members.
 
     Attributes:
-        lit: For each member, whether enough of its pixels are clipped to need care.
+        sensor: Its noise is the one to work with: the stated one, if `noise_is_stated`.
         spectra: One for each channel.
         measured: The noise that the spectra show.
-        noise: The noise to work with: the stated one, if `noise_is_stated`.
     """
 
     source: Source
     psfs: np.ndarray
-    levels: Levels
-    lit: np.ndarray
+    sensor: Sensor
+    defects: Defects
     spectra: tuple[Spectrum, ...]
     measured: Noise
-    noise: Noise
     noise_is_stated: bool
 
     @classmethod
     def of(
         cls,
         source: Source,
+        lines: Lines,
         inspection: Inspection,
         psfs: np.ndarray,
+        givens: Givens,
         stated: StatedNoise,
         psf_error: float,
     ) -> "Survey":
         """`psf_error` is the least noise that the PSF's own error makes, of the contrast."""
-        levels = inspection.levels
-        lit = (levels.clipped_share > _LIT) & (psfs.max() < _NARROW)
-        fits = [
-            measure_noise(patches, psf_of_channel(psfs, channel), lit)
-            for channel, patches in enumerate(inspection.patches(source, psfs))
-        ]
-        spectra, noises = zip(*fits, strict=True)
-        measured = Noise(
-            white=np.column_stack([noise.white for noise in noises]),
-            total=np.column_stack([noise.total for noise in noises]),
+        fills = (
+            fill_values(lines, psfs) if givens.despike else np.empty((*source.frames.shape[:2], 0))
         )
-        level = stated.level(source, levels)
+        levels, piles, is_colour = found = inspection.range(source, lines, fills, givens)
+        defects = Defects.of(levels, fills, givens.despike)
+        channels, measurements = inspection.patches(source, found, defects, psfs), []
+        wide = np.column_stack([patches.has_wide_lights() for patches in channels])
+        # Lights leave thin marks of their own, also where they do not clip.
+        defects = replace(defects, spares_lights=wide).only_plain(wide & piles.is_lit)
+        for c, patches in enumerate(channels):
+            psf, own = psf_of_channel(psfs, c), slice(c, c + 1)
+            meter = NoiseMeter(psf, levels.of_channels(own), piles.of_channels(own))
+            measurements.append(meter.measure(patches, patches.without_tracks(defects, c, psf)))
+        spectra, noises, *verdicts = zip(*measurements, strict=True)
+        has_ceiling, has_floor, has_marks = map(np.column_stack, verdicts)
+
+        has_ceiling |= givens.saturation is not None
+        # Paper is white in every colour.
+        is_light = is_colour & (has_ceiling & piles.is_lit).any(axis=1)
+        clipping = piles.only(has_ceiling | (piles.is_exact & is_light[:, None]), has_floor)
+        measured = Noise(
+            *(np.column_stack([getattr(one, f.name) for one in noises]) for f in fields(Noise))
+        )
+        level = stated.level(source, source.sample(fills))
         if level is None:
-            noise = Noise(measured.white, measured.total.clip(max(psf_error, LEAST_NOISE)))
+            noise = replace(measured, total=measured.total.clip(max(psf_error, LEAST_NOISE)))
         else:
-            noise = Noise.stated_as(level)
-        return cls(source, psfs, levels, lit, spectra, measured, noise, level is not None)
+            noise = Noise.even(level / levels.contrast)
+        sensor = Sensor(levels, clipping, noise, np.broadcast_to(is_colour[:, None], wide.shape))
+        defects = defects.allowing_for(measured.white, measured.total).only_plain(has_marks)
+        return cls(source, psfs, sensor, defects, spectra, measured, level is not None)
+
+    @property
+    def levels(self) -> Levels:
+        return self.sensor.levels
+
+    @property
+    def noise(self) -> Noise:
+        return self.sensor.noise
+
+    @property
+    def lit(self) -> np.ndarray:
+        """For each member and channel, whether enough of its pixels are clipped to need care."""
+        return self.sensor.clipping.is_lit & (self.psfs.max() < _NARROW)
+
+    @property
+    def light_levels(self) -> np.ndarray:
+        """Where each channel that is `lit` clips, scaled as the data are; infinite for the others.
+
+        A light that clips one colour is a light in the others too.
+        """
+        ceiling = np.where(self.lit, self.levels.scaled(self.sensor.clipping.ceiling), np.inf)
+        highest = np.where(self.lit, ceiling, 0).max(axis=1, keepdims=True)
+        shared = self.sensor.is_colour & self.lit.any(axis=1, keepdims=True) & ~self.lit
+        return np.where(shared, np.maximum(highest, 1), ceiling)
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        return self.source.sample(self.defects.fills)
+
+    @property
+    def brightness(self) -> np.ndarray:
+        """Of pairs of pixels, with black at 0 and a contrast of 1: (members, channels, pairs)."""
+        return self.levels.scaled((self.sample[..., 0] + self.sample[..., 1]) / 2)
 
     def of_members(self, which: slice) -> "Survey":
-        if which == slice(0, len(self.lit)):
-            return self  # whose source has its sample at hand
-        return Survey(
-            self.source.of_members(which),
-            self.psfs,
-            self.levels.of_members(which),
-            self.lit[which],
-            tuple(spectrum.of_members(which) for spectrum in self.spectra),
-            self.measured.of_members(which),
-            self.noise.of_members(which),
-            self.noise_is_stated,
+        return replace(
+            self,
+            source=self.source.of_members(which),
+            sensor=self.sensor.of_members(which),
+            defects=self.defects.of_members(which),
+            spectra=tuple(spectrum.of_members(which) for spectrum in self.spectra),
+            measured=self.measured.of_members(which),
+        )
+
+    def of_channels(self, which: slice) -> "Survey":
+        return replace(
+            self,
+            source=self.source.of_channels(which),
+            psfs=psfs_of_channels(self.psfs, which),
+            sensor=self.sensor.of_channels(which),
+            defects=self.defects.of_channels(which),
+            spectra=self.spectra[which],
+            measured=self.measured.of_channels(which),
         )
 
     def observe(self, window: Window) -> Observation:
-        return observe(self.source, window, self.levels, self.psfs)
+        return self.sensor.observe(self.source.within(window), self.defects, self.psfs)

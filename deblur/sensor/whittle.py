@@ -2,7 +2,8 @@
 
 The expected periodogram is (|K|² + ε²) · S + σ²: a scene's spectrum S, seen through the PSF, plus
 white noise. The ε term takes up what the PSF does not explain, such as its own error, or JPEG's.
-log S is a sum of given terms. The parameters are log σ², log ε², and a factor for each term.
+log S is a sum of given terms. The parameters are log σ², log ε², and a factor for each term; and
+then the logarithm of a factor for each further spectrum that a problem adds to the model.
 """
 
 from typing import NamedTuple
@@ -26,6 +27,12 @@ class Problem(NamedTuple):
     terms: np.ndarray  # of log S, with a row for each term
     low: np.ndarray  # the bounds on each parameter
     high: np.ndarray
+    further: np.ndarray | None = None  # with a row for each spectrum
+
+    @property
+    def of_terms(self) -> slice:
+        """Where the terms' factors lie among the parameters."""
+        return slice(LEVEL, LEVEL + len(self.terms))
 
 
 class Fit(NamedTuple):
@@ -39,8 +46,10 @@ class Fit(NamedTuple):
     @classmethod
     def at(cls, parameters: np.ndarray, problem: Problem) -> "Fit":
         variance, leak = np.exp(parameters[:, [VARIANCE]]), np.exp(parameters[:, [LEAK]])
-        scene = np.exp(parameters[:, LEVEL:] @ problem.terms)
+        scene = np.exp(parameters[:, problem.of_terms] @ problem.terms)
         expected = (problem.response + leak) * scene + variance
+        if problem.further is not None:
+            expected += np.exp(parameters[:, problem.of_terms.stop :]) @ problem.further
         loss = (np.log(expected) + problem.power / expected) @ problem.shares
         return cls(parameters, loss, scene, expected)
 
@@ -84,12 +93,16 @@ def first_guess(
 
 
 def _step(fit: Fit, problem: Problem, damping: np.ndarray) -> np.ndarray:
-    parameters, count = fit.parameters, len(problem.low)
+    parameters, count = fit.parameters, fit.parameters.shape[1]
     noise_share = np.exp(parameters[:, [VARIANCE]]) / fit.expected
     slopes = np.empty((len(parameters), count, len(problem.shares)))  # of the log of `expected`
     slopes[:, VARIANCE] = noise_share
     slopes[:, LEAK] = np.exp(parameters[:, [LEAK]]) * fit.scene / fit.expected
-    np.multiply((1 - noise_share)[:, None], problem.terms, out=slopes[:, LEVEL:])
+    scene_share = slopes[:, LEAK] + problem.response * fit.scene / fit.expected
+    np.multiply(scene_share[:, None], problem.terms, out=slopes[:, problem.of_terms])
+    if problem.further is not None:
+        factors = np.exp(parameters[:, problem.of_terms.stop :, None])
+        slopes[:, problem.of_terms.stop :] = factors * problem.further / fit.expected[:, None]
     excess = problem.shares * (problem.power / fit.expected - 1)
     descent = (slopes @ excess[:, :, None])[:, :, 0]
     information = (slopes * problem.shares) @ slopes.transpose(0, 2, 1)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from deblur.backend import Array, backend_of
-from deblur.job.job import Piece
+from deblur.job.plan import Piece
 from deblur.job.tile import Tile
 from deblur.methods.base import Replay
 from deblur.sensor.levels import Levels
@@ -33,7 +33,7 @@ class History:
         start = time.perf_counter()
         for channel, replay in enumerate(piece.replays):
             truth = None if self.truth is None else self.truth[members, channel][:, *tile.place]
-            self._add(replay, truth, tile, levels)
+            self._add(replay, truth, tile, levels.of_channels(slice(channel, channel + 1)))
         self.seconds += time.perf_counter() - start
 
     @property
@@ -48,7 +48,7 @@ class History:
 
     def _add(self, replay: Replay, truth: np.ndarray | None, tile: Tile, levels: Levels) -> None:
         axes, errors = tuple(range(1, len(tile.ramps) + 1)), []
-        black, contrast = (np.expand_dims(level, axes) for level in (levels.black, levels.contrast))
+        black, contrast = (np.expand_dims(a[:, 0], axes) for a in (levels.black, levels.contrast))
         share = tile.weights(like=levels.black)  # of each pixel, where tiles overlap
 
         def see(pictures: Array) -> None:
@@ -56,8 +56,8 @@ class History:
             gap = self.as_scored(image * contrast + black) - truth
             errors.append((share * gap**2).sum(axis=axes))
 
-        residuals = replay.run(None if truth is None else see) * levels.contrast[:, None]
-        self._target += np.sum((replay.target * levels.contrast) ** 2)
+        residuals = replay.run(None if truth is None else see) * levels.contrast
+        self._target += np.sum((replay.target * levels.contrast[:, 0]) ** 2)
         for member, steps in enumerate(replay.steps):
             own = residuals[member, : steps + 1]
             own = own[np.isfinite(own)]

@@ -9,7 +9,7 @@ from deblur.job.arrangement import Arrangement
 from deblur.job.axes import NamedImage
 from deblur.operators.blur import Blur
 from deblur.psf.measured import normalized
-from deblur.sensor.noise import StatedNoise
+from deblur.sensor.stated import StatedNoise
 
 _PHOTONS_AT_WHITE = 1000  # for a picture in [0, 1], whose values cannot be counts
 

@@ -12,8 +12,11 @@ import numpy as np
 
 from deblur.backend import Array, backend_of, move, select, threads
 from deblur.errors import warn
-from deblur.job.job import Job, Plan
-from deblur.sensor.source import Source
+from deblur.job.check import Check
+from deblur.job.job import Job
+from deblur.job.plan import Plan
+from deblur.sensor.inspection import Inspection
+from deblur.sensor.source import Maps, Source
 from deblur.tiling.budget import Budget
 from deblur.tiling.order import Measured, Order, working_on
 from deblur.tiling.recut import chunks_of, recut, spans_of
@@ -33,13 +36,13 @@ class Worker:
     device: str
     most_threads: int | None
 
-    def source(self, frames: Array, mask: Array | None) -> Source:
-        return Source(frames, mask, select(self.device, frames)[0], self.job.dtype)
+    def source(self, frames: Array, maps: Maps) -> Source:
+        return Source(frames, maps, select(self.device, frames)[0], self.job.dtype)
 
-    def plan(self, mosaic: Array, mask: Array | None) -> np.ndarray:
-        source = self.source(mosaic, mask)
+    def plan(self, mosaic: Array, *maps: Array | None) -> np.ndarray:
+        source = self.source(mosaic, Maps(*maps))
         with working_on(source, self.most_threads):
-            ((_, plan),) = self.job.plans(source, self.job.inspect(source))
+            ((_, plan),) = self.job.plans(source, Inspection(keeps=False))
         return _boxed(plan, mosaic.ndim)
 
 
@@ -50,16 +53,17 @@ class TileTask:
     strength: float
 
     def restore(
-        self, frames: Array, mask: Array | None, plan: np.ndarray, block_id: Shape = ()
+        self, plan: np.ndarray, frames: Array, *maps: Array | None, block_id: Shape = ()
     ) -> Array:
         """The block `frames` is one tile's window."""
-        source = self.worker.source(frames, mask)
-        tile = self.tiling.tile(block_id[2:])._replace(window=whole(source.space))
+        source = self.worker.source(frames, Maps(*maps))
+        tile = self.tiling.tile(block_id[2:])
         with working_on(source, self.worker.most_threads):
             piece = self.worker.job.restore_tile(source, plan.item(), tile, self.strength)
-        for text in dict.fromkeys(
-            text for channel in piece.details[0] for text in channel.warnings
-        ):
+        texts = [text for channel in piece.details[0] for text in channel.warnings]
+        check = Check.of([piece.tally], 0)
+        texts += check.warnings(plan.item().method, self.strength, self.worker.job.chosen)
+        for text in dict.fromkeys(texts):
             warn(text)
         return move(piece.image, backend_of(frames))
 
@@ -68,19 +72,20 @@ class Lazy:
     """Like `InMemory`, but its results are not yet computed."""
 
     def __init__(
-        self, worker: Worker, array: Any, mask: Any, budget: Budget, measured: Measured
+        self, worker: Worker, array: Any, maps: Maps, budget: Budget, measured: Measured
     ) -> None:
         job = worker.job
         self._worker, self._array, self._budget = worker, array, budget
-        self._inputs = job.layout.frames(array), None if mask is None else da.asarray(mask)
+        self._inputs = job.layout.frames(array), *maps.each(da.asarray)
         self._mosaics = [None if one is None else _mosaic(one) for one in self._inputs]
         budget.divide(job, job.methods.values(), whole(job.layout.space))  # which may refuse it
 
         if measured.mosaic is None:
-            measured.mosaic = da.compute(*(None if m is None else m[:1] for m in self._mosaics))
+            first, *own = da.compute(*(None if m is None else m[:1] for m in self._mosaics))
+            measured.mosaic = first, Maps(*own)
         source = worker.source(*measured.mosaic)
         with working_on(source, worker.most_threads):
-            ((_, self._first_plan),) = job.plans(source, measured.inspection((0, 1), job, source))
+            ((_, self._first_plan),) = job.plans(source, measured.inspection)
 
     def restore(self, order: Order) -> Any:
         job, worker, first = self._worker.job, self._worker, self._first_plan
@@ -104,8 +109,8 @@ class Lazy:
         tiles = [None if a is None else recut(a, spans_of(a.chunks), windows) for a in self._inputs]
         pieces = da.map_blocks(
             TileTask(worker, tiling, order.strength).restore,
-            *tiles,
             self._plans(worker),
+            *tiles,
             chunks=chunks_of(places),
             meta=frames._meta.astype(job.dtype),
         )
@@ -134,6 +139,7 @@ def _mosaic(frames: Any) -> Any:
         length = frames.shape[axis]
         if length > count * side:
             starts = [(2 * i + 1) * length // (2 * count) - side // 2 for i in range(count)]
+            starts = [at - at % 2 for at in starts]  # which keeps a Bayer pattern in step
             parts = [frames[(*[slice(None)] * axis, slice(at, at + side))] for at in starts]
             frames = da.concatenate(parts, axis)
     return frames.rechunk((1, *[-1] * (frames.ndim - 1)))

@@ -7,8 +7,10 @@ from deblur import progress
 from deblur.backend import Array, backend_of, move
 from deblur.backend.memory import in_words
 from deblur.errors import InputError
-from deblur.job.job import Job, Plan
+from deblur.job.check import Check
+from deblur.job.job import Job
 from deblur.job.layout import Cut
+from deblur.job.plan import Plan
 from deblur.sensor.source import Source
 from deblur.tiling.budget import Budget
 from deblur.tiling.order import Group, Measured, Order, working_on
@@ -55,10 +57,9 @@ class InMemory:
     def _plans_for(self, group: Group) -> list[tuple[slice, Plan]]:
         if group not in self._plans:
             first, source = group[0], self._source.of_members(slice(*group))
-            inspection = self._measured.inspection(group, self._job, source)
             self._plans[group] = [
                 (slice(first + run.start, first + run.stop), plan)
-                for run, plan in self._job.plans(source, inspection)
+                for run, plan in self._job.plans(source, self._measured.inspection)
             ]
         return self._plans[group]
 
@@ -85,19 +86,28 @@ class InMemory:
             with home.active():
                 out[members] = 0  # an attempt that ran out of memory may have begun here
 
+        tallies = []
         for done, tile in enumerate(division.tiling):
             with progress.part(done / tiles, (done + 1) / tiles):
-                piece = self._job.restore_tile(source, plan, tile, order.strength)
+                piece = self._job.restore_tile(
+                    source.within(tile.window), plan, tile, order.strength
+                )
             with home.active():
                 if tiles > 1:
                     out[(members, slice(None), *tile.place)] += move(piece.image, home)
                 else:
                     out[members] = move(piece.image, home)
             ledger.add(members, piece, is_middle=done == tiles // 2)
+            tallies.append(piece.tally)
             if order.watcher:
                 with progress.listening(None):
-                    order.watcher(members, tile, plan.levels, piece)
+                    order.watcher(members, tile, plan.sensor.levels, piece)
             del piece  # before the next tile needs the memory
+        for row, member in enumerate(range(members.start, members.stop)):
+            check = Check.of(tallies, row)
+            ledger.check(
+                member, check, check.warnings(plan.method, order.strength, self._job.chosen)
+            )
 
     def _or_in_halves(self, group: Group, work: Callable[[Group], object]) -> None:
         """Do the work for the group; or, if the device runs out of memory, for each half of it."""

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from deblur.backend import Array, threads
-from deblur.job.job import Job, Piece
-from deblur.job.layout import Cut
+from deblur.job.layout import Cut, Layout
 from deblur.job.ledger import Ledger
+from deblur.job.plan import Piece
 from deblur.job.tile import Tile
+from deblur.sensor.inspection import Inspection
 from deblur.sensor.levels import Levels
-from deblur.sensor.patches import Inspection
-from deblur.sensor.source import Source
+from deblur.sensor.source import Maps, Source
 
 Watcher = Callable[[slice, Tile, Levels, Piece], None]  # is shown each tile of some members
 Group = tuple[int, int]  # members that are taken at once: the first, and the one past the last
@@ -31,14 +31,13 @@ class Order:
 class Measured:
     """What has been measured of a picture in one layout, and holds for every PSF."""
 
-    inspections: dict[Group, Inspection] = field(default_factory=dict)
-    mosaic: tuple[Array, Array | None] | None = None  # of a Dask array's first picture, and mask
+    inspection: Inspection
+    mosaic: tuple[Array, Maps] | None = None  # of a Dask array's first picture
 
-    def inspection(self, group: Group, job: Job, source: Source) -> Inspection:
-        """`source` holds the group's members only."""
-        if group not in self.inspections:
-            self.inspections[group] = job.inspect(source)
-        return self.inspections[group]
+    @classmethod
+    def of(cls, layout: Layout) -> "Measured":
+        """A batch keeps nothing, since that would take more memory than it saves time."""
+        return cls(Inspection(keeps=layout.members == 1))
 
 
 @contextmanager

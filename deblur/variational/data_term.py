@@ -46,7 +46,7 @@ class DataTerm:
     Attributes:
         data: Finite everywhere. Where the weight is 0, it is only a first guess.
         weights: From 0, for a datum that was not seen, to 1, for one with the usual noise.
-        bounds: True where a datum is clipped, and only says "at least this bright".
+        bounds: 1 where a datum only says "at least this bright", -1 for "at most", and else 0.
     """
 
     blur: SceneBlur
@@ -61,7 +61,7 @@ class DataTerm:
             PeriodicBlur(seen.psfs, domain, like=seen.data),
             domain.continued(seen.data, eased),
             domain.padded(seen.weights, seen.data.dtype),
-            domain.padded(seen.clipped, bool),
+            domain.padded(seen.clipped, np.int8),
         )
 
     @property

@@ -1,4 +1,4 @@
-"""Lights far above the clipping level, kept apart from the rest of a photograph.
+"""Lights far above the clipping level or the rest of the picture, kept apart from it.
 
 A linear step spreads such a light's error over its neighbourhood, as rings. Richardson-Lucy does
 not, since it keeps the scene positive. So it finds the lights, the data that they swamp are left
@@ -6,14 +6,17 @@ out of the main fit, and its result stands in where too little data is left. The
 Whyte, Sivic and Zisserman (2014), "Deblurring shaken and partially saturated images".
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from deblur.backend import Array, per_member
+from deblur.sensor.observation import GLARE
 from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
 
+_GLARING = 1.5  # where the data glare, whatever exceeds this in the scene is a light
 _STEPS = 40  # tuned for time as well; a light must gather its trail, and more steps still gain
 _BRIGHT = 1.05  # a light exceeds this many times the clipping level, which white paper does not
 _BRIGHT_SIGMAS = 3  # plus this many times the amplified noise
@@ -33,15 +36,24 @@ class Lights(NamedTuple):
 
 
 def split_off_lights(
-    term: DataTerm, clip: np.ndarray, noise: np.ndarray
-) -> tuple[DataTerm, Lights]:
-    """The data without the lights, and the lights. Each member has a clipping level and a noise."""
+    term: DataTerm, ceiling: np.ndarray, noise: np.ndarray
+) -> tuple[DataTerm, Lights | None]:
+    """The data without the lights, and the lights if there can be any.
+
+    Each member has a noise, and each of its channels a clipping level, which may be infinite.
+    """
     xp, each_channel = term.backend.xp, np.ones(term.data.shape[:2], int)
+    glares = term.backend.to_host(term.data.max(axis=term.domain.axes)) > GLARE
+    ceiling = np.where(glares, np.minimum(ceiling, _GLARING), ceiling)
+    if not np.isfinite(ceiling).any():
+        return term, None
     scene = rl.richardson_lucy(term, noise[:, None] * each_channel, _STEPS * each_channel)
-    bright = _BRIGHT * clip + _BRIGHT_SIGMAS * noise * rl.noise_gain(term, _STEPS)
+    bright = _BRIGHT * ceiling + _BRIGHT_SIGMAS * noise[:, None] * rl.noise_gain(term, _STEPS)
     excess = xp.maximum(scene - per_member(bright, scene), 0)
     glow = term.blur.apply(excess)
     rest = term.only(glow < _SWAMPED).minus(xp.minimum(glow, _SWAMPED))
+    if glares.any():  # a first guess that is far too bright would take many steps to forget
+        rest = replace(rest, data=xp.minimum(rest.data, per_member(bright, scene)))
     cover = (rest.coverage() + _NO_COVER) / (term.coverage() + _NO_COVER)
     trust = ((cover - _LEAST_COVER) / (_FULL_COVER - _LEAST_COVER)).clip(0, 1) * (excess == 0)
     return rest, Lights(scene, trust)

@@ -24,11 +24,21 @@ _KEPT = 0.1  # tuned; the share of the starting scene, whose errors are unlike t
 
 
 def polish(
-    term: DataTerm, start: Array, noise: np.ndarray, tolerance: np.ndarray, denoise: Denoiser
+    term: DataTerm,
+    start: Array,
+    noise: np.ndarray,
+    amplification: float,
+    tolerance: np.ndarray,
+    denoise: Denoiser,
 ) -> Array:
-    """The polished scene, for one noise level and one tolerance for each member."""
-    first = np.maximum(_FIRST_SIGMAS * noise, _LEAST_FIRST)
-    last = np.maximum(_LAST_SIGMAS * noise, _LEAST_LAST)
+    """The polished scene, for one noise level and one tolerance for each member.
+
+    `amplification` is what the exact inverse of the blur would do to white noise. No level need
+    exceed that, however little noise there is.
+    """
+    needed = np.minimum(_LAST_SIGMAS * amplification * noise / _LEAST_LAST, 1)
+    first = np.maximum(_FIRST_SIGMAS * noise, needed * _LEAST_FIRST)
+    last = np.maximum(_LAST_SIGMAS * noise, needed * _LEAST_LAST)
     tilted = _PENALTY * (term.domain.laplacian(start) + _FLATTEST) ** _TILT
     x = start
     for done, level in enumerate(np.geomspace(first, last, _ROUNDS), start=1):

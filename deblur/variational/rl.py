@@ -72,7 +72,7 @@ def most_steps(spectrum: Spectrum, sigma: np.ndarray | None) -> np.ndarray:
     """
     bins, scene = spectrum.bins, spectrum.scene
     if sigma is None:
-        variance = spectrum.sigma[:, None] ** 2 + spectrum.leak[:, None] * scene
+        variance = spectrum.shared[:, None] ** 2 + spectrum.leak[:, None] * scene
     else:
         variance = sigma[:, None] ** 2 * np.ones_like(scene)
     missing = _still_missing(bins.response)
@@ -97,7 +97,7 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
         return x.reshape(*most.shape, -1)[..., places]
 
     data = held_out(counts.data) + shift
-    weights = held_out(counts.weights) * ~held_out(counts.bounds)
+    weights = held_out(counts.weights) * (held_out(counts.bounds) == 0)
     counts = counts.only(backend.asarray(~held))
 
     best_step, least_error = np.ones((2, *most.shape), int), np.full((2, *most.shape), np.inf)

@@ -18,6 +18,7 @@ STEPS = 20  # tuned for time as well: more steps would still gain
 _WEIGHT = 1.2  # tuned; the best weights lie near this times noise ** _NOISE_POWER
 _NOISE_POWER = 1.5  # tuned
 _CHANNEL_POWER = 0.25  # tuned; like channels would ask for 0.5, and unrelated ones for less
+_WIDE = 100  # tuned; under a PSF of more pixels than this, the best weight falls with its width
 _TOLERATED_SIGMAS = 4  # white noise hardly ever exceeds this
 _TOLERATED_ERROR = 0.02  # tuned; the model's own error, which remains without noise
 _DATA_PENALTY = 0.06  # tuned; ADMM's on u = Kx, for the best result after `STEPS` steps
@@ -34,8 +35,10 @@ class Settings(NamedTuple):
     steps: int
 
     @classmethod
-    def for_noise(cls, noise: np.ndarray, channels: int, steps: int) -> "Settings":
+    def for_noise(cls, noise: np.ndarray, channels: int, steps: int, area: float = 1) -> "Settings":
+        """`area` is the PSF's, in pixels: 1 / Σ tap²."""
         weight = _WEIGHT * noise**_NOISE_POWER * channels**_CHANNEL_POWER
+        weight *= min(_WIDE / area, 1) ** 0.5
         return cls(weight, _TOLERATED_SIGMAS * noise + _TOLERATED_ERROR, steps)
 
 

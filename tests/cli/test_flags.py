@@ -19,7 +19,9 @@ from tests.scenes import HOOK, photographed
 
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 GREY = photographed(scenes.grey(90, 110), HOOK)[0]
-IMAGE = np.stack([GREY, GREY[::-1], GREY**2], axis=-1)
+IMAGE = np.stack([GREY, 0.8 * GREY, GREY**2], axis=-1)
+IMAGE[40, 50] = 3  # a hot pixel
+SIGMAS = np.linspace(0.005, 0.05, GREY.size).reshape(GREY.shape)
 MASK = np.eye(*GREY.shape, dtype=bool)
 FLOORED = np.pad(HOOK, 6) + 0.002
 
@@ -40,6 +42,9 @@ OPTIONS = [
     ("--background 0.2", {"background": 0.2}, {"method": "rl"}),
     ("--saturation 0.5", {"saturation": 0.5}, {"method": "wiener"}),
     ("--mask mask.png", {"mask": MASK}, {}),
+    ("--noise sigmas.npy", {"noise": SIGMAS}, {"method": "wiener"}),
+    ("--background sigmas.npy", {"background": SIGMAS}, {"method": "wiener"}),
+    ("--no-despike", {"despike": False}, {"method": "wiener"}),
     ("--axes YXT", {"axes": "YXT"}, {}),
     ("--channel-axis none", {"channel_axis": None}, {"method": "wiener"}),
     ("--channel-axis 0", {"channel_axis": 0}, {"method": "wiener"}),
@@ -54,6 +59,7 @@ def _with_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("in.npy", IMAGE)
     np.save("psf.npy", HOOK)
+    np.save("sigmas.npy", SIGMAS)
     write("mask.png", MASK.astype(np.uint8))
 
 
@@ -129,7 +135,10 @@ def test_scheduler(monkeypatch):
 
 
 def test_every_option_is_a_flag_and_every_flag_is_tested_here():
-    flags = {p.name: p.opts for p in typer.main.get_command(app).commands["restore"].params}
+    flags = {
+        p.name: p.opts + p.secondary_opts
+        for p in typer.main.get_command(app).commands["restore"].params
+    }
     assert set(inspect.signature(restore).parameters) - set(flags) == {
         "image",
         "denoiser",

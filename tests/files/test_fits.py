@@ -109,6 +109,7 @@ def test_a_note_says_where_rows_run_in_opposite_ways(job, told, capsys):
     assert capsys.readouterr().err.count(ROWS_NOTE) == told
 
 
+@scenes.unfitting_psf
 def test_three_planes_are_a_stack_under_a_volume_or_when_named_so():
     fits.writeto("a.fits", cube := np.stack([scenes.grey(24, 30) * k for k in (1, 3, 2)]))
     volume = np.stack([scenes.bell(1, 3) * share for share in (1, 4, 1)])

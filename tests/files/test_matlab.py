@@ -62,6 +62,7 @@ def test_old_and_big_endian_files(name):
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+@scenes.unfitting_psf
 def test_a_stack_is_restored_slice_by_slice_in_either_order_and_names_the_flag(order):
     io.savemat("a.mat", {"stack": STACK.transpose(order)})
     with pytest.warns(DeblurWarning, match="--axes"):

@@ -43,11 +43,13 @@ def test_axes_take_the_place_of_a_pictures_own_and_a_channel_axis_goes_before_bo
     assert quick(image, axes="YXS", channel_axis=None).report.batch == (3,)
 
 
+@scenes.unfitting_psf
 def test_under_letters_a_psf_is_always_z_y_x():
     expected = quick(FRAMES, BOX).image
     np.testing.assert_allclose(quick(FRAMES.T, BOX, axes="XYZ").image.T, expected, atol=1e-5)
 
 
+@scenes.unfitting_psf
 def test_under_an_xarray_a_psf_without_names_has_the_arrays_own_order():
     """As it had before names were read."""
     for image, dims, psf in (
@@ -78,6 +80,7 @@ def test_a_psf_or_a_mask_that_is_an_xarray_is_aligned_by_its_names():
 
 
 @pytest.mark.parametrize("first", ["frame", "channel"])
+@scenes.unfitting_psf
 def test_names_that_leave_too_few_axes_for_the_psf_are_ignored_with_a_warning(first):
     with pytest.warns(DeblurWarning, match="names are ignored"):
         found = quick(xr.DataArray(FRAMES, dims=(first, "y", "x")), BOX)
@@ -87,6 +90,7 @@ def test_names_that_leave_too_few_axes_for_the_psf_are_ignored_with_a_warning(fi
 @pytest.mark.parametrize(
     "psf", [BOX.transpose(1, 2, 0), Picture(BOX, "ZYX")], ids=["bare", "named"]
 )
+@scenes.unfitting_psf
 def test_the_psf_of_an_xarrays_result_has_the_arrays_order(psf):
     stack = xr.DataArray(np.stack([GREY, GREY[::-1]] * 3, axis=-1), dims=("y", "x", "z"))
     np.testing.assert_allclose(quick(stack, psf).psf, BOX.transpose(1, 2, 0) / BOX.sum())

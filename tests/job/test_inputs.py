@@ -38,8 +38,9 @@ def test_black_regions_and_negative_values_are_restored_like_any_others(method):
 def test_a_bar_that_was_added_after_the_blur_disturbs_only_its_edge(method):
     blurred, truth = photographed(scenes.grey(70, 200), HOOK)
     image = restore(blurred * (np.arange(190) > 50), HOOK, method=method).image
-    assert abs(image[:, :20]).mean() < 0.02
-    assert abs(image - truth)[:, 100:].mean() < abs(blurred - truth)[:, 100:].mean()
+    assert not image[:, :51].any()
+    masked = restore(blurred, HOOK, method=method, mask=np.arange(190) <= 50).image
+    assert abs(image - truth)[:, 51:].mean() < 1.02 * abs(masked - truth)[:, 51:].mean()
 
 
 @every_method
@@ -156,8 +157,9 @@ def test_a_measured_psf_gets_a_warning_and_psf_clean_mends_it(random):
     psf = scenes.bell(1.5, 6)
     blurred, truth = photographed(scenes.grey(), psf)
     measured = np.pad(psf, [(6, 20), (17, 9)]) + 0.002 + 1e-4 * random.standard_normal((39, 39))
-    with pytest.warns(DeblurWarning, match="--psf-clean"):
+    with pytest.warns(DeblurWarning, match="--psf-clean|too wide") as caught:
         restore(blurred, measured)
+    assert "--psf-clean" in str(caught[0].message)
     cleaned = restore(blurred, measured, psf_clean=True).image
     assert psnr(cleaned, truth) > psnr(restore(blurred, psf).image, truth) - 0.3
 

@@ -149,6 +149,7 @@ def test_cleaning_keeps_the_wings_and_adds_no_halo(random):
     assert found[len(found) // 2, found.shape[1] // 2] == pytest.approx(psf.max(), rel=0.04)
 
 
+@scenes.unfitting_psf
 def test_make_psf_gives_the_array_that_restore_uses():
     text, picture = "motion:length=9,angle=30", np.eye(30, 40)
     np.testing.assert_allclose(deblur.make_psf(text), deblur.restore(picture, text).psf)

@@ -4,7 +4,8 @@ from scipy import optimize
 
 from deblur import restore
 from deblur.sensor import whittle
-from deblur.sensor.spectrum import Power, fit_spectrum
+from deblur.sensor.power import Power
+from deblur.sensor.spectrum import fit_spectrum
 from tests import scenes
 from tests.scenes import HOOK, LINE, photographed
 

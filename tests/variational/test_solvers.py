@@ -54,7 +54,9 @@ def test_total_variation_minimizes_its_cost_with_the_weights_that_its_result_imp
     K, D = dense.matrix(PSF, shape, "periodic"), differences(shape)
     found, y = tv.total_variation(term, settings).reshape(2, -1), term.data.reshape(2, -1)
 
-    kept = np.minimum(1, settings.tolerance**2 / (found @ K.T - y) ** 2)
+    kept = 1 / np.maximum(
+        1, term.weights.reshape(2, -1) * ((found @ K.T - y) / settings.tolerance) ** 2
+    )
     weights = term.weights.reshape(2, -1) * kept
     steepness = np.sqrt(((D @ found.T) ** 2).sum(axis=(0, 2)))
     prices = 0.8 * settings.weight / (1 + steepness / (0.2 * np.sqrt(2)))

@@ -18,9 +18,16 @@ def _span(first: int, last: int, width: int) -> range:
 
 
 @helper
-def _faded(gap: Any, tolerance: Any, one: Any) -> Any:
-    """The share of its weight that is left to a datum which misses the model by `gap`."""
-    return one / max(one, (gap / tolerance) ** 2)
+def _faded(weight: Any, gap: Any, tolerance: Any, one: Any) -> Any:
+    """The weight that is left to a datum which misses the model by `gap`."""
+    return weight / max(one, weight * (gap / tolerance) ** 2)
+
+
+@helper
+def _gap_to(datum: Any, model: Any, bound: Any, zero: Any) -> Any:
+    """A datum that is only a bound does not object to a model beyond it."""
+    gap = datum - model
+    return zero if ((bound > 0) & (gap < zero)) | ((bound < 0) & (gap > zero)) else gap
 
 
 @kernel
@@ -28,14 +35,14 @@ def fit_data(
     first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any, state: Any,
     tolerances: Any, rows_each: int, penalty: float, relaxation: float,
 ) -> None:  # fmt: skip
-    one = model.dtype.type(1)
+    zero, one = model.dtype.type(0), model.dtype.type(1)
     for row in range(first, last):
         tolerance = tolerances[row // rows_each]
         for i in _span(row, row + 1, width):
             v = relaxation * model[i] + state[i]
-            faded, binding = _faded(data[i] - model[i], tolerance, one), one * (data[i] > v)
-            weight = weights[i] * (binding if bounds[i] else faded)
-            u = v + weight * (data[i] - v) / (weight + penalty)
+            faded = _faded(weights[i], data[i] - model[i], tolerance, one)
+            weight = weights[i] if bounds[i] else faded
+            u = v + weight * _gap_to(data[i], v, bounds[i], zero) / (weight + penalty)
             state[i], model[i] = v - relaxation * u, u + u - v
 
 
@@ -48,9 +55,8 @@ def misfit(
     for row in range(first, last):
         tolerance = tolerances[row // rows_each]
         for i in _span(row, row + 1, width):
-            gap = data[i] - model[i]
-            gap = max(gap, zero) if bounds[i] else gap
-            model[i] = weights[i] * gap * _faded(gap, tolerance, one)
+            gap = _gap_to(data[i], model[i], bounds[i], zero)
+            model[i] = gap * _faded(weights[i], gap, tolerance, one)
 
 
 @kernel
@@ -63,9 +69,7 @@ def excess_ratio(
         pedestal = pedestals[row // rows_each]
         for i in _span(row, row + 1, width):
             level = max(model[i], zero)
-            gap = data[i] - level
-            gap = max(gap, zero) if bounds[i] else gap
-            model[i] = weights[i] * gap / (level + pedestal)
+            model[i] = weights[i] * _gap_to(data[i], level, bounds[i], zero) / (level + pedestal)
 
 
 @kernel

@@ -55,6 +55,7 @@ class KrylovMethod(Method[PreparedKrylov]):
     """Its `name` is also that of its solver in `deblur.krylov`."""
 
     boundaries = ("auto", *BOUNDARIES)
+    is_linear = True
     usual_precond: ClassVar[str] = "C1"  # serves any PSF in the fewest steps
     usual_steps: ClassVar[int]
 
@@ -159,7 +160,8 @@ class KrylovMethod(Method[PreparedKrylov]):
     def _posed(
         self, seen: Observation, channel: int, prepared: PreparedKrylov, strength: float
     ) -> tuple[Posed, Task]:
-        posed = Posed.of(seen.channel(channel), prepared.weight * strength**2, self.boundary)
+        own = seen.of_channels(slice(channel, channel + 1))
+        posed = Posed.of(own, prepared.weight * strength**2, self.boundary)
         if self.low_rank and self.boundary == "auto" and prepared.asymmetry[channel] > _LOPSIDED:
             posed = posed.flipped()
         delta = strength * prepared.unfitted[:, channel] * np.sqrt(np.maximum(posed.noisy, 1))

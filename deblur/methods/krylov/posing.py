@@ -62,13 +62,15 @@ class Posed:
         backend, blur = backend_of(seen.data), blur_for(seen.psfs[0], seen.space, boundary)
         term = DataTerm.of(seen, domain_for(seen.space, seen.taps, boundary), eased=True)
         scene, blurred = wiener(term, weight)
-        measured = (term.weights > 0) & ~term.bounds
+        measured = (term.weights > 0) & (term.bounds == 0)
 
         def rows(x: Array) -> Array:
             return backend.asarray(x[(..., *map(slice, blur.image_shape))]).reshape(len(x), -1)
 
-        b = rows(backend.xp.where(measured, term.data, blurred))
-        del term  # the rest makes several more arrays
+        # A noisier datum moves toward the pilot, until it has the same noise as the others.
+        trust = backend.xp.sqrt(term.weights) * measured
+        b = rows(backend.xp.where(trust == 1, term.data, blurred + trust * (term.data - blurred)))
+        del term, trust  # the rest makes several more arrays
         misfit = backend.to_host(backend.norms(b - rows(blurred)))
         noisy = backend.to_host(rows(measured).sum(axis=1))
         if boundary != "auto":  # what is filled in must obey the rule, as the pilot's blur does not

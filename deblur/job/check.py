@@ -1,0 +1,74 @@
+"""The verdict on a result, from the tallies of its tiles.
+
+A right PSF may well take a result beyond the blurred picture's range: lights above it, and ink
+below. A wrong one does so on both sides, rings where the picture was flat, and explains it badly.
+The limits are shares of the contrast. They lie between what true PSFs give on simulated and real
+blur, and what PSFs three times too wide give.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deblur.job.tally import Tally
+from deblur.methods.base import Method
+
+_OUT_OF_RANGE = 0.03
+_OUT_OF_RANGE_IF_LINEAR = 0.07
+_RINGING = 0.02
+_MISFIT = 0.003
+_GROSS_MISFIT = 0.03
+_STRIPES = 0.003
+
+
+class Check(NamedTuple):
+    """Root mean squares of the fields of `Tally`, for one picture."""
+
+    residual: float
+    misfit: float
+    columns: float
+    rows: float
+    ringing: float
+    below: float
+    above: float
+    negative: float
+
+    @classmethod
+    def of(cls, tallies: Sequence[Tally], member: int) -> "Check":
+        return cls(
+            *np.sqrt(np.mean([np.array(one)[:, member] for one in tallies], axis=0)).tolist()
+        )
+
+    def figures(self) -> dict[str, float]:
+        """For the report."""
+        overshoot = float(np.hypot(self.below, self.above))
+        found = {"residual": self.residual, "ringing": self.ringing, "overshoot": overshoot}
+        return {name: float(f"{value:.3g}") for name, value in found.items()}
+
+    def warnings(self, method: Method[Any], strength: float, chosen: Sequence[str]) -> list[str]:
+        """`chosen` names the caller's options that can spoil a result."""
+        texts = [
+            f"the picture's {name} have offsets of their own, which deblurring amplifies; "
+            "subtract a bias frame first, or pass one as the background"
+            for name, own, other in (
+                ("columns", self.columns, self.rows),
+                ("rows", self.rows, self.columns),
+            )
+            if own > max(_STRIPES, self.residual / 2, 2 * other)
+        ]
+        limit = _OUT_OF_RANGE_IF_LINEAR if method.is_linear else _OUT_OF_RANGE
+        is_wrong = self.negative > limit or (self.misfit > _MISFIT and self.ringing > _RINGING)
+        if is_wrong and min(self.below, self.above) > limit:
+            fault = "the result rings far beyond the picture's range"
+        elif self.misfit > max(_GROSS_MISFIT * max(strength, 1) ** 1.5, self.residual / 2):
+            fault = "the result does not explain the picture"
+        else:
+            return texts
+        suspects = [*chosen, "strength"] if strength < 1 else list(chosen)
+        first = f"leave {' and '.join(suspects)} out, or " if suspects else ""
+        return [
+            *texts,
+            f"{fault}, most likely because the PSF is too wide, turned or mirrored; "
+            f"{first}try a smaller PSF, or --psf auto",
+        ]

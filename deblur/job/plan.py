@@ -1,0 +1,136 @@
+"""What is decided for whole pictures, and how one tile is restored by it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deblur import progress
+from deblur.backend import Array, backend_of
+from deblur.job.tally import Tally, tally
+from deblur.job.tile import Tile
+from deblur.methods.base import Method, Outcome, Prepared, Replay
+from deblur.report import Details
+from deblur.sensor import mosaic
+from deblur.sensor.defects import Defects
+from deblur.sensor.noise import Noise
+from deblur.sensor.observation import AT_LEAST, Observation
+from deblur.sensor.sensor import Sensor
+from deblur.sensor.source import Source
+from deblur.sensor.survey import Survey
+
+
+class Counts(NamedTuple):
+    """Of the values in a tile's core, for each member."""
+
+    missing: np.ndarray
+    clipped: np.ndarray
+    outliers: np.ndarray
+    fills: np.ndarray
+
+
+class Piece(NamedTuple):
+    """A tile's weighted contribution, in the picture's units, and what happened on the way."""
+
+    image: Array
+    details: list[list[Details]]
+    counts: Counts
+    tally: Tally
+    replays: tuple[Replay, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """For neighbouring members that share a method. A mosaic has a channel for each site here.
+
+    Attributes:
+        measured: The noise that the picture shows, even if another is stated.
+        prepared: One for all channels, if they are restored together; or else one for each.
+    """
+
+    method: Method[Any]
+    reason: str
+    psfs: np.ndarray
+    sensor: Sensor
+    defects: Defects
+    measured: Noise
+    is_mosaic: bool
+    prepared: tuple[Prepared, ...]
+
+    @classmethod
+    def of(cls, method: Method[Any], reason: str, survey: Survey, is_mosaic: bool) -> "Plan":
+        """The survey's members are all colours, or none is."""
+        parts = [survey]
+        together = survey.sensor.is_colour.all() or (method.needs_all_channels and not is_mosaic)
+        if survey.source.channels > 1 and not together:
+            parts = [survey.of_channels(slice(c, c + 1)) for c in range(survey.source.channels)]
+        prepared = tuple(map(method.prepare, parts))
+        found = survey.psfs, survey.sensor, survey.defects, survey.measured
+        return cls(method, reason, *found, is_mosaic, prepared)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """That the method works with: (members, channels), in units of the contrast."""
+        return np.hstack([part.noise for part in self.prepared])
+
+    def restore(self, source: Source, tile: Tile, strength: float, without_rims: bool) -> Piece:
+        """`source` holds the plan's members, within the tile's window."""
+        corner = tuple(span.start for span in tile.window)
+
+        def as_stored(frames: Array) -> Array:
+            return mosaic.as_mosaic(frames, corner, source.space) if self.is_mosaic else frames
+
+        channels = mosaic.as_sites(source, corner) if self.is_mosaic else source
+        seen = self.sensor.observe(channels, self.defects, self.psfs)
+        outcome = self._run(seen.without_rims(tile.cuts) if without_rims else seen, strength)
+        figures = tally(seen, outcome.image, self.sensor, self.measured)
+
+        image = self.sensor.stored(outcome.image, seen, channels, outcome.least)
+        image = as_stored(_with_kept_pixels(image, seen, channels))[(..., *tile.inner)]
+        if tile.is_blended:
+            image *= tile.weights(like=image)
+        kinds = seen.missing, seen.clipped == AT_LEAST, seen.weights == 0, seen.fills
+        flags = [None if kind is None else as_stored(kind)[(..., *tile.core)] for kind in kinds]
+        if self.is_mosaic:  # the first site speaks for all
+            return Piece(image, [row[:1] for row in outcome.details], _counted(flags), figures, ())
+        replays = outcome.replays if seen.trend is None else ()  # they would lack the trend
+        return Piece(image, outcome.details, _counted(flags), figures, replays)
+
+    def _run(self, seen: Observation, strength: float) -> Outcome:
+        count, outcomes = len(self.prepared), []
+        if count == 1:
+            return self.method.run(seen, self.prepared[0], strength)
+        for c, prepared in enumerate(self.prepared):
+            with progress.part(c / count, (c + 1) / count):
+                outcomes.append(
+                    self.method.run(seen.of_channels(slice(c, c + 1)), prepared, strength)
+                )
+        images, details, least, replays = zip(*outcomes, strict=True)
+        return Outcome(
+            backend_of(seen.data).xp.concatenate(images, axis=1),
+            [[own for (own,) in row] for row in zip(*details, strict=True)],
+            None if least[0] is None else np.hstack(least),
+            sum(replays, ()),
+        )
+
+
+def _with_kept_pixels(image: Array, seen: Observation, source: Source) -> Array:
+    """NaN, infinity, fills and transparent pixels come back as they were."""
+    if seen.missing is None and seen.fills is None:
+        return image
+    xp, stored = source.backend.xp, source.values()
+    kept = ~xp.isfinite(stored)
+    for flags in (seen.fills, source.map("transparent")):
+        if flags is not None:
+            kept |= flags
+    return xp.where(kept, stored, image)
+
+
+def _counted(flags: list[Array | None]) -> Counts:
+    """From those that are missing, clipped, unseen for any reason, and fills."""
+    some: Array = flags[1]
+    backend, axes = backend_of(some), tuple(range(1, some.ndim))
+    none = backend.xp.zeros(len(some), int)
+    sums = [none if kind is None else kind.sum(axis=axes) for kind in flags]
+    missing, clipped, unseen, fills = backend.to_host(backend.xp.stack(sums))
+    return Counts(missing, clipped, unseen - missing - fills, fills)

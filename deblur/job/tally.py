@@ -1,0 +1,140 @@
+"""A cheap look at a result: does it explain the picture, does it ring, and does it keep its range?
+
+Each tile makes a `Tally` of a few of its parts, and `check` judges a picture by its tallies.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from deblur.backend import Array, backend_of, per_member
+from deblur.operators.blur import Blur
+from deblur.sensor.inpainting import near
+from deblur.sensor.noise import Noise
+from deblur.sensor.observation import GLARE, Observation
+from deblur.sensor.sensor import Sensor
+from deblur.windows import Shape, Window
+
+_SIDE = 96  # of a part; a tile has up to 2 by 2 of them
+_SLICES = 8  # of a stack, likewise
+_NEAR_GLARE = 25  # the side of a square
+_BLOCK = 8  # pixels; ringing is measured in squares of this side
+_FLAT = 1 / 3  # of the blocks count as the flat ones
+_POINTS = 1 << 14  # at which the range is read
+_MEDIAN_SQUARE = 0.455  # of a normal variable
+
+
+class Tally(NamedTuple):
+    """Mean squares, in units of the contrast, for each member."""
+
+    residual: np.ndarray
+    misfit: np.ndarray  # the part of the residual that neighbours share, beyond the noise's
+    columns: np.ndarray  # the part that whole columns share, beyond chance
+    rows: np.ndarray
+    ringing: np.ndarray
+    below: np.ndarray  # how far the result lies under black
+    above: np.ndarray
+    negative: np.ndarray  # and under zero, where the picture has no negative values
+
+
+def tally(seen: Observation, scene: Array, sensor: Sensor, noise: Noise) -> Tally:
+    figures = _local_figures(seen, scene, _parts(seen.space, seen.taps))
+    backend = backend_of(scene)
+    residual, smooth, columns, rows, ringing = backend.to_host(backend.xp.stack(figures))
+    misfit = np.maximum(smooth - np.mean(noise.white**2, axis=1) / 4, 0)
+    return Tally(residual, misfit, columns, rows, ringing, *_beyond_range(seen, scene, sensor))
+
+
+def _parts(space: Shape, taps: Shape) -> list[Window]:
+    """Away from the border, so that the scene in the picture explains all of their data."""
+    spans = []
+    for axis, (n, width) in enumerate(zip(space, taps, strict=True), start=-len(space)):
+        margin = min(width // 2, (n - 1) // 3)
+        room = n - 2 * margin
+        side = min(room, _SLICES if axis == -3 else _SIDE)
+        places = (0.25, 0.75) if room >= 2 * side and axis > -3 else (0.5,)
+        if len(places) == 1 and axis > -3:
+            side = room
+        starts = [margin + int(place * room - side / 2) for place in places]
+        spans.append([slice(start, start + side) for start in starts])
+    return list(itertools.product(*spans))
+
+
+def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list[Array]:
+    xp = backend_of(scene).xp
+    data, weights, clipped, inner = (
+        xp.stack([one[(..., *part)] for part in parts], axis=2)
+        for one in (seen.data, seen.weights, seen.clipped, scene)
+    )
+    used = (weights > 0) & (clipped == 0)
+    if (glare := data > GLARE).any():  # a small error in such a light would swamp all else
+        used &= ~near(glare, _NEAR_GLARE)
+    residual = (_blurred(scene, seen.psfs, parts) - data) * used
+    if weights.dtype != bool:
+        residual *= xp.sqrt(weights)
+    planes = residual.reshape(len(scene), -1, *(1, *residual.shape[3:])[-2:])
+    power = (planes**2).mean(axis=(1, 2, 3))
+    if min(planes.shape[2:]) < _BLOCK:
+        return [power, *[xp.zeros_like(power)] * 4]
+    smooth = (_blocks(planes, 2).mean(axis=-1) ** 2).mean(axis=1)
+    columns, rows = (_shared_along(planes, axis, power) for axis in (2, 3))
+    return [power, smooth, columns, rows, _ringing(inner, data, used)]
+
+
+def _blurred(scene: Array, psfs: np.ndarray, parts: list[Window]) -> Array:
+    """(members, channels, parts, *shape)."""
+    xp = backend_of(scene).xp
+    reach = [
+        min(taps // 2, span.start) for taps, span in zip(psfs.shape[1:], parts[0], strict=True)
+    ]
+    around = (
+        [slice(span.start - r, span.stop + r) for span, r in zip(part, reach, strict=True)]
+        for part in parts
+    )
+    wide = xp.stack([scene[(..., *window)] for window in around], axis=2)
+    groups = [wide] if len(psfs) == 1 else [wide[:, c : c + 1] for c in range(len(psfs))]
+    blurred = [Blur(psf, wide.shape[3:]) @ group for psf, group in zip(psfs, groups, strict=True)]
+    return xp.concatenate(blurred, axis=1)[(..., *(slice(r, -r or None) for r in reach))]
+
+
+def _shared_along(planes: Array, axis: int, power: Array) -> Array:
+    """From the typical step between lines, so that neither ripples nor a few long edges count."""
+    xp = backend_of(planes).xp
+    steps = (xp.diff(planes.mean(axis=axis)) ** 2).reshape(len(planes), -1)
+    typical = xp.sort(steps, axis=1)[:, steps.shape[1] // 2] / (2 * _MEDIAN_SQUARE)
+    return (typical - power / planes.shape[axis]).clip(0)
+
+
+def _ringing(scene: Array, data: Array, used: Array) -> Array:
+    """The variance that the flattest blocks of the data have gained."""
+    xp = backend_of(scene).xp
+    before, after = (_blocks(one, _BLOCK).var(axis=-1) for one in (data, scene))
+    counts = _blocks(used, _BLOCK).all(axis=-1)
+    ranked = xp.sort(xp.where(counts, before, np.inf), axis=1)
+    rank = (_FLAT * counts.sum(axis=1, keepdims=True)).astype(int)
+    flat = counts & (before <= xp.take_along_axis(ranked, rank, 1))
+    gained = xp.sqrt((after - before).clip(0))
+    return ((gained * flat).sum(axis=1) / xp.maximum(flat.sum(axis=1), 1)) ** 2
+
+
+def _blocks(x: Array, side: int) -> Array:
+    """The whole squares in each plane: (members, squares, pixels)."""
+    rows, columns = (n // side for n in x.shape[-2:])
+    cut = x[..., : rows * side, : columns * side].reshape(len(x), -1, side, columns, side)
+    return cut.swapaxes(2, 3).reshape(len(x), -1, side * side)
+
+
+def _beyond_range(seen: Observation, scene: Array, sensor: Sensor) -> np.ndarray:
+    backend, levels = backend_of(scene), sensor.levels
+    step = math.ceil((math.prod(seen.space) / _POINTS) ** (1 / len(seen.space)))
+    index = (..., *[slice(None, None, step)] * len(seen.space))
+    values, data = scene[index], seen.data[index]
+    used = (seen.weights[index] > 0) & (seen.clipped[index] == 0) & (data > -1) & (data < 2)
+    is_positive = (levels.black >= 0) & ~levels.has_trend & np.isinf(sensor.clipping.floor)
+    zero = np.where(is_positive, -levels.black / levels.contrast, -1e6)
+    beyond = -values, values - 1, per_member(zero, values) - values
+    axes = tuple(range(1, values.ndim))
+    squares = [((one.clip(0) * used) ** 2).mean(axis=axes) for one in beyond]
+    return backend.to_host(backend.xp.stack(squares))

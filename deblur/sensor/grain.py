@@ -1,0 +1,63 @@
+"""Noise that follows the brightness, as that of photons does."""
+
+import math
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+
+_BLOCKS = 1 << 14  # of 3 by 3 pixels; each gives one brightness and one sample of the noise
+_BINS = 10  # of the brightness from 0 to 1, narrower toward black
+_LEAST_IN_BIN = 30
+_SIGMA_PER_MEAN = math.sqrt(math.pi / 2)  # of a normal variable's magnitude
+_TEXTURED = 1.3  # blocks this many times rougher than the white noise show the scene
+_UNEVEN = 2.5  # the least ratio of variances that is worth weights
+_QUIETEST = 0.1  # of the mean variance
+
+
+def variance_line(patches: Array, usable: Array, white: np.ndarray) -> np.ndarray:
+    """For each member, a and b such that the variance is a + b · brightness times its mean.
+
+    `patches` are (members, patches, *shape), with a contrast of 1.
+    """
+    line = np.tile([1.0, 0.0], (len(patches), 1))
+    if patches.ndim < 4 or min(patches.shape[-2:]) < 3:
+        return line
+    counts, brightness, roughness = _binned(patches, usable)
+    for member, enough in enumerate(counts >= _LEAST_IN_BIN):
+        count = counts[member, enough]
+        level = brightness[member, enough] / count
+        variance = (_SIGMA_PER_MEAN * roughness[member, enough] / count) ** 2
+        if len(count) < 3 or variance.max() < _UNEVEN * variance.min() or variance.min() <= 0:
+            continue
+        mean = np.average(variance, weights=count)
+        slope, start = np.polyfit(level, variance / mean, 1, w=count**0.25 * mean / variance)
+        ends = np.maximum(start + slope * level[[0, -1]], _QUIETEST)
+        if ends.max() > _UNEVEN * ends.min() and mean < (_TEXTURED * white[member]) ** 2:
+            line[member] = start, slope
+    return line
+
+
+def _binned(patches: Array, usable: Array) -> np.ndarray:
+    """The blocks in each bin, and their sums of brightness and of noise: (3, members, bins)."""
+    backend, members = backend_of(patches), len(patches)
+    xp, (height, width) = backend.xp, patches.shape[-2:]
+    step = max(3, math.ceil(math.sqrt(patches[0].size / _BLOCKS)))
+
+    def thirds(x: Array, axis: int) -> list[Array]:
+        rest, length = (slice(None),) * (-1 - axis), (height, width)[axis]
+        return [x[(..., slice(at, length - 2 + at, step), *rest)] for at in range(3)]
+
+    def bend(x: Array, axis: int) -> Array:
+        before, here, after = thirds(x, axis)
+        return before - 2 * here + after
+
+    noise = abs(bend(bend(patches, -2), -1)) / 6
+    level: Array = sum(thirds(sum(thirds(patches, -2)), -1)) / 9
+    whole: Array = sum(thirds(sum(thirds(usable, -2)), -1)) == 9
+    bins = (_BINS * xp.sqrt(level.clip(0, 0.999))).astype(int).reshape(members, -1)
+    bins = (bins + _BINS * xp.arange(members)[:, None]).ravel()
+    sums = [
+        xp.bincount(bins, (whole * one).ravel(), members * _BINS) for one in (1.0, level, noise)
+    ]
+    return backend.to_host(xp.stack(sums)).reshape(3, members, _BINS)

@@ -1,0 +1,89 @@
+"""What can be measured of a picture while little is known of its PSF, so that it serves many."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from deblur.sensor.clipping import Clipping, find_piles
+from deblur.sensor.colours import are_colours
+from deblur.sensor.defects import Defects
+from deblur.sensor.levels import Levels, measure_levels
+from deblur.sensor.lines import Lines
+from deblur.sensor.observation import observe
+from deblur.sensor.patches import Patches, patch_windows
+from deblur.sensor.source import Source
+from deblur.sensor.spikes import spike_widths
+from deblur.sensor.trend import contrast_beside_trend
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Givens:
+    """What a caller says of the sensor."""
+
+    saturation: float | None = None
+    despike: bool = True
+    keeps_zero: bool = False  # whether black is 0, whatever the picture holds
+    keeps_trend: bool = True  # whether the method needs the whole scene
+    are_dyes: bool = False  # whether the channels are named as pictures of their own
+    is_mosaic: bool = False  # whether the file says so
+
+
+class Range(NamedTuple):
+    levels: Levels
+    piles: Clipping
+    is_colour: np.ndarray  # for each member
+
+
+@dataclass
+class Inspection:
+    """If it `keeps` its results, they serve the next PSF too. Patches take a few megabytes."""
+
+    keeps: bool
+    _kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
+
+    def range(self, source: Source, lines: Lines, fills: np.ndarray, givens: Givens) -> Range:
+        def measure() -> Range:
+            sample = source.sample(fills)
+            levels = stored = measure_levels(sample)
+            is_colour = np.zeros(len(sample), bool)
+            if source.channels > 1 and not givens.are_dyes:
+                is_colour = are_colours(lines, levels.contrast)
+            levels = levels.shared(is_colour)
+            if source.maps.background is not None:  # a sensor clips the sum
+                sample = source.without_background().sample(fills)
+                stored = measure_levels(sample)
+            piles = find_piles(sample, stored, is_colour, fills, givens.saturation)
+            if not givens.keeps_trend:
+                rest = contrast_beside_trend(lines, levels.contrast, levels.grey_level)
+                rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
+                levels = levels.beside_trend(rest)
+                piles = piles.only(~levels.has_trend, ~levels.has_trend)
+            return Range(levels.from_zero() if givens.keeps_zero else levels, piles, is_colour)
+
+        return self._once("range", (source.space, fills.tobytes()), measure)
+
+    def patches(
+        self, source: Source, found: Range, defects: Defects, psfs: np.ndarray
+    ) -> list[Patches]:
+        """For each channel. Every pile counts as clipped in them."""
+        windows = patch_windows(source.space, psfs.shape[1:])
+
+        def measure() -> list[Patches]:
+            parts = map(source.within, windows)
+            observed = [observe(part, found.levels, found.piles, defects, psfs) for part in parts]
+            return [Patches.of(observed, channel) for channel in range(source.channels)]
+
+        edges = psfs.tobytes() if defects.fills.size else None  # are judged by the PSF
+        return self._once("patches", (source.space, windows, spike_widths(psfs), edges), measure)
+
+    def _once(self, name: str, depends_on: object, measure: Callable[[], Result]) -> Result:
+        kept = self._kept.get(name)
+        if kept is None or kept[0] != depends_on:
+            kept = depends_on, measure()
+            if self.keeps:
+                self._kept[name] = kept
+        return kept[1]

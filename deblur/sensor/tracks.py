@@ -1,0 +1,181 @@
+"""Runs, rows and tracks of bad pixels: thin marks that are sharper than the PSF allows.
+
+Nothing in a scene reaches the frequencies that the PSF stops, and a mark added after the blur does.
+So the picture is filtered down to those. Thin marks that show there are given the values that
+agree best with the PSF, and those that this moves far are defects.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import fft
+
+from deblur.backend import Array, backend_of, host
+from deblur.operators import evaluation
+from deblur.operators.blur import Blur
+from deblur.sensor.inpainting import near
+from deblur.sensor.marks import WINDOW, heights_of, marks_among, surprise_weights
+
+_CELL = 96  # pixels; only cells with a strong mark are searched
+_CONTEXT = 24  # around a cell
+_SUSPECT = 2.2  # times the least height, for the Laplacian; 1 pixel in 20 of white noise has that
+_GATE = 5.5  # the same for a strong mark; white noise hardly ever has that
+_OF_EDGE = 0.7  # tuned; a mark must also exceed this share of the bend in a blurred edge
+_STOPPED = 0.02  # a high frequency counts as stopped below this share of the PSF's mean power
+_LEAST_BAND = 0.1  # with a smaller share of the frequencies stopped, the PSF allows anything
+_LEAST_REACH, _MOST_REACH = 8, 64  # of the filter, in pixels
+_SHOWS = 0.1  # tuned; of what the filter leaves of a lone pixel of the mark's height
+_NEAR_LIGHT = 21  # the side of a square around a clipped pixel
+_MOST_SUSPECTS = 0.2  # of the pixels; more are a sign of a wrong PSF
+_MOST_DEFECTS = 0.1  # likewise
+_ROUNDS = 3  # strong marks hide weak ones, until they are mended
+_STEPS = 8  # of conjugate gradients
+
+
+def without_tracks(x: Array, least: np.ndarray, psf: np.ndarray, lights: Array) -> Array:
+    """`x`, mended; the same array if it has none. Each member has a `least` height for a defect.
+
+    Nothing near a pixel that is flagged in `lights` counts, since clipping sharpens a light's edge.
+    """
+    if psf.ndim < 2 or min(x.shape[-2:]) < 2 * WINDOW or not np.isfinite(least).any():
+        return x
+    backend, planes = backend_of(x), x.reshape(-1, *x.shape[-2:])
+    least = np.repeat(least, len(planes) // len(x))
+    plane, *cells = _cells_with_marks(planes, least, psf)
+    if len(plane) == 0:
+        return x
+    # Each cell is mended in a window around it, all of them at once.
+    sides = [min(n, _CELL + 2 * _CONTEXT) for n in planes.shape[1:]]
+    spans = zip(cells, sides, planes.shape[1:], strict=True)
+    rows, columns = (
+        (_CELL * at - _CONTEXT).clip(0, n - side)[:, None] + np.arange(side)
+        for at, side, n in spans
+    )
+    index = tuple(map(backend.asarray, (plane[:, None, None], rows[:, :, None], columns[:, None])))
+    lights = lights.reshape(planes.shape)[index]
+    spared = near(lights[:, None], _NEAR_LIGHT)[:, 0] if lights.any() else lights
+    mended = _mended(planes[index], _Search(psf, least[plane], spared, x.dtype))
+    if mended is None:
+        return x
+    down, across = (a // _CELL == at[:, None] for a, at in zip((rows, columns), cells, strict=True))
+    own, planes = backend.asarray(down[:, :, None] & across[:, None]), planes.copy()
+    planes[tuple(backend.xp.broadcast_to(part, own.shape)[own] for part in index)] = mended[own]
+    return planes.reshape(x.shape)
+
+
+def _cells_with_marks(planes: Array, least: np.ndarray, psf: np.ndarray) -> np.ndarray:
+    """The plane, row and column of each cell that has a strong mark: (3, cells)."""
+    backend, bend = backend_of(planes), _edge_bend(psf)
+    gate = backend.asarray((_GATE * least + 2 * bend)[:, None, None], planes.dtype)
+    strong = _bends(planes) > gate
+    if not strong.any():
+        return np.empty((3, 0), int)
+    strong &= strong.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
+    heights = backend.asarray(np.maximum(least, _OF_EDGE * bend), planes.dtype)
+    surprise = backend.asarray(surprise_weights(psf), planes.dtype)
+    (plane, y, x), _ = marks_among(planes, backend.xp.nonzero(strong), heights, surprise)
+    return np.unique(backend.to_host(backend.xp.stack([plane, y // _CELL, x // _CELL])), axis=1)
+
+
+class _Search:
+    """For planes shaped like `spared`. The stop band is only made once there is a mark."""
+
+    def __init__(self, psf: np.ndarray, least: np.ndarray, spared: Array, dtype: DTypeLike) -> None:
+        backend, of_edge = backend_of(spared), _OF_EDGE * _edge_bend(psf)
+        self.least = backend.asarray(np.maximum(least, of_edge), dtype)
+        self._least_bend = backend.asarray(np.maximum(_SUSPECT * least, of_edge), dtype)
+        self._psf, self._spared = psf, spared
+        self._surprise = backend.asarray(surprise_weights(psf), dtype)
+
+    @cached_property
+    def band(self) -> Blur:
+        return Blur(_stop_band(self._psf), self._spared.shape[1:])
+
+    def marks(self, planes: Array) -> Array | None:
+        """See `heights_of`. None if there are no marks."""
+        suspects = (_bends(planes) > self._least_bend[:, None, None]) & ~self._spared
+        suspects &= suspects.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
+        xp = backend_of(planes).xp
+        places, medians = marks_among(planes, xp.nonzero(suspects), self.least, self._surprise)
+        if len(medians) == 0 or (share := float(self.band.psf.max())) < _LEAST_BAND:
+            return None
+        heights = planes[places] - medians
+        stopped = (self.band @ planes)[places]
+        (shown,) = xp.nonzero(stopped * heights > _SHOWS * share * heights**2)
+        if len(shown) == 0:
+            return None
+        plane, y, x = (index[shown] for index in places)
+        return heights_of(planes, (plane, y, x), medians[shown])
+
+
+def _mended(planes: Array, search: _Search) -> Array | None:
+    """For (planes, height, width). None if there are no defects."""
+    xp = backend_of(planes).xp
+    mended, bad = planes, xp.zeros(planes.shape, bool)
+    for _ in range(_ROUNDS):
+        heights = search.marks(mended)
+        if heights is None:
+            break
+        has_marks = heights.any(axis=(1, 2), keepdims=True)
+        guess = _most_consistent(mended - heights, (bad & has_marks) | (heights != 0), search.band)
+        far = xp.maximum(search.least[:, None, None], abs(heights)) / 2
+        moved = (mended - guess) * xp.sign(heights) > far
+        if not moved.any():
+            break
+        bad |= moved
+        mended = xp.where(bad & moved.any(axis=(1, 2), keepdims=True), guess, mended)
+    bad &= bad.mean(axis=(1, 2), keepdims=True) < _MOST_DEFECTS
+    return xp.where(bad, mended, planes) if bad.any() else None
+
+
+def _bends(planes: Array) -> Array:
+    """The size of the Laplacian. Beyond the border, the picture stays as it is."""
+    bends = 4 * planes
+    for lines, sums in ((planes, bends), (planes.swapaxes(1, 2), bends.swapaxes(1, 2))):
+        sums[:, 1:] -= lines[:, :-1]
+        sums[:, :-1] -= lines[:, 1:]
+        sums[:, 0] -= lines[:, 0]
+        sums[:, -1] -= lines[:, -1]
+    return backend_of(planes).xp.abs(bends, out=bends)
+
+
+def _edge_bend(psf: np.ndarray) -> float:
+    """The largest second difference across an edge of height 1, along the more blurred axis."""
+    flat = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
+    return float(min(abs(np.diff(flat.sum(axis), prepend=0, append=0)).max() for axis in (0, 1)))
+
+
+def _stop_band(psf: np.ndarray) -> np.ndarray:
+    """The taps of a filter that keeps what the PSF stops within a plane.
+
+    A scene is far stronger at low frequencies, so less of those must pass for them to count.
+    """
+    sides = psf.shape[-2:]
+    reaches = [min(max(3 * taps // 2, _LEAST_REACH), _MOST_REACH) for taps in sides]
+    grid = tuple(fft.next_fast_len(4 * r + taps) for r, taps in zip(reaches, sides, strict=True))
+    power = (abs(fft.rfft2(psf.reshape(-1, *sides), grid)) ** 2).sum(axis=0)
+    stopped = _STOPPED * np.sum(psf**2) * (evaluation.laplacian(grid, host(), float) / 4) ** 2
+    lags = [np.arange(-reach, reach + 1) for reach in reaches]
+    taper = math.prod(np.ix_(*(np.cos(np.pi * lag / (len(lag) + 1)) ** 2 for lag in lags)))
+    taps = fft.irfft2(stopped / (power + stopped), grid)[np.ix_(*lags)] * taper
+    return taps - taper * taps.sum() / np.sum(taper)
+
+
+def _most_consistent(planes: Array, free: Array, band: Blur) -> Array:
+    """With the `free` pixels moved so that the least is left in the stop band."""
+    xp = backend_of(planes).xp
+
+    def dot(a: Array, b: Array) -> Array:
+        return xp.maximum((a * b).sum(axis=(1, 2), keepdims=True), 1e-30)
+
+    residual = -(band @ planes) * free
+    direction, size = residual, dot(residual, residual)
+    for _ in range(_STEPS):
+        image = (band @ direction + _STOPPED * direction) * free
+        length = size / xp.maximum(dot(direction, image), _STOPPED * dot(direction, direction))
+        planes, residual = planes + length * direction, residual - length * image
+        size, before = dot(residual, residual), size
+        direction = residual + size / before * direction
+    return planes

@@ -1,0 +1,55 @@
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import signal
+
+from deblur import DeblurWarning, restore
+from tests import scenes
+from tests.scenes import HOOK, bell, photographed, relative
+
+SCENE = scenes.grey(150, 190)
+BLURRED = photographed(SCENE, HOOK)[0]
+WIDE = np.kron(HOOK, np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "wiener"}, {"tile": 80}], ids=str)
+def test_a_psf_that_is_too_wide_is_named(options):
+    with pytest.warns(DeblurWarning, match="too wide|halo"):
+        report = restore(BLURRED, WIDE, **options).report
+    assert "too wide" in report.warnings[-1]
+    right = restore(BLURRED, HOOK, **options).report
+    assert not right.warnings
+    assert report.check["overshoot"] > 3 * right.check["overshoot"]
+    assert report.check["ringing"] > 2 * right.check["ringing"]
+
+
+def test_a_lazy_result_warns_as_it_is_computed():
+    result = restore(da.from_array(BLURRED), WIDE)
+    assert result.report.check is None
+    with pytest.warns(DeblurWarning, match="too wide"):
+        result.image.compute()
+
+
+def test_the_residual_is_that_of_the_result_blurred_again():
+    result = restore(BLURRED, HOOK)
+    residual = signal.convolve2d(result.image, HOOK, "valid") - BLURRED[4:-4, 5:-5]
+    contrast = np.ptp(np.percentile(BLURRED, [0.1, 99.9]))
+    assert result.report.check["residual"] == pytest.approx(residual.std() / contrast, rel=0.05)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("columns", (1, -1)), ("rows", (-1, 1))])
+def test_lines_with_offsets_of_their_own_are_named(random, name, shape):
+    offsets = 0.01 * random.standard_normal(BLURRED.shape[shape.index(-1)]).reshape(shape)
+    with pytest.warns(DeblurWarning, match=name):
+        restore(BLURRED + offsets, HOOK)
+
+
+def test_a_psf_in_fft_order_is_named_and_psf_clean_mends_it():
+    psf = bell(1.5, 6) * np.linspace(0.8, 1.2, 13)
+    blurred = photographed(SCENE, psf / psf.sum())[0]
+    wrapped = np.fft.ifftshift(np.pad(psf, [(10, 9), (14, 13)]))
+    with pytest.warns(DeblurWarning) as caught:
+        restore(blurred, wrapped)
+    assert "FFT order" in str(caught[0].message)
+    found = restore(blurred, wrapped, psf_clean=True).image
+    assert relative(found, restore(blurred, psf).image) < 1e-3
