@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deblur.backend import backend_of, is_lazy, select, threads
-from deblur.errors import warn
+from deblur.errors import check_size, warn
 from deblur.estimate.result import PsfEstimate, error_of
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
@@ -32,6 +32,8 @@ from deblur.tiling.order import Measured, Order, Watcher
 if TYPE_CHECKING:
     from deblur.tiling.graph import Lazy
 
+_HEADROOM = 1e6  # a level must stay finite when it is scaled to the contrast
+
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +53,9 @@ class Subject:
         method = asked_method(options)
         named = NamedImage.of(image, options["axes"], options["channel_axis"])
         dtype = precision_for(named.array, options["dtype"])
+        for name in ("noise", "background", "gain"):
+            if isinstance(level := options.get(name), float):
+                check_size(name, level, float(np.finfo(dtype).max) / _HEADROOM)
         return cls(named, options, method, dtype)
 
     @cached_property

@@ -24,7 +24,7 @@ from deblur.files.access import write, write_psf
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
-from deblur.job.ledger import FILLS_NOTE, MOSAIC_NOTE
+from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
 from deblur.job.psfs import is_auto
 from deblur.report import Report, Restoration
 from deblur.restorer import estimate_psf, restore
@@ -181,7 +181,11 @@ class Run:
         return report, clipped
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
-        notes = [text for text in report.notes if text in (ROWS_NOTE, FILLS_NOTE, MOSAIC_NOTE)]
+        notes = [
+            text
+            for text in report.notes
+            if text in (ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE)
+        ]
         notes += conversion.notes_on(
             item.source, item.target, item.picture, not self.targets.named, self.depth
         )

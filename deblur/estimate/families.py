@@ -51,7 +51,9 @@ class Likelihood:
         )
         self.tapers, self.bound = [hann(n) for n in shape], min(bound, min(shape) // 3)
         y, x = np.broadcast_arrays(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
-        power = periodogram(patches[None], self.tapers, np.arange(y.size))
+        power = backend_of(patches).to_host(
+            periodogram(patches[None], self.tapers, np.arange(y.size))
+        )
         self.whole = power.reshape(y.shape) + 1e-20
         radius = np.hypot(y, x).ravel()
         # Low frequencies are few, but tell the most, so they are drawn more often.

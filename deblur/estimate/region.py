@@ -71,7 +71,7 @@ def _grey(source: Source, window: Window, kind: str) -> Array:
     levels, piles, _ = Inspection(keeps=False).range(part, lines, fills, Givens(math.inf))
     levels = levels.shared(np.ones(1, bool))
     # The search for points knows hot pixels itself, and may have narrow points.
-    defects = Defects.of(levels, fills, despike=kind != "points")
+    defects = Defects.of(levels, fills, np.ones(1, bool), despike=kind != "points")
     grey = observe(part, levels, piles, defects, mild_blur).data[0, :3].mean(axis=0)
     return source.backend.asarray(grey)
 

@@ -50,7 +50,7 @@ class Check(NamedTuple):
         """`chosen` names the caller's options that can spoil a result."""
         texts = [
             f"the picture's {name} have offsets of their own, which deblurring amplifies; "
-            "subtract a bias frame first, or pass one as the background"
+            "subtract a bias frame first"
             for name, own, other in (
                 ("columns", self.columns, self.rows),
                 ("rows", self.rows, self.columns),

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from deblur.job.layout import Layout
-from deblur.job.options import AUTO, Options
+from deblur.job.options import AUTO, OPTIONS, Options
 from deblur.job.plan import Piece, Plan
 from deblur.job.selection import AS_ASKED, built
 from deblur.job.tile import Tile
@@ -23,7 +23,7 @@ from deblur.sensor.stated import StatedNoise
 from deblur.sensor.survey import Survey
 from deblur.windows import Shape
 
-_RISKY = "boundary", "noise", "iterations", "damping"
+_RISKY = "boundary", "noise", "iterations", "damping", "despike"
 
 _log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ class Job:
             boundary=options["boundary"],
             noise=StatedNoise.of(options["noise"]),
             givens=givens,
-            chosen=tuple(name for name in _RISKY if options.get(name) not in (None, AUTO)),
+            chosen=tuple(name for name in _RISKY if options.get(name) != OPTIONS[name].default),
         )
 
     @property
@@ -113,11 +113,12 @@ class Job:
         plans = []
         for is_mosaic, run in runs_of(mosaics.tolist()):
             part, psfs, own_lines = source.of_members(run), self.psfs, lines.of_members(run)
+            givens = replace(self.givens, is_mosaic=is_mosaic)
             if is_mosaic:
                 part, psfs = mosaic.as_sites(part), mosaic.psfs_for_sites(psfs)
                 own_lines = Lines.of(part)
             survey = Survey.of(
-                part, own_lines, inspection, psfs, self.givens, self.noise, self.psf_error
+                part, own_lines, inspection, psfs, givens, self.noise, self.psf_error
             )
             _log_measurements(survey)
             plans += [

@@ -15,8 +15,10 @@ from deblur.job.plan import Piece, Plan
 from deblur.report import Details, PictureReport, Report
 
 FILLS_NOTE = "bars, frames or wedges that were added after the blur are left as they are"
+MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
 MOSAIC_NOTE = "the picture is a Bayer mosaic, and is restored as one"
 
+_MANY = 50  # pixels that were filled in are worth a note
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
 _NOT_YET = "it is planned only when the result is computed"
 _TEXTS = ("notes", "warnings")
@@ -78,7 +80,7 @@ class Ledger:
             )
             if plan.is_mosaic:
                 self.note(slice(member, member + 1), MOSAIC_NOTE)
-            if (measured[row] > _FAR_BELOW * noise[row]).all():
+            if not plan.has_noise_map and (measured[row] > _FAR_BELOW * noise[row]).all():
                 text = _too_little_noise(np.median(measured[row]))
                 self.warn(slice(member, member + 1), text, kind="too little noise")
 
@@ -96,6 +98,8 @@ class Ledger:
             entry.outliers += int(piece.counts.outliers[row] + piece.counts.fills[row])
             if piece.counts.fills[row]:
                 entry.notes.append(FILLS_NOTE)
+            if piece.counts.outliers[row] >= _MANY:
+                entry.notes.append(MARKS_NOTE)
             if is_middle:
                 entry.details = details
             for channel in details:

@@ -71,7 +71,7 @@ def _checked(name: str, value: Any) -> Any:
     with backend_of(array).active():
         if name == "noise" and (array < 0).any():
             raise InputError("noise must not be negative, but its map has negative values")
-        if array.dtype.kind == "f" and ((abs(array) > LARGEST) & (abs(array) < np.inf)).any():
+        if array.dtype == float and ((abs(array) > LARGEST) & (abs(array) < np.inf)).any():
             raise InputError(f"{name} must be at most {LARGEST:.0e}, but its map exceeds that")
     return value
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array, backend_of
+from deblur.backend import Array, backend_of, per_member
 from deblur.job.tally import Tally, tally
 from deblur.job.tile import Tile
 from deblur.methods.base import Method, Outcome, Prepared, Replay
@@ -55,6 +55,7 @@ class Plan:
     defects: Defects
     measured: Noise
     is_mosaic: bool
+    has_noise_map: bool
     prepared: tuple[Prepared, ...]
 
     @classmethod
@@ -66,7 +67,9 @@ class Plan:
             parts = [survey.of_channels(slice(c, c + 1)) for c in range(survey.source.channels)]
         prepared = tuple(map(method.prepare, parts))
         found = survey.psfs, survey.sensor, survey.defects, survey.measured
-        return cls(method, reason, *found, is_mosaic, prepared)
+        return cls(
+            method, reason, *found, is_mosaic, survey.source.maps.noise is not None, prepared
+        )
 
     @property
     def noise(self) -> np.ndarray:
@@ -86,7 +89,9 @@ class Plan:
         figures = tally(seen, outcome.image, self.sensor, self.measured)
 
         image = self.sensor.stored(outcome.image, seen, channels, outcome.least)
-        image = as_stored(_with_kept_pixels(image, seen, channels))[(..., *tile.inner)]
+        image = as_stored(_with_kept_pixels(image, seen, channels, self.defects))[
+            (..., *tile.inner)
+        ]
         if tile.is_blended:
             image *= tile.weights(like=image)
         kinds = seen.missing, seen.clipped == AT_LEAST, seen.weights == 0, seen.fills
@@ -114,7 +119,7 @@ class Plan:
         )
 
 
-def _with_kept_pixels(image: Array, seen: Observation, source: Source) -> Array:
+def _with_kept_pixels(image: Array, seen: Observation, source: Source, defects: Defects) -> Array:
     """NaN, infinity, fills and transparent pixels come back as they were."""
     if seen.missing is None and seen.fills is None:
         return image
@@ -123,6 +128,10 @@ def _with_kept_pixels(image: Array, seen: Observation, source: Source) -> Array:
     for flags in (seen.fills, source.map("transparent")):
         if flags is not None:
             kept |= flags
+    if seen.fills is not None:  # a thin mark of a fill's value may be the label of a scale bar
+        marks = seen.weights == 0 if seen.missing is None else (seen.weights == 0) & ~seen.missing
+        for value in np.moveaxis(defects.fills, -1, 0):
+            kept |= marks & (stored == per_member(value, stored))
     return xp.where(kept, stored, image)
 
 

@@ -56,19 +56,16 @@ def doubts(psf: np.ndarray) -> list[str]:
 
 
 def in_fft_order(psf: np.ndarray) -> bool:
-    """Whether its light lies around the first corner, and wraps around to the opposite sides."""
-    light, wraps = psf.clip(0) ** 2, False  # the square is blind to a floor
-    for axis, taps in enumerate(psf.shape):
-        along = np.moveaxis(light, axis, 0).reshape(taps, -1).sum(axis=1)
-        if taps >= _LEAST_WRAPPED:
-            if (
-                along[taps // 3 : -(taps // 3)].sum() > 0.02 * along.sum()
-                or along[0] < 0.2 * along.max()
-            ):
-                return False
-            wraps |= along[-1] > 1e-3 * along[0]
-    corner = psf[(0,) * psf.ndim]
-    return bool(wraps and corner > 0.05 * psf.max() and np.count_nonzero(psf) > 2)
+    """Whether its light is cut by its own border, and would not be with the halves swapped."""
+    light = psf.clip(0) ** 2  # the square is blind to a floor
+    axes = [axis for axis, taps in enumerate(psf.shape) if taps >= _LEAST_WRAPPED]
+    at_end, at_middle = (
+        sum(one.take([0, -1], axis).sum() for axis in axes)
+        for one in (light, np.fft.fftshift(light))
+    )
+    wraps = any(light.take(0, axis).any() and light.take(-1, axis).any() for axis in axes)
+    is_cut = at_end > 0.02 * light.sum() and at_middle < 0.01 * at_end
+    return bool(wraps and is_cut and np.count_nonzero(psf) > 2)
 
 
 def cleaned(psf: np.ndarray) -> np.ndarray:

@@ -24,12 +24,15 @@ class Defects(PerMember):
     track: np.ndarray  # and so is a thin mark
     spares_lights: np.ndarray  # whether clipped pixels are lights, and so never part of a track
     fills: np.ndarray  # the values that fills may have, as `fill_values` gives them
+    shares_fills: np.ndarray  # whether a fill in one channel is one in all
 
     @classmethod
-    def of(cls, levels: Levels, fills: np.ndarray, despike: bool) -> "Defects":
+    def of(cls, levels: Levels, fills: np.ndarray, joint: np.ndarray, despike: bool) -> "Defects":
+        """`joint` is true for the members whose channels show one scene."""
         least = np.maximum(_SIGMAS * levels.rough_noise / levels.contrast, _LEAST)
         least = least if despike else np.full_like(least, np.inf)
-        return cls(least, least, np.ones(least.shape, bool), fills)
+        every = np.ones(least.shape, bool)
+        return cls(least, least, every, fills, every & joint[:, None])
 
     def lights(self, channel: int, clipped: Array) -> Array:
         """Of one channel's pixels that are at their ceiling, those that are lights."""

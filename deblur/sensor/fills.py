@@ -57,7 +57,7 @@ class Reach(NamedTuple):
         rises = near[:, _RISE:] - near[:, :-_RISE]
         start = (rises >= 0.9 * rises.max(axis=1, keepdims=True)).argmax(axis=1)
         step = rises.max(axis=1)
-        height = np.where(np.arange(near.shape[1]) <= start[:, None] + 3 * _RISE, near, 0).max(1)
+        height = np.where(np.arange(near.shape[1]) <= start[:, None] + 2 * _RISE, near, 0).max(1)
         is_abrupt = step >= max(_ABRUPT, min((1 + self.steepest) / 2, 0.9)) * height
         is_step = is_abrupt & (far.min(axis=1) > _DEEP * height)
         weight = np.where(step > 1.2 * self.steepest * span, _FORBIDDEN_WEIGHT, _ALLOWED_WEIGHT)

@@ -24,8 +24,10 @@ LEAST_NOISE = 1e-4  # of the contrast; no PSF is known better than that
 
 _LEAST_SEEN = 0.1  # with a smaller share of real pixels, a spectrum shows only the filling
 _KINKED = 1.25  # what makes the noise look this many times larger is not a blurred scene
+_NOTICEABLE = 0.2  # of the variance; tracks with less power cannot have raised it that much
 _PLAIN = 1.05  # and what makes less than this of white noise is one
 _TELLING = 0.01  # of the patches must lie in a pile to show that
+_LEAST_TELLING = 100  # pixels, likewise
 _PAPER = 0.3  # a pile of this share of the pixels is white paper, unless its edge is kinked
 _SOLID = 0.05  # with less of it in solid blocks, a large pile is only noise that reaches the top
 _ONE_POINT = 0.7  # under a PSF with a tap this large, rounding is not amplified
@@ -86,13 +88,18 @@ class NoiseMeter:
         coarsest = np.where(levels.has_trend, 1, _COARSEST) * (psf.max() < _ONE_POINT)
         self._rounding = np.minimum(levels.grey_level / levels.contrast, coarsest)[:, 0] / 12**0.5
 
-    def measure(self, patches: Patches, without_tracks: Patches) -> Measurement:
+    def measure(self, patches: Patches, mended: Array) -> Measurement:
+        """`mended` is the patches' data without tracks."""
         fit, has_marks = self._fit(patches), np.zeros(len(self._rough), bool)
-        if without_tracks is not patches:
-            rest = self._fit(without_tracks)
-            helps = rest.is_below(fit, _KINKED)
-            has_marks = ~helps & (_share(without_tracks.seen) < _share(patches.seen))
-            fit, patches = fit.or_else(rest, helps), patches.or_else(without_tracks, helps)
+        if mended is not patches.data:
+            change = _share((mended - patches.data) ** 2)
+            helps = change > _NOTICEABLE * fit.total**2
+            if helps.any():
+                clean = patches.with_data(mended)
+                rest = self._fit(clean)
+                helps &= rest.is_below(fit, _KINKED)
+                fit, patches = fit.or_else(rest, helps), patches.or_else(clean, helps)
+            has_marks = (change > 0) & ~helps
 
         left_out = inside_of(~patches.seen, 3)
         if (has_holes := _share(left_out) > 0).any():
@@ -116,10 +123,10 @@ class NoiseMeter:
         if not tested.any():
             return fit, presumed
         rest = self._refit(patches, left_out, tested)
-        is_plain = ~rest.is_below(fit, _PLAIN) & ((fit.total < _PLAIN * fit.white) | ~rest.is_sound)
+        is_plain = ~rest.is_below(fit, _PLAIN) & (fit.total < _PLAIN * fit.white)
         pile = patches.clipped == AT_LEAST
         is_plain |= _share(inside_of(pile, 5)) < _SOLID * _share(pile)
-        is_plain &= tested & (_share(pile) > _TELLING)
+        is_plain &= tested & (_share(pile) > max(_TELLING, _LEAST_TELLING / pile[0].size))
         is_kinked = tested & rest.is_below(fit, _KINKED)
         return fit.or_else(rest, tested & rest.is_below(fit)), is_kinked | (presumed & ~is_plain)
 

@@ -97,7 +97,9 @@ def observe(
     missing, fills = None if present.all() else ~present, None
     if np.isfinite(defects.fills).any():
         stored = source.values()
-        fills = present & fill_pixels(stored, defects.fills, levels.contrast, psfs)
+        fills = fill_pixels(stored, defects.fills, levels.contrast, psfs)
+        fills |= fills.any(axis=1, keepdims=True) & (per_member(defects.shares_fills, light) > 0)
+        fills &= present
         present &= ~fills
 
     data = light - per_member(levels.black, light)

@@ -45,20 +45,25 @@ class Patches(NamedTuple):
         flags = backend.asarray(chosen.reshape(-1, *[1] * (self.data.ndim - 1)))
         pairs = zip(other[:3], self[:3], strict=True)
         data, seen, clipped = (backend.xp.where(flags, new, old) for new, old in pairs)
-        values = np.where(chosen[:, None], other.power.values, self.power.values)
+        values = backend.xp.where(flags.reshape(-1, 1), other.power.values, self.power.values)
         return Patches(data, seen, clipped, self.power._replace(values=values))
+
+    def share_at_ceiling(self) -> np.ndarray:
+        share = (self.clipped == AT_LEAST).mean(axis=tuple(range(1, self.data.ndim)))
+        return backend_of(share).to_host(share)
 
     def has_wide_lights(self) -> np.ndarray:
         """For each member. If all its clipped pixels form thin marks, they may be defects."""
         wide = inside_of(self.clipped == AT_LEAST, _WIDE)
         return backend_of(wide).to_host(wide.any(axis=tuple(range(1, wide.ndim))))
 
-    def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> "Patches":
-        """Themselves, if they have none."""
+    def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> Array:
+        """The data; the same array, if they have none."""
         lights = defects.lights(channel, self.clipped == AT_LEAST)
-        data = without_tracks(self.data, defects.track[:, channel], psf, lights)
-        if data is self.data:
-            return self
+        return without_tracks(self.data, defects.track[:, channel], psf, lights)
+
+    def with_data(self, data: Array) -> "Patches":
+        """Each pixel that this changes counts as not seen."""
         seen = self.seen & (data == self.data)
         return Patches(data, seen, self.clipped * seen, Power.of(data))
 

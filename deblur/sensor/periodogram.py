@@ -12,7 +12,7 @@ def hann(n: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
-def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:
+def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> Array:
     """The mean power of each member's patches at the chosen entries of the half spectrum."""
     backend, axes = backend_of(patches), tuple(range(2, patches.ndim))
     taper = reduce(np.multiply, np.ix_(*(t / np.linalg.norm(t) for t in tapers)))
@@ -20,7 +20,7 @@ def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) ->
     mean = (patches * window).sum(axis=axes, keepdims=True) / float(taper.sum())
     spectra = backend.rfft((patches - mean) * window, len(tapers)).reshape(*patches.shape[:2], -1)
     power = (abs(spectra) ** 2).mean(axis=1)[:, backend.asarray(chosen)]
-    return backend.to_host(power).astype(float)
+    return power.astype(float)
 
 
 def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from deblur.backend import Array
+from deblur.backend import Array, backend_of
 from deblur.sensor.periodogram import hann, periodogram, tapered_response
 
-_MOST_FREQUENCIES = 1 << 15  # that cross to the host: about all those of one patch
+_MOST_FREQUENCIES = 1 << 15  # that are used: about all those of one patch
 _SECTORS = 12  # of directions, which is enough for `direction_terms`
 
 
@@ -31,7 +31,7 @@ class Power(NamedTuple):
     chosen: np.ndarray  # entries of the half spectrum
     radius: np.ndarray
     sector: np.ndarray  # of the direction; in a stack, of the angle from the plane of a slice
-    values: np.ndarray  # with a row for each member
+    values: Array  # on the device, with a row for each member
 
     @classmethod
     def of(cls, patches: Array) -> "Power":
@@ -60,7 +60,12 @@ class Power(NamedTuple):
 
         turn = 2 * np.pi * mean(self.sector) / _SECTORS
         bins = Bins(sizes, np.exp(mean(np.log(self.radius))), turn, mean(response))
-        return bins, np.maximum([mean(row) for row in self.values], 1e-20)
+        backend, members = backend_of(self.values), len(self.values)
+        places = backend.asarray((which + len(sizes) * np.arange(members)[:, None]).ravel())
+        if len(sizes) == 0:
+            return bins, np.empty((members, 0))
+        sums = backend.to_host(backend.xp.bincount(places, self.values.ravel()))
+        return bins, np.maximum(sums.reshape(members, -1) / sizes, 1e-20)
 
 
 def _binned(

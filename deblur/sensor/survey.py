@@ -58,9 +58,12 @@ class Survey:
             fill_values(lines, psfs) if givens.despike else np.empty((*source.frames.shape[:2], 0))
         )
         levels, piles, is_colour = found = inspection.range(source, lines, fills, givens)
-        defects = Defects.of(levels, fills, givens.despike)
+        defects = Defects.of(levels, fills, is_colour | givens.is_mosaic, givens.despike)
         channels, measurements = inspection.patches(source, found, defects, psfs), []
-        wide = np.column_stack([patches.has_wide_lights() for patches in channels])
+        # The sample lacks every pixel of a value that a fill may have, and the patches only fills.
+        shares = np.column_stack([patches.share_at_ceiling() for patches in channels])
+        piles = replace(piles, share=np.where(np.isfinite(fills).any(axis=2), shares, piles.share))
+        wide = np.column_stack([patches.has_wide_lights() for patches in channels]) & piles.is_exact
         # Lights leave thin marks of their own, also where they do not clip.
         defects = replace(defects, spares_lights=wide).only_plain(wide & piles.is_lit)
         for c, patches in enumerate(channels):

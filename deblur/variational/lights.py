@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.backend import Array, per_member
+from deblur.sensor.inpainting import filled
 from deblur.sensor.observation import GLARE
 from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
@@ -52,8 +53,11 @@ def split_off_lights(
     excess = xp.maximum(scene - per_member(bright, scene), 0)
     glow = term.blur.apply(excess)
     rest = term.only(glow < _SWAMPED).minus(xp.minimum(glow, _SWAMPED))
-    if glares.any():  # a first guess that is far too bright would take many steps to forget
-        rest = replace(rest, data=xp.minimum(rest.data, per_member(bright, scene)))
     cover = (rest.coverage() + _NO_COVER) / (term.coverage() + _NO_COVER)
-    trust = ((cover - _LEAST_COVER) / (_FULL_COVER - _LEAST_COVER)).clip(0, 1) * (excess == 0)
+    trust = ((cover - _LEAST_COVER) / (_FULL_COVER - _LEAST_COVER)).clip(0, 1)
+    if glares.any():  # Richardson-Lucy digs a moat around such a light, so its surroundings fill in
+        glaring = per_member(glares, scene) > 0
+        around = filled(rest.data, ~glaring | (glow < _SWAMPED), len(term.domain.shape))
+        rest, trust = replace(rest, data=around), xp.where(glaring, 1, trust)
+    trust *= excess == 0
     return rest, Lights(scene, trust)

@@ -109,6 +109,28 @@ def test_a_colour_picture_with_every_fault(cupy):
     np.testing.assert_allclose(found.image, expected.image, atol=2e-3)
 
 
+@pytest.mark.parametrize("kind", ["defects", "maps", "mosaic", "ramp", "photons", "sun"])
+def test_what_the_sensor_finds(cupy, random, kind):
+    psf, (y, x), options = scenes.bell(1.5, 4), np.indices((56, 62)), {"iterations": 3}
+    image = scenes.photographed(0.2 + 0.7 * scenes.grey(64, 70), psf)[0]
+    if kind == "defects":
+        image[:, :9], image[30, 20:50] = 0, 2
+    elif kind == "maps":
+        options |= {"noise": 0.004 + y / 2000, "background": x / 300, "method": "wiener"}
+    elif kind == "mosaic":
+        image *= 1 + y % 2 + x % 2
+    elif kind == "ramp":
+        image = x / 70 + 0.001 * random.standard_normal(x.shape)
+    elif kind == "photons":
+        image = random.poisson(300 * image**3).astype("f4")
+    else:
+        image[20:29, 30:39] += 1e4 * psf
+    found, expected = (restore(image, psf, device=d, **options) for d in ("cuda", "cpu"))
+    assert found.report.outliers == expected.report.outliers
+    assert found.report.check == pytest.approx(expected.report.check, rel=0.05)
+    assert relative(found.image, expected.image) < 1e-3
+
+
 def test_a_window_and_its_cast(cupy):
     image = (255 * BLURRED.clip(0, 1)).astype(np.uint8)
     found, expected = (

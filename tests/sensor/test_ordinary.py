@@ -165,6 +165,12 @@ def test_a_mosaic_is_restored_as_one(options):
     assert gain(mosaic(COLOUR), mosaic(shot(COLOUR, bell(2, 7))), bell(2, 7), **options) > 1.5
 
 
+def test_a_bar_beside_a_mosaic_is_a_fill_on_every_site():
+    image = mosaic(shot(COLOUR, bell(2, 7)))
+    image[:, :21] = 0
+    assert not restore(image, bell(2, 7)).image[:, :21].any()
+
+
 def test_a_window_of_a_mosaic_may_begin_on_any_site():
     restorer = Restorer(mosaic(shot(COLOUR, DISK)), DISK)
     found = restorer.restore((61, 72, 31, 40)).image

@@ -15,7 +15,7 @@ SETTINGS = tv.Settings.for_noise(NOISE, channels=2, steps=tv.STEPS)
 SOLVERS = {
     "wiener": lambda term: wiener.wiener(term, np.array([0.05]))[0],
     "tv": lambda term: tv.total_variation(term, SETTINGS),
-    "polish": lambda term: polish(term, term.data, NOISE, SETTINGS.tolerance, dct.denoise),
+    "polish": lambda term: polish(term, term.data, NOISE, 100, SETTINGS.tolerance, dct.denoise),
     "rl": lambda term: rl.richardson_lucy(term, np.full((1, 2), 0.02), np.array([[4, 6]])),
     "rl's steps": lambda term: rl.best_steps(term, np.full((1, 2), 0.02), np.array([[9, 9]])),
 }
@@ -26,8 +26,10 @@ def test_the_residual_and_the_step_toward_the_data(random, way):
     term = awkward_term(random, way, clipped_share=0.3)
     K, x = dense.matrix(PSF, term.domain.shape, "periodic"), random.random(term.data.shape)
     gap = term.data[0, 1].ravel() - K @ x[0, 1].ravel()
-    gap[term.bounds[0, 1].ravel() & (gap < 0)] = 0
-    expected = term.weights[0, 1].ravel() * gap * np.minimum(1, 0.2**2 / (gap**2 + 1e-30))
+    term.bounds[..., ::2] *= -1
+    bounds, weights = term.bounds[0, 1].ravel(), term.weights[0, 1].ravel()
+    gap[((bounds == 1) & (gap < 0)) | ((bounds == -1) & (gap > 0))] = 0
+    expected = gap * np.minimum(weights, 0.2**2 / (gap**2 + 1e-30))
     np.testing.assert_allclose(
         term.residual(x, np.array([0.2]))[0, 1].ravel(), expected, atol=1e-12
     )
@@ -63,6 +65,6 @@ def test_no_solver_changes_the_data_term(random):
     before = [array.copy() for array in (term.data, term.weights, term.bounds)]
     for solve in SOLVERS.values():
         solve(term)
-    rest, _ = split_off_lights(term, np.array([0.1]), NOISE / 10)
+    rest, _ = split_off_lights(term, np.full((1, 2), 0.1), NOISE / 10)
     assert rest.weights.sum() < term.weights.sum()
     np.testing.assert_equal([term.data, term.weights, term.bounds], before)

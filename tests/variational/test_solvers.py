@@ -50,6 +50,7 @@ def test_total_variation_minimizes_its_cost_with_the_weights_that_its_result_imp
     """Edges pay less, and so do data that miss by far, such as the one that is planted here."""
     term = awkward_term(random, way)
     term.data[0, 0, 3, 2] += 2
+    term.weights[0, 0, 3, 2] = 0.3
     shape, settings = term.domain.shape, tv.Settings.for_noise(np.array([0.04]), 2, steps=3000)
     K, D = dense.matrix(PSF, shape, "periodic"), differences(shape)
     found, y = tv.total_variation(term, settings).reshape(2, -1), term.data.reshape(2, -1)
