@@ -15,7 +15,7 @@ from deblur.variational.domain import Domain
 from deblur.variational.lights import split_off_lights
 from deblur.windows import Shape
 
-_ARRAYS = 17  # of the grid's size; the tests hold this against the measured peak
+_ARRAYS = 14  # of the grid's size; the tests hold this against the measured peak
 
 
 @dataclass(frozen=True)

@@ -28,12 +28,15 @@ _NO_COVER = 1e-3  # keeps the share finite where there never were data
 
 
 class Lights(NamedTuple):
+    places: Array  # true where the main fit does not count alone. The others hold only those
     scene: Array  # as Richardson-Lucy has it
     trust: Array  # in the main fit, from 0 to 1
 
     def put_back(self, x: Array) -> Array:
         """The main fit `x`, with the lights in it."""
-        return self.scene + self.trust * (x - self.scene)
+        x = x.copy()
+        x[self.places] = self.scene + self.trust * (x[self.places] - self.scene)
+        return x
 
 
 def split_off_lights(
@@ -52,12 +55,15 @@ def split_off_lights(
     bright = _BRIGHT * ceiling + _BRIGHT_SIGMAS * noise[:, None] * rl.noise_gain(term, _STEPS)
     excess = xp.maximum(scene - per_member(bright, scene), 0)
     glow = term.blur.apply(excess)
-    rest = term.only(glow < _SWAMPED).minus(xp.minimum(glow, _SWAMPED))
+    is_light, is_clear = excess > 0, glow < _SWAMPED
+    rest = term.only(is_clear).minus(xp.minimum(glow, _SWAMPED))
+    del excess, glow  # the rest makes several more arrays
     cover = (rest.coverage() + _NO_COVER) / (term.coverage() + _NO_COVER)
     trust = ((cover - _LEAST_COVER) / (_FULL_COVER - _LEAST_COVER)).clip(0, 1)
     if glares.any():  # Richardson-Lucy digs a moat around such a light, so its surroundings fill in
         glaring = per_member(glares, scene) > 0
-        around = filled(rest.data, ~glaring | (glow < _SWAMPED), len(term.domain.shape))
+        around = filled(rest.data, ~glaring | is_clear, len(term.domain.shape))
         rest, trust = replace(rest, data=around), xp.where(glaring, 1, trust)
-    trust *= excess == 0
-    return rest, Lights(scene, trust)
+    trust *= ~is_light
+    places = trust < 1
+    return rest, Lights(places, scene[places], trust[places])

@@ -20,7 +20,7 @@ from tests.scenes import HOOK, photographed
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 GREY = photographed(scenes.grey(90, 110), HOOK)[0]
 IMAGE = np.stack([GREY, 0.8 * GREY, GREY**2], axis=-1)
-IMAGE[40, 50] = 3  # a hot pixel
+IMAGE[40, 50] = 1.5  # a hot pixel
 SIGMAS = np.linspace(0.005, 0.05, GREY.size).reshape(GREY.shape)
 MASK = np.eye(*GREY.shape, dtype=bool)
 FLOORED = np.pad(HOOK, 6) + 0.002
