@@ -17,7 +17,7 @@ class PerMember:
     def of_members(self, which: slice | np.ndarray) -> Self:
         return self._cut((which,))
 
-    def of_channels(self, which: slice) -> Self:
+    def of_channels(self, which: slice | np.ndarray) -> Self:
         """For a record whose arrays also have a column for each channel."""
         return self._cut((slice(None), which))
 

@@ -12,9 +12,10 @@ from deblur.estimate import PSF_KINDS
 from deblur.estimate.choice import estimated
 from deblur.estimate.result import PsfEstimate
 from deblur.job.axes import NamedImage
+from deblur.sensor.clipping import find_piles
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_values
-from deblur.sensor.inspection import Givens, Inspection
+from deblur.sensor.levels import measure_levels
 from deblur.sensor.lines import Lines
 from deblur.sensor.observation import observe
 from deblur.sensor.source import Maps, Source
@@ -66,10 +67,11 @@ def _grey(source: Source, window: Window, kind: str) -> Array:
     part = replace(source, frames=frames.compute() if is_lazy(frames) else frames)
     ndim = len(window)
     mild_blur = np.full((1, *[3] * ndim), 3.0**-ndim)  # under which every lone spike is a defect
-    lines = Lines.of(part)
-    fills = fill_values(lines, mild_blur)
-    levels, piles, _ = Inspection(keeps=False).range(part, lines, fills, Givens(math.inf))
-    levels = levels.shared(np.ones(1, bool))
+    fills = fill_values(Lines.of(part), mild_blur)
+    sample = part.sample(fills)
+    # The channels are to be averaged, so they are measured as one.
+    levels = measure_levels(sample.reshape(1, 1, -1, 2)).of_channels(np.zeros(part.channels, int))
+    piles = find_piles(sample, levels, np.ones(1, bool), fills, math.inf)
     # The search for points knows hot pixels itself, and may have narrow points.
     defects = Defects.of(levels, fills, np.ones(1, bool), despike=kind != "points")
     grey = observe(part, levels, piles, defects, mild_blur).data[0, :3].mean(axis=0)
