@@ -13,3 +13,27 @@ from tests.generated import case, gain
 def test_the_default_is_never_worse_than_its_input(seed):
     name, image, psf, truth = case(seed)
     assert gain(restore(image, psf).image, image, truth) > -0.5, name
+
+
+# A seed for each rare kind, and the gain in dB that it must reach.
+RARE = {
+    "a point's streak is no track": (121, 10),
+    "thin strokes are no tracks": (1127, 10),
+    "thin strokes are no noise that follows the brightness": (1477, 1),
+    "the polish gives thin strokes back": (1702, 2),
+    "a lone star that no pixel held out shows": (2831, 3),
+    "the highest pixel of a noisy ground is not clipped": (1845, 10),
+    "specks of noise are no lights": (4148, 3),
+    "a noisy ramp under a wide PSF": (2194, 5),
+    "a hill on a level ground": (1119, -0.5),
+    "noise that may be texture": (1583, -0.5),
+    "texture that may be noise": (1908, -0.5),
+    "stripes along a motion": (863, -0.5),
+}
+
+
+@pytest.mark.parametrize("kind", RARE)
+def test_rare_kinds(kind):
+    seed, least = RARE[kind]
+    _, image, psf, truth = case(seed)
+    assert gain(restore(image, psf).image, image, truth) > least

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array
+from deblur.backend import Array, per_member
 from deblur.methods.base import Method, Outcome, Prepared
 from deblur.priors import Denoiser
 from deblur.priors.custom import CustomDenoiser
@@ -28,6 +28,7 @@ class PreparedTv(Prepared):
     ceiling: np.ndarray  # see `Survey.light_levels`
     amplification: float  # see `polish`
     denoiser: Denoiser | None  # for the polish, if there is to be one
+    share: np.ndarray  # of the change to each member that is applied; see `restraint`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,8 @@ class TotalVariation(Method[PreparedTv]):
     def prepare(self, survey: Survey) -> PreparedTv:
         denoiser = CustomDenoiser(self.denoiser) if self.denoiser else self.own_denoiser(survey)
         amplification = max(spectrum.amplification for spectrum in survey.spectra)
-        return PreparedTv(survey.noise.total, survey.light_levels, amplification, denoiser)
+        noise = survey.noise.total
+        return PreparedTv(noise, survey.light_levels, amplification, denoiser, np.ones(len(noise)))
 
     def own_denoiser(self, survey: Survey) -> Denoiser | None:
         """The one to polish with, where the caller brings none."""
@@ -70,13 +72,16 @@ class TotalVariation(Method[PreparedTv]):
             scene = _fitted(term, settings, noise, prepared)
         if lights:
             scene = lights.put_back(scene)
+        image = scene[domain.inside]
+        if (prepared.share < 1).any():
+            image = image + per_member(1 - prepared.share, image) * (seen.data - image)
 
         polished = prepared.denoiser is not None
         details = [
             [Details("iterations", steps, parameter=weight, polished=polished)] * seen.channels
             for weight in settings.weight.tolist()
         ]
-        return Outcome(scene[domain.inside], details)
+        return Outcome(image, details)
 
 
 def _fitted(

@@ -14,7 +14,7 @@ from deblur.sensor.levels import Levels
 _LEAST_PILE = 4  # pixels of the sample; fewer can be chance
 _NEAR_END = 0.02  # of the contrast; the pile must be half as large as all else that is this near
 _MARGIN = 0.005  # of the contrast; about one grey level of 8 bits, which rounding may take
-_NOISE = 3  # in σ
+_NOISE = 5  # in σ; the highest pixel of a level ground lies within this
 _LIT = 2e-4  # a share of clipped pixels that is worth extra work: a dozen of the sample's
 _LEAST_CRUSHED = 0.01  # of the pixels; fewer at the bottom do no harm
 # A flat field spreads a pile over a band. Its widths to try, as shares of the highest value:

@@ -11,11 +11,12 @@ _BINS = 10  # of the brightness from 0 to 1, narrower toward black
 _LEAST_IN_BIN = 30
 _SIGMA_PER_MEAN = math.sqrt(math.pi / 2)  # of a normal variable's magnitude
 _TEXTURED = 1.3  # blocks this many times rougher than the white noise show the scene
+_OVER_SCENE = 1.5  # tuned; a bin shows noise if it is so many times rougher than texture can be
 _UNEVEN = 2.5  # the least ratio of variances that is worth weights
 _QUIETEST = 0.1  # of the mean variance
 
 
-def variance_line(patches: Array, usable: Array, white: np.ndarray) -> np.ndarray:
+def variance_line(patches: Array, usable: Array, white: np.ndarray, psf: np.ndarray) -> np.ndarray:
     """For each member, a and b such that the variance is a + b · brightness times its mean.
 
     `patches` are (members, patches, *shape), with a contrast of 1.
@@ -23,8 +24,9 @@ def variance_line(patches: Array, usable: Array, white: np.ndarray) -> np.ndarra
     line = np.tile([1.0, 0.0], (len(patches), 1))
     if patches.ndim < 4 or min(patches.shape[-2:]) < 3:
         return line
-    counts, brightness, roughness = _binned(patches, usable)
-    for member, enough in enumerate(counts >= _LEAST_IN_BIN):
+    counts, brightness, roughness, spread = _binned(patches, usable)
+    shows_noise = roughness >= _OVER_SCENE * _roughness_of_scene(psf) * spread
+    for member, enough in enumerate((counts >= _LEAST_IN_BIN) & shows_noise):
         count = counts[member, enough]
         level = brightness[member, enough] / count
         variance = (_SIGMA_PER_MEAN * roughness[member, enough] / count) ** 2
@@ -38,8 +40,14 @@ def variance_line(patches: Array, usable: Array, white: np.ndarray) -> np.ndarra
     return line
 
 
+def _roughness_of_scene(psf: np.ndarray) -> float:
+    """What the finest texture keeps of its roughness under this PSF, over its spread."""
+    taps = np.pad(psf.reshape(-1, *psf.shape[-2:]), [(0, 0), (2, 2), (2, 2)])
+    return float(np.linalg.norm(np.diff(np.diff(taps, 2, 1), 2, 2)) / (6 * np.linalg.norm(psf)))
+
+
 def _binned(patches: Array, usable: Array) -> np.ndarray:
-    """The blocks in each bin, and their sums of brightness and of noise: (3, members, bins)."""
+    """For each member and bin: the blocks, and their sums of brightness, roughness and spread."""
     backend, members = backend_of(patches), len(patches)
     xp, (height, width) = backend.xp, patches.shape[-2:]
     step = max(3, math.ceil(math.sqrt(patches[0].size / _BLOCKS)))
@@ -54,10 +62,12 @@ def _binned(patches: Array, usable: Array) -> np.ndarray:
 
     noise = abs(bend(bend(patches, -2), -1)) / 6
     level: Array = sum(thirds(sum(thirds(patches, -2)), -1)) / 9
+    spread = abs(thirds(thirds(patches, -2)[1], -1)[1] - level) * (9 / 8) ** 0.5
     whole: Array = sum(thirds(sum(thirds(usable, -2)), -1)) == 9
     bins = (_BINS * xp.sqrt(level.clip(0, 0.999))).astype(int).reshape(members, -1)
     bins = (bins + _BINS * xp.arange(members)[:, None]).ravel()
     sums = [
-        xp.bincount(bins, (whole * one).ravel(), members * _BINS) for one in (1.0, level, noise)
+        xp.bincount(bins, (whole * one).ravel(), members * _BINS)
+        for one in (1.0, level, noise, spread)
     ]
-    return backend.to_host(xp.stack(sums)).reshape(3, members, _BINS)
+    return backend.to_host(xp.stack(sums)).reshape(4, members, _BINS)

@@ -168,9 +168,8 @@ class NoiseMeter:
         return Fit(spectrum, white, total, share > _LEAST_SEEN)
 
     def _noise(self, fit: Fit, patches: Patches) -> Noise:
-        start, slope = variance_line(
-            patches.data, patches.seen & (patches.clipped == 0), fit.white
-        ).T
+        usable = patches.seen & (patches.clipped == 0)
+        start, slope = variance_line(patches.data, usable, fit.white, self._psf).T
         # What the PSF does not explain is the same at every brightness.
         own = (fit.spectrum.shared / fit.spectrum.noise) ** 2
         return Noise(fit.white, fit.total, 1 + own * (start - 1), own * slope)

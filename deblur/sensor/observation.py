@@ -67,7 +67,8 @@ class Observation:
         for c in range(self.channels):
             own = backend_of(data).asarray(self.data[:, c])
             lights = defects.lights(c, self.clipped[:, c] == AT_LEAST)
-            mended = without_tracks(own, defects.track[:, c], psf_of_channel(self.psfs, c), lights)
+            psf = psf_of_channel(self.psfs, c)
+            mended = without_tracks(own, self.weights[:, c], defects.track[:, c], psf, lights)
             if mended is not own:
                 if data is self.data:
                     data, weights = data.copy(), weights.copy()

@@ -60,7 +60,7 @@ class Patches(NamedTuple):
     def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> Array:
         """The data; the same array, if they have none."""
         lights = defects.lights(channel, self.clipped == AT_LEAST)
-        return without_tracks(self.data, defects.track[:, channel], psf, lights)
+        return without_tracks(self.data, self.seen, defects.track[:, channel], psf, lights)
 
     def with_data(self, data: Array) -> "Patches":
         """Each pixel that this changes counts as not seen."""

@@ -50,9 +50,17 @@ class Power(NamedTuple):
         tapers = [hann(n) for n in shape]
         return cls(tapers, chosen, radius, sector, periodogram(patches, tapers, chosen))
 
-    def binned(self, psf: np.ndarray) -> tuple[Bins, np.ndarray]:
-        """The bins for this PSF, and each member's mean power in them."""
-        response = tapered_response(psf, self.tapers).ravel()[self.chosen]
+    def response(self, psf: np.ndarray) -> np.ndarray:
+        """|K|² at each frequency."""
+        return tapered_response(psf, self.tapers).ravel()[self.chosen]
+
+    def weighed(self, weights: np.ndarray) -> np.ndarray:
+        """Each member's sum, with a weight for each frequency."""
+        backend = backend_of(self.values)
+        return backend.to_host((self.values * backend.asarray(weights)).sum(axis=1))
+
+    def binned(self, response: np.ndarray) -> tuple[Bins, np.ndarray]:
+        """The bins for this `response`, and each member's mean power in them."""
         which, sizes = _binned(self.radius, self.sector, response)
 
         def mean(values: np.ndarray) -> np.ndarray:

@@ -42,10 +42,7 @@ _STOPPED = 0.01  # |K|² below which a frequency shows little but the noise
 _ENOUGH = 200  # frequencies, to compare fits
 _FEW = 0.15  # of the frequencies; with fewer stopped, the noise is hard to tell from texture
 _LESS_NOISE = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1])  # shares of σ² to try then
-_BANDS = ((0.25, 0.4), (0.48, 1))  # of frequencies, which are compared then
-_FALLS = 0.96  # from one to the other, |K|² must fall below this share to tell anything
-_CHANCE = 2  # standard errors of the power in a band
-_AS_GOOD = 0.003  # a loss that is worse by no more than this
+_AS_GOOD = 0.001  # a loss that is worse by no more than this
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,8 @@ class Spectrum(PerMember):
     shared: np.ndarray  # the white noise that is as harmful as that, if neighbours share it
     noise: np.ndarray  # the same with the ε term
     leak: np.ndarray  # ε²
+    doubt: np.ndarray  # the σ of what counts as white texture, though it may be noise
+    lost: np.ndarray  # about the mean square by which the blur has changed the scene
     scene: np.ndarray  # S: (members, bins)
     bins: Bins
 
@@ -67,25 +66,30 @@ class Spectrum(PerMember):
 
     def or_else(self, other: "Spectrum", chosen: np.ndarray) -> "Spectrum":
         """With `other` for the chosen members. It must have the same bins."""
-        names = "sigma", "shared", "noise", "leak", "scene"
+        names = "sigma", "shared", "noise", "leak", "doubt", "lost", "scene"
         parts = (np.where(chosen, getattr(other, n).T, getattr(self, n).T).T for n in names)
         return Spectrum(**dict(zip(names, parts, strict=True)), bins=self.bins)
 
 
 def fit_spectrum(power: Power, psf: np.ndarray) -> Spectrum:
-    bins, values = power.binned(psf)
+    response = power.response(psf)
+    bins, values = power.binned(response)
     is_fine = bins.frequency >= _LOWEST_FREQUENCY
     fitted, scene = _fitted(bins.only(is_fine), values[:, is_fine]), np.empty_like(values)
     scene[:, is_fine] = fitted.scene
     above_noise = np.maximum(values[:, ~is_fine] - fitted.shared[:, None] ** 2, 0)
     scene[:, ~is_fine] = above_noise / np.maximum(bins.response[~is_fine], _PASSED)
-    return replace(fitted, scene=scene, bins=bins)
+    # Bins are too coarse for this where |K| is near 1.
+    losses = (1 - np.sqrt(response)) ** 2 / np.maximum(response, _PASSED) / max(len(response), 1)
+    lost = np.maximum(power.weighed(losses) - fitted.shared**2 * losses.sum(), 0)
+    return replace(fitted, lost=lost, scene=scene, bins=bins)
 
 
 def _fitted(bins: Bins, values: np.ndarray) -> Spectrum:
     if len(bins.sizes) == 0:  # a picture of one pixel
         nothing = np.full(len(values), math.exp(_NOTHING / 2))
-        return Spectrum(nothing, nothing, nothing, nothing**2, values, bins)
+        none = np.zeros(len(values))
+        return Spectrum(nothing, nothing, nothing, nothing**2, none, none, values, bins)
     log_frequency = np.log(bins.frequency / _TELLING_FREQUENCY)
     terms = np.array(
         [log_frequency**0, log_frequency, log_frequency**2, *direction_terms(bins.turn)]
@@ -148,7 +152,6 @@ def _with_least_noise(problem: whittle.Problem, plain: whittle.Fit, bins: Bins) 
 
     To smooth texture away does more harm than to sharpen a little noise.
     """
-    least = _least_variance(problem, bins)
     problem, start = _widened(problem, plain, bins, np.zeros(len(plain.loss), bool))
     tries, members = len(_LESS_NOISE), np.arange(len(start))
     high, start = np.tile(problem.high, (tries, 1)), np.tile(start, (tries, 1))
@@ -158,24 +161,10 @@ def _with_least_noise(problem: whittle.Problem, plain: whittle.Fit, bins: Bins) 
     problem = problem._replace(power=np.tile(problem.power, (tries, 1)), high=high)
     fits = whittle.fit(problem, start, _TOLERANCE)
     losses = fits.loss.reshape(tries, -1)
-    will_do = (losses <= losses.min(axis=0) + _AS_GOOD) & (most >= np.minimum(least, most[-1]))
-    will_do[-1] = True
+    will_do = losses <= losses.min(axis=0) + _AS_GOOD
     chosen = will_do.argmax(axis=0) * len(members) + members
-    return _described(whittle.Fit(*(part[chosen] for part in fits)), problem, bins)
-
-
-def _least_variance(problem: whittle.Problem, bins: Bins) -> np.ndarray:
-    """What must be noise, because the power falls less toward high frequencies than |K|² does."""
-    bands = np.array([(bins.frequency > low) & (bins.frequency < high) for low, high in _BANDS])
-    sizes = bands * bins.sizes
-    if not sizes.any(axis=1).all():
-        return np.zeros(len(problem.power))
-    means = sizes / sizes.sum(axis=1, keepdims=True)
-    (middle, highest), (passed, less) = means @ problem.power.T, means @ bins.response
-    highest = highest * (1 - _CHANCE / math.sqrt(sizes[1].sum()))
-    if less > _FALLS * passed:
-        return np.zeros(len(problem.power))
-    return (highest * passed - middle * less) / (passed - less)
+    spectrum = _described(whittle.Fit(*(part[chosen] for part in fits)), problem, bins)
+    return replace(spectrum, doubt=np.sqrt(most[-1] - most.ravel()[chosen]))
 
 
 def _described(fit: whittle.Fit, problem: whittle.Problem, bins: Bins) -> Spectrum:
@@ -190,4 +179,5 @@ def _described(fit: whittle.Fit, problem: whittle.Problem, bins: Bins) -> Spectr
         harmful = (gain * density).sum(axis=1) / gain.sum(axis=1)
         variance = np.minimum(density @ problem.shares, harmful)
     total = np.sqrt(harmful + leak * telling)
-    return Spectrum(np.sqrt(variance), np.sqrt(harmful), total, leak, scene, bins)
+    none = np.zeros_like(leak)
+    return Spectrum(np.sqrt(variance), np.sqrt(harmful), total, leak, none, none, scene, bins)

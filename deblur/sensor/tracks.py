@@ -27,6 +27,7 @@ _STOPPED = 0.02  # a high frequency counts as stopped below this share of the PS
 _LEAST_BAND = 0.1  # with a smaller share of the frequencies stopped, the PSF allows anything
 _LEAST_REACH, _MOST_REACH = 8, 64  # of the filter, in pixels
 _SHOWS = 0.1  # tuned; of what the filter leaves of a lone pixel of the mark's height
+_OVER_POINT = 1.5  # tuned; a scene can leave this many times more in the stop band than a point
 _NEAR_LIGHT = 21  # the side of a square around a clipped pixel
 _MOST_SUSPECTS = 0.2  # of the pixels; more are a sign of a wrong PSF
 _MOST_DEFECTS = 0.1  # likewise
@@ -34,7 +35,9 @@ _ROUNDS = 3  # strong marks hide weak ones, until they are mended
 _STEPS = 8  # of conjugate gradients
 
 
-def without_tracks(x: Array, least: np.ndarray, psf: np.ndarray, lights: Array) -> Array:
+def without_tracks(
+    x: Array, seen: Array, least: np.ndarray, psf: np.ndarray, lights: Array
+) -> Array:
     """`x`, mended; the same array if it has none. Each member has a `least` height for a defect.
 
     Nothing near a pixel that is flagged in `lights` counts, since clipping sharpens a light's edge.
@@ -56,7 +59,8 @@ def without_tracks(x: Array, least: np.ndarray, psf: np.ndarray, lights: Array) 
     index = tuple(map(backend.asarray, (plane[:, None, None], rows[:, :, None], columns[:, None])))
     lights = lights.reshape(planes.shape)[index]
     spared = near(lights[:, None], _NEAR_LIGHT)[:, 0] if lights.any() else lights
-    mended = _mended(planes[index], _Search(psf, least[plane], spared, x.dtype))
+    search = _Search(psf, least[plane], spared, x.dtype)
+    mended = _mended(planes[index], seen.reshape(planes.shape)[index], search)
     if mended is None:
         return x
     down, across = (a // _CELL == at[:, None] for a, at in zip((rows, columns), cells, strict=True))
@@ -93,6 +97,14 @@ class _Search:
     def band(self) -> Blur:
         return Blur(_stop_band(self._psf), self._spared.shape[1:])
 
+    def explains(self, planes: Array, mended: Array, heights: Array) -> Array:
+        """Where the mending takes more out of the stop band than a point of light would put in."""
+        psf = self._psf.reshape(-1, *self._psf.shape[-2:])
+        of_point = np.sum(psf * (Blur(self.band.psf, psf.shape[1:], "zero") @ psf)) / np.sum(psf**2)
+        taken_out = (planes - mended) * (self.band @ (planes + mended))
+        surplus = taken_out - _OVER_POINT * float(of_point) * heights**2
+        return Blur(np.ones((WINDOW, WINDOW)), planes.shape[1:]) @ surplus > 0
+
     def marks(self, planes: Array) -> Array | None:
         """See `heights_of`. None if there are no marks."""
         suspects = (_bends(planes) > self._least_bend[:, None, None]) & ~self._spared
@@ -110,10 +122,10 @@ class _Search:
         return heights_of(planes, (plane, y, x), medians[shown])
 
 
-def _mended(planes: Array, search: _Search) -> Array | None:
+def _mended(planes: Array, seen: Array, search: _Search) -> Array | None:
     """For (planes, height, width). None if there are no defects."""
     xp = backend_of(planes).xp
-    mended, bad = planes, xp.zeros(planes.shape, bool)
+    mended, bad, sizes = planes, xp.zeros(planes.shape, bool), xp.zeros_like(planes)
     for _ in range(_ROUNDS):
         heights = search.marks(mended)
         if heights is None:
@@ -125,7 +137,11 @@ def _mended(planes: Array, search: _Search) -> Array | None:
         if not moved.any():
             break
         bad |= moved
+        sizes = xp.maximum(sizes, abs(heights) * moved)
         mended = xp.where(bad & moved.any(axis=(1, 2), keepdims=True), guess, mended)
+    if bad.any():  # a streak may only break the PSF's rule because its ends were taken for spikes
+        at_best = planes if seen.all() else _most_consistent(planes, ~seen, search.band)
+        bad &= search.explains(at_best, mended, sizes)
     bad &= bad.mean(axis=(1, 2), keepdims=True) < _MOST_DEFECTS
     return xp.where(bad, mended, planes) if bad.any() else None
 

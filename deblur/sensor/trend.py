@@ -17,24 +17,27 @@ _MOST = 0.9  # of the differences must be smooth
 _NOISY = 1.3  # times that may lie in the third differences at `_STEP`
 _BENDING = 0.15  # tuned; this share of the first differences may be left in the third
 _SLOPED = 0.17  # times the noise, for the median step. Noise alone gives 0.13
+_STEEP = 1  # likewise for the bound on `_MOST` steps, if the slopes are fewer. Noise gives 0.31
 _LEAST_CONTRAST = 2  # of what is left, times the noise
 _MOST_LEFT = 0.22  # tuned; of the contrast. With more left, the trend does more harm than good
+_MOST_NOISE = 0.4  # likewise for the least contrast. With more noise, stripes do not matter
 _ROUNDING = 1e-4  # of the picture's own contrast; that of what is left is no less
 
 
 def contrast_beside_trend(lines: Lines, contrast: np.ndarray, grey_level: np.ndarray) -> np.ndarray:
     """For each member and channel; NaN if it is not smooth. All is in the picture's units."""
     is_smooth, is_sloped = np.ones(contrast.shape, bool), np.zeros(contrast.shape, bool)
-    rest = _ROUNDING * contrast
+    rest, least = _ROUNDING * contrast, np.zeros(contrast.shape)
     for part in lines:
         if part.shape[-1] <= 3 * _STEP or not part.size:
             continue
         first, second, third = (_quantiles(part[..., ::_STEP], order) for order in (1, 2, 3))
         noise = np.fmax(_quantiles(part[..., : part.shape[-1] // _STEP + 4], 3)[1], 3 * grey_level)
         is_smooth &= third[1] <= _NOISY * noise + _BENDING * first[1]
-        is_sloped |= first[0] > _SLOPED * noise
-        rest = np.fmax(rest, np.fmax(second[2], _LEAST_CONTRAST * noise))
-    return np.where(is_smooth & is_sloped & (rest < _MOST_LEFT * contrast), rest, np.nan)
+        is_sloped |= (first[0] > _SLOPED * noise) | (first[1] > _STEEP * noise)
+        rest, least = np.fmax(rest, second[2]), np.fmax(least, _LEAST_CONTRAST * noise)
+    is_most = (rest < _MOST_LEFT * contrast) & (least < _MOST_NOISE * contrast)
+    return np.where(is_smooth & is_sloped & is_most, np.maximum(rest, least), np.nan)
 
 
 def _quantiles(points: Array, order: int) -> np.ndarray:

@@ -21,6 +21,7 @@ _GLARING = 1.5  # where the data glare, whatever exceeds this in the scene is a 
 _STEPS = 40  # tuned for time as well; a light must gather its trail, and more steps still gain
 _BRIGHT = 1.05  # a light exceeds this many times the clipping level, which white paper does not
 _BRIGHT_SIGMAS = 3  # plus this many times the amplified noise
+_GLOW_SIGMAS = 2.0  # tuned
 _SWAMPED = 0.02  # tuned; a datum with this much of the lights in it is left out
 _LEAST_COVER = 0.03  # tuned; the main fit begins to count where this share of the data is left
 _FULL_COVER = 0.15  # tuned; and it alone counts from this share on
@@ -54,6 +55,8 @@ def split_off_lights(
     scene = rl.richardson_lucy(term, noise[:, None] * each_channel, _STEPS * each_channel)
     bright = _BRIGHT * ceiling + _BRIGHT_SIGMAS * noise[:, None] * rl.noise_gain(term, _STEPS)
     excess = xp.maximum(scene - per_member(bright, scene), 0)
+    # Richardson-Lucy turns noise into bright specks too, but their glow is lost in that noise.
+    excess *= term.blur.adjoint(term.blur.apply(excess)) > per_member(_GLOW_SIGMAS * noise, scene)
     glow = term.blur.apply(excess)
     is_light, is_clear = excess > 0, glow < _SWAMPED
     rest = term.only(is_clear).minus(xp.minimum(glow, _SWAMPED))

@@ -43,7 +43,9 @@ def polish(
     x = start
     for done, level in enumerate(np.geomspace(first, last, _ROUNDS), start=1):
         x = term.domain.tied(denoise(x, level))
-        x += term.step_toward_data(x, tilted * per_member((noise / level) ** 2, x), tolerance)
+        penalty = tilted * per_member((noise / level) ** 2, x)
+        # The denoiser itself takes about its level off a thin mark, whose data are sound.
+        x += term.step_toward_data(x, penalty, tolerance + level)
         progress.report(done / (_ROUNDS + 1))
     x = denoise(x, _CLOSING_SHARE * last)
     x += _KEPT * (start - x)

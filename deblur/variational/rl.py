@@ -21,6 +21,9 @@ _BEYOND_LINEAR = 1.3  # tuned; positivity holds the noise back for longer than a
 _HELD_OUT = 0.08  # of the pixels: enough for a steady score, and too few to change the fit
 _PATIENCE = 1.2  # the search ends this many times later than its best step so far
 _SPARE_STEPS = 4  # and so many steps after that, since momentum makes the score wobble
+_LEAST_PEAK = 0.7  # tuned; a scene explains a datum if it gives this share of it
+_PEAK_SIGMAS = 5  # that noise may have added to the brightest one
+_STEPS_TO_GATHER = 7  # in which a lone star rises from the flat start
 _LEAST_AHEAD = 0.1  # momentum leaves a pixel this share of its value, since a zero never recovers
 _LEAST_COVER = 1e-3  # scene points that the data barely see move less
 
@@ -88,6 +91,9 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
     It is the later of two: by the squared error, which the bright sources decide; and by Poisson's
     deviance, which a wrong PSF does not mislead. It needs the bound `most`, since noise that
     neighbours share can be predicted too.
+
+    The pixels held out may miss a small subject, and then favour a scene without it. So a scene
+    that does not explain the brightest datum gets some steps in any case.
     """
     backend, xp = counts.backend, counts.backend.xp
     held = np.random.default_rng(0).random(counts.domain.shape) < _HELD_OUT
@@ -98,6 +104,13 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
 
     data = held_out(counts.data) + shift
     weights = held_out(counts.weights) * (held_out(counts.bounds) == 0)
+    is_exact = (counts.weights > 0) & (counts.bounds == 0)
+
+    def peak(model: Array) -> np.ndarray:
+        return backend.to_host((model * is_exact).max(axis=counts.domain.axes))
+
+    least_peak = _LEAST_PEAK * (peak(counts.data) - _PEAK_SIGMAS * pedestal)
+    falls_short = least_peak > 0
     counts = counts.only(backend.asarray(~held))
 
     best_step, least_error = np.ones((2, *most.shape), int), np.full((2, *most.shape), np.inf)
@@ -109,10 +122,12 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
         errors = backend.to_host(xp.stack([squared, deviance]))
         better = searching & (errors < least_error)
         best_step[better], least_error[better] = step, errors[better]
+        if (is_open := falls_short & better.any(axis=0)).any():
+            falls_short &= ~is_open | (peak(blurred) < least_peak)
         searching &= step < np.minimum(_PATIENCE * best_step.max(axis=0) + _SPARE_STEPS, most)
         if not searching.any():
             break
-    return np.maximum(best_step.max(axis=0), 1)
+    return np.maximum(best_step.max(axis=0), np.where(falls_short, _STEPS_TO_GATHER, 1))
 
 
 def _flat_start(counts: DataTerm) -> Array:

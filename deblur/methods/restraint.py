@@ -1,0 +1,49 @@
+"""How much of a restoration may be applied, where all of it could be worse than none.
+
+A picture's error is its noise, and what the blur has changed. A restoration removes the second and
+amplifies the first. Its prior usually flattens that noise again, but cannot in two kinds of
+picture. Each function gives a share from 0 to 1 for each member of one channel.
+"""
+
+import numpy as np
+
+from deblur.sensor.spectrum import Spectrum
+from deblur.sensor.survey import Survey
+
+_SHARES = np.linspace(0, 1, 21)
+_RISKED = 1.05  # times the picture's own squared error: 0.2 dB
+_STEEP = 2.5  # in σ; where neighbours differ by more than this, the prior cannot flatten noise
+_DAMPING = 200  # tuned; the prior then acts like Tikhonov's penalty with this times σ²
+_WORTH = 0.8  # tuned; the share for a picture whose error equals the amplified noise
+
+
+def safe_share(survey: Survey) -> np.ndarray:
+    """For each member."""
+    steps = survey.levels.rough_noise / survey.levels.contrast
+    shares = []
+    for spectrum, step, noise in zip(survey.spectra, steps.T, survey.noise.total.T, strict=True):
+        shares.append(_if_steep(spectrum, step, noise))
+        if not survey.noise_is_stated:  # which cannot exceed the steps between neighbours
+            shares.append(_if_texture_is_noise(spectrum, np.minimum(spectrum.doubt, step)))
+    return np.min(shares, axis=0)
+
+
+def _if_steep(spectrum: Spectrum, step: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """A picture may have slopes all over that the blur has left alone: stripes along a motion."""
+    bins, variance = spectrum.bins, noise**2
+    gains = bins.response / (bins.response + _DAMPING * variance[:, None]) ** 2
+    amplified = variance * (gains @ bins.sizes) / max(bins.sizes.sum(), 1)
+    bearable = _WORTH * (variance + spectrum.lost)
+    # An amplification of little more than 1 does no harm.
+    is_harmed = (step > _STEEP * noise) & (amplified > _RISKED * (variance + spectrum.lost))
+    return np.where(is_harmed, bearable / np.maximum(amplified, bearable), 1)
+
+
+def _if_texture_is_noise(spectrum: Spectrum, doubt: np.ndarray) -> np.ndarray:
+    """Under a PSF of nearly one point, what is sharpened as fine texture may be noise."""
+    bins, variance, shares = spectrum.bins, doubt[:, None] ** 2, _SHARES[:, None]
+    passed = np.sqrt(bins.response)
+    scene = np.maximum(spectrum.scene - variance / bins.response, 0)
+    errors = scene @ (bins.sizes * ((1 - shares) * (1 - passed)) ** 2).T
+    errors += variance * ((1 + shares * (1 / passed - 1)) ** 2 @ bins.sizes)
+    return (_SHARES * (errors <= _RISKED * errors[:, :1])).max(axis=1)
