@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deblur.backend import backend_of, is_lazy, select, threads
-from deblur.errors import check_size, warn
+from deblur.errors import LARGEST, check_size, warn
 from deblur.estimate.result import PsfEstimate, error_of
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
@@ -55,7 +55,7 @@ class Subject:
         dtype = precision_for(named.array, options["dtype"])
         for name in ("noise", "background", "gain"):
             if isinstance(level := options.get(name), float):
-                check_size(name, level, float(np.finfo(dtype).max) / _HEADROOM)
+                check_size(name, level, _largest(dtype))
         return cls(named, options, method, dtype)
 
     @cached_property
@@ -77,7 +77,7 @@ class Assembly:
         self._estimate = psf if isinstance(psf, PsfEstimate) else None
         self._arranged = Arrangement.of(subject.image, psf)
         layout = self._arranged.layout
-        self._maps = maps_for(subject.image, options, layout)
+        self._maps = maps_for(subject.image, options, layout, _largest(subject.dtype))
         self._psfs, self._doubts = stacked(self._arranged.psfs, layout.space, options["psf_clean"])
         _log.debug("axes: %s", layout)
         _log.debug("psf: %d of shape %s", len(self._psfs), self._psfs.shape[1:])
@@ -177,3 +177,8 @@ def _estimated(subject: Subject) -> PsfEstimate:
 
     with threads.limit(subject.options["threads"]):
         return estimate_for(subject.image, subject.options["device"])
+
+
+def _largest(dtype: np.dtype[Any]) -> float:
+    """Of a level in the picture's units, for work in this precision."""
+    return min(float(np.finfo(dtype).max) / _HEADROOM, LARGEST)

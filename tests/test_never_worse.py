@@ -37,3 +37,9 @@ def test_rare_kinds(kind):
     seed, least = RARE[kind]
     _, image, psf, truth = case(seed)
     assert gain(restore(image, psf).image, image, truth) > least
+
+
+def test_a_note_says_when_the_default_holds_back():
+    _, image, psf, _ = case(RARE["stripes along a motion"][0])
+    assert any("was applied" in note for note in restore(image, psf).report.notes)
+    assert not any("was applied" in note for note in restore(image, psf, method="tv").report.notes)

@@ -10,6 +10,8 @@ REACH = 32  # the most rows or columns that one group of taps spans; also in ker
 
 Shape3 = tuple[int, int, int]
 
+_ONE_PIXEL = sparse.csr_array(np.ones((1, 1)))
+
 
 def as_volume(shape: Sequence[int]) -> Shape3:
     """Kernels see lines and pictures as volumes of depth 1."""
@@ -32,7 +34,7 @@ class Remap(NamedTuple):
 
     @classmethod
     def of(cls, matrices: Sequence[Any], dtype: Any) -> "Remap":
-        axes = [sparse.csr_array(m) for m in (np.ones((1, 1)), np.ones((1, 1)), *matrices)[-3:]]
+        axes = [m.tocsr() for m in (_ONE_PIXEL, _ONE_PIXEL, *matrices)[-3:]]
         counts = np.concatenate([[0], *(np.diff(m.indptr) for m in axes)])
         return cls(
             np.cumsum(counts, dtype=np.int64),

@@ -23,45 +23,38 @@ _STRIPES = 0.003
 
 
 class Check(NamedTuple):
-    """Root mean squares of the fields of `Tally`, for one picture."""
+    """For one picture."""
 
-    residual: float
-    misfit: float
-    columns: float
-    rows: float
-    ringing: float
-    below: float
-    above: float
-    negative: float
+    rms: Tally  # the root of each mean square
 
     @classmethod
     def of(cls, tallies: Sequence[Tally], member: int) -> "Check":
-        return cls(
-            *np.sqrt(np.mean([np.array(one)[:, member] for one in tallies], axis=0)).tolist()
-        )
+        return cls(Tally(*np.sqrt(np.mean(tallies, axis=0)[:, member])))
 
     def figures(self) -> dict[str, float]:
         """For the report."""
-        overshoot = float(np.hypot(self.below, self.above))
-        found = {"residual": self.residual, "ringing": self.ringing, "overshoot": overshoot}
+        rms = self.rms
+        overshoot = np.hypot(rms.below, rms.above)
+        found = {"residual": rms.residual, "ringing": rms.ringing, "overshoot": overshoot}
         return {name: float(f"{value:.3g}") for name, value in found.items()}
 
     def warnings(self, method: Method[Any], strength: float, chosen: Sequence[str]) -> list[str]:
         """`chosen` names the caller's options that can spoil a result."""
+        rms = self.rms
         texts = [
             f"the picture's {name} have offsets of their own, which deblurring amplifies; "
             "subtract a bias frame first"
             for name, own, other in (
-                ("columns", self.columns, self.rows),
-                ("rows", self.rows, self.columns),
+                ("columns", rms.columns, rms.rows),
+                ("rows", rms.rows, rms.columns),
             )
-            if own > max(_STRIPES, self.residual / 2, 2 * other)
+            if own > max(_STRIPES, rms.residual / 2, 2 * other)
         ]
         limit = _OUT_OF_RANGE_IF_LINEAR if method.is_linear else _OUT_OF_RANGE
-        is_wrong = self.negative > limit or (self.misfit > _MISFIT and self.ringing > _RINGING)
-        if is_wrong and min(self.below, self.above) > limit:
+        is_wrong = rms.negative > limit or (rms.misfit > _MISFIT and rms.ringing > _RINGING)
+        if is_wrong and min(rms.below, rms.above) > limit:
             fault = "the result rings far beyond the picture's range"
-        elif self.misfit > max(_GROSS_MISFIT * max(strength, 1) ** 1.5, self.residual / 2):
+        elif rms.misfit > max(_GROSS_MISFIT * max(strength, 1) ** 1.5, rms.residual / 2):
             fault = "the result does not explain the picture"
         else:
             return texts

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from deblur.backend import Array, adopt, backend_of, is_lazy
-from deblur.errors import LARGEST, InputError
+from deblur.errors import InputError
 from deblur.files.picture import Picture
 from deblur.job.axes import NamedImage
 from deblur.job.layout import Layout
@@ -29,8 +29,8 @@ def mask_of(options: Options, image: NamedImage) -> Any:
     return None
 
 
-def maps_for(image: NamedImage, options: Options, layout: Layout) -> Maps:
-    """As frames."""
+def maps_for(image: NamedImage, options: Options, layout: Layout, largest: float) -> Maps:
+    """As frames. No finite value may exceed `largest` in size."""
 
     def frames(name: str, values: Any) -> Array | None:
         return None if values is None else _as_frames(name, values, image, layout)
@@ -39,7 +39,7 @@ def maps_for(image: NamedImage, options: Options, layout: Layout) -> Maps:
     if mask is not None and own is not None:
         mask = (mask != 0) | (own != 0)
     noise, background = (
-        frames(name, _checked(name, options.get(name))) for name in ("noise", "background")
+        frames(name, _checked(name, options.get(name), largest)) for name in ("noise", "background")
     )
     transparent = frames("alpha", _transparent(image.picture)) if options["despike"] else None
     return Maps(own if mask is None else mask, transparent, noise, background)
@@ -58,7 +58,7 @@ def _transparent(picture: Picture) -> np.ndarray | None:
     return clear
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked(name: str, value: Any, largest: float) -> Any:
     """A map of `noise` or `background`, or None. A lazy one is not computed for this."""
     if not is_map(value):
         return None
@@ -71,8 +71,9 @@ def _checked(name: str, value: Any) -> Any:
     with backend_of(array).active():
         if name == "noise" and (array < 0).any():
             raise InputError("noise must not be negative, but its map has negative values")
-        if array.dtype == float and ((abs(array) > LARGEST) & (abs(array) < np.inf)).any():
-            raise InputError(f"{name} must be at most {LARGEST:.0e}, but its map exceeds that")
+        can_exceed = array.dtype.kind == "f" and float(np.finfo(array.dtype).max) > largest
+        if can_exceed and ((abs(array) > largest) & (abs(array) < np.inf)).any():
+            raise InputError(f"{name} must be at most {largest:.0e}, but its map exceeds that")
     return value
 
 

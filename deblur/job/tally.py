@@ -78,7 +78,7 @@ def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list
     power = (planes**2).mean(axis=(1, 2, 3))
     if min(planes.shape[2:]) < _BLOCK:
         return [power, *[xp.zeros_like(power)] * 4]
-    smooth = (_blocks(planes, 2).mean(axis=-1) ** 2).mean(axis=1)
+    smooth = (_pairs(_pairs(planes).swapaxes(2, 3)) ** 2).mean(axis=(1, 2, 3))
     columns, rows = (_shared_along(planes, axis, power) for axis in (2, 3))
     return [power, smooth, columns, rows, _ringing(inner, data, used)]
 
@@ -117,6 +117,11 @@ def _ringing(scene: Array, data: Array, used: Array) -> Array:
     flat = counts & (before <= xp.take_along_axis(ranked, rank, 1))
     gained = xp.sqrt((after - before).clip(0))
     return ((gained * flat).sum(axis=1) / xp.maximum(flat.sum(axis=1), 1)) ** 2
+
+
+def _pairs(x: Array) -> Array:
+    """The means of pairs along the last axis."""
+    return (x[..., :-1:2] + x[..., 1::2]) / 2
 
 
 def _blocks(x: Array, side: int) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.sensor.observation import GLARE
+from deblur.sensor.psfs import is_nearly_a_point
 from deblur.sensor.survey import Survey
 
 FOR_PHOTONS = "rl"  # what noise="poisson" selects
@@ -16,7 +17,6 @@ _DARK_NINE_TENTHS = 0.25
 _NOISE_ALLOWANCE = 1.5  # in σ: noise alone puts the median of pairs about this far above that
 _BEYOND_NOISE = 4  # in σ
 _COMPACT = 0.1  # see `_compactness`; skies give 0.14 and more, and a portrait on black 0.03
-_ONE_POINT = 0.7  # under a PSF with a tap this large, there is no light to gather
 
 
 class Choice(NamedTuple):
@@ -45,13 +45,15 @@ def choose(survey: Survey) -> list[Choice]:
 def _is_dark_field(survey: Survey) -> np.ndarray:
     """For each member and channel. Black is 0 and white is 1."""
     noise = survey.noise.white
+    if is_nearly_a_point(survey.psfs):
+        return np.zeros(noise.shape, bool)
     darkest, ground, nine_tenths, top = np.percentile(survey.brightness, [1, 50, 90, 99.9], axis=2)
     floor, span = darkest + _NOISE_ALLOWANCE * noise, top.clip(1, GLARE)
     is_dark = ground - floor < _DARK_MEDIAN * span
     is_dark &= nine_tenths - floor < _DARK_NINE_TENTHS * span
     is_dark &= ground < _DARK_NINE_TENTHS + _BEYOND_NOISE * noise  # nothing lies far below it
     is_dark &= 1 - ground > 2 * _BEYOND_NOISE * noise  # and something above
-    is_dark &= ~survey.levels.has_trend & (survey.psfs.max() < _ONE_POINT)
+    is_dark &= ~survey.levels.has_trend
     if not is_dark.any():
         return is_dark
     counts_photons = survey.measured.slope > 0

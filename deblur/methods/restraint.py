@@ -2,7 +2,7 @@
 
 A picture's error is its noise, and what the blur has changed. A restoration removes the second and
 amplifies the first. Its prior usually flattens that noise again, but cannot in two kinds of
-picture. Each function gives a share from 0 to 1 for each member of one channel.
+picture. Each has a function here, which gives a share from 0 to 1 for each member of one channel.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ _SHARES = np.linspace(0, 1, 21)
 _RISKED = 1.05  # times the picture's own squared error: 0.2 dB
 _STEEP = 2.5  # in σ; where neighbours differ by more than this, the prior cannot flatten noise
 _DAMPING = 200  # tuned; the prior then acts like Tikhonov's penalty with this times σ²
+_NOTABLE = 0.9
 _WORTH = 0.8  # tuned; the share for a picture whose error equals the amplified noise
 
 
@@ -28,13 +29,21 @@ def safe_share(survey: Survey) -> np.ndarray:
     return np.min(shares, axis=0)
 
 
+def notes_on(share: float) -> tuple[str, ...]:
+    if share > _NOTABLE:
+        return ()
+    return (
+        f"only {share:.0%} of the restoration was applied, because it may add more noise than it "
+        "removes blur; --method tv applies all of its own",
+    )
+
+
 def _if_steep(spectrum: Spectrum, step: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """A picture may have slopes all over that the blur has left alone: stripes along a motion."""
     bins, variance = spectrum.bins, noise**2
     gains = bins.response / (bins.response + _DAMPING * variance[:, None]) ** 2
     amplified = variance * (gains @ bins.sizes) / max(bins.sizes.sum(), 1)
     bearable = _WORTH * (variance + spectrum.lost)
-    # An amplification of little more than 1 does no harm.
     is_harmed = (step > _STEEP * noise) & (amplified > _RISKED * (variance + spectrum.lost))
     return np.where(is_harmed, bearable / np.maximum(amplified, bearable), 1)
 

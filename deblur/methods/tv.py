@@ -8,6 +8,7 @@ import numpy as np
 from deblur import progress
 from deblur.backend import Array, per_member
 from deblur.methods.base import Method, Outcome, Prepared
+from deblur.methods.restraint import notes_on
 from deblur.priors import Denoiser
 from deblur.priors.custom import CustomDenoiser
 from deblur.report import Details
@@ -78,10 +79,10 @@ class TotalVariation(Method[PreparedTv]):
 
         polished = prepared.denoiser is not None
         details = [
-            [Details("iterations", steps, parameter=weight, polished=polished)] * seen.channels
-            for weight in settings.weight.tolist()
+            Details("iterations", steps, parameter=weight, polished=polished, notes=notes_on(share))
+            for weight, share in zip(settings.weight.tolist(), prepared.share, strict=True)
         ]
-        return Outcome(image, details)
+        return Outcome(image, [[own] * seen.channels for own in details])
 
 
 def _fitted(

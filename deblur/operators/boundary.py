@@ -36,10 +36,9 @@ BOUNDARIES: dict[str, Callable[[np.ndarray, int], Terms]] = {
 def extension(boundary: str, n: int, before: int, after: int) -> Any:
     """The sparse matrix that pads `n` pixels by the rule."""
     rows = np.arange(before + n + after)
-    matrix = sparse.csr_array((len(rows), n))
-    for term in BOUNDARIES[boundary](rows - before, n):
-        sources, factors = (np.broadcast_to(part, rows.shape) for part in term)
-        matrix += sparse.csr_array((factors.astype(float), (rows, sources)), matrix.shape)
+    terms = [np.broadcast_arrays(rows, *term) for term in BOUNDARIES[boundary](rows - before, n)]
+    targets, sources, factors = map(np.concatenate, zip(*terms, strict=True))
+    matrix = sparse.csr_array((factors.astype(float), (targets, sources)), (len(rows), n))
     matrix.eliminate_zeros()
     return matrix
 

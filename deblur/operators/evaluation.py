@@ -10,7 +10,6 @@ from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
 from scipy.fft import next_fast_len
 
 from deblur.backend import Array, Backend
@@ -93,14 +92,17 @@ class Fourier:
     ) -> None:
         self.backend, self.grid = backend, padded_grid(shape, psf.shape)
         self.inside = (slice(None), *(slice(n) for n in shape))
-        pads = [
-            sparse.eye_array(length, n + taps - 1) @ blur_extension(boundary, n, taps)
-            for n, taps, length in zip(shape, psf.shape, self.grid, strict=True)
-        ]
-        self.pad = backend.upload(Remap.of(pads, dtype))
-        self.fold = backend.upload(Remap.of([pad.T for pad in pads], dtype))
+        self.pads, self.dtype = [], dtype
+        for n, taps, length in zip(shape, psf.shape, self.grid, strict=True):
+            self.pads.append(blur_extension(boundary, n, taps))
+            self.pads[-1].resize(length, n)  # with zeros beyond
+        self.pad = backend.upload(Remap.of(self.pads, dtype))
         last_tap = tuple(taps - 1 for taps in psf.shape)
         self.spectrum = transfer(psf, self.grid, backend, dtype, origin=last_tap)
+
+    @cached_property
+    def fold(self) -> Remap:
+        return self.backend.upload(Remap.of([pad.T for pad in self.pads], self.dtype))
 
     def forward(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.empty((len(x), *self.grid), x.dtype)
@@ -170,15 +172,15 @@ def transfer(
 ) -> Array:
     """The half spectrum of the PSF on a periodic grid, with its centre, or `origin`, at zero."""
     origin = origin or tuple(taps // 2 for taps in psf.shape)
-    wraps = [
-        sparse.csr_array(
-            (np.ones(taps), ((np.arange(taps) - zero) % n, np.arange(taps))), (n, taps)
-        )
-        for n, taps, zero in zip(grid, psf.shape, origin, strict=True)
-    ]
-    placed = backend.xp.empty((1, *grid), dtype)
-    backend.remap(backend.asarray(psf[None], dtype), backend.upload(Remap.of(wraps, dtype)), placed)
-    return backend.rfft(placed[0], len(grid))
+    for axis, n in enumerate(grid):
+        if psf.shape[axis] > n:  # it wraps around onto itself
+            turns = np.eye(n)[np.arange(psf.shape[axis]) % n]
+            psf = np.moveaxis(np.tensordot(psf, turns, (axis, 0)), -1, axis)
+    axes = zip(psf.shape, origin, grid, strict=True)
+    places = np.ix_(*((np.arange(taps) - zero) % n for taps, zero, n in axes))
+    placed = backend.xp.zeros(grid, dtype)
+    placed[tuple(map(backend.asarray, places))] = backend.asarray(psf, dtype)
+    return backend.rfft(placed, len(grid))
 
 
 def filtered(backend: Backend, x: Array, response: Array, grid: Shape) -> Array:

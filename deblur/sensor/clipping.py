@@ -72,9 +72,8 @@ def find_piles(
         ceiling = np.full(white.shape, float(saturation))
     is_exact = np.isfinite(ceiling) | (saturation is not None)
     if not is_exact.all():
-        ceiling = np.where(
-            is_exact, ceiling, _band(first[..., ::_THINNED], lower.max(axis=-1), levels)
-        )
+        thinned = np.ascontiguousarray(first[..., ::_THINNED])
+        ceiling = np.where(is_exact, ceiling, _band(thinned, lower.max(axis=-1), levels))
 
     floor = -_pile(-lower, -white, levels.contrast) + margin / 2
     floor = np.where((first <= floor[..., None]).mean(axis=-1) > _LEAST_CRUSHED, floor, -np.inf)

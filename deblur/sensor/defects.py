@@ -11,9 +11,7 @@ from deblur.sensor.levels import Levels
 _SIGMAS = 4  # white noise hardly ever exceeds this
 _LEAST = 0.02  # of the contrast; a smaller defect does no visible harm
 _PLAIN = 0.25  # of the contrast; a mark this high is a defect beyond doubt
-_MISFITS = (
-    8  # tuned; what a PSF leaves unexplained gathers at edges, and there exceeds its σ by far
-)
+_MISFITS = 8  # tuned; what a PSF leaves unexplained gathers at edges, far beyond its σ
 
 
 @dataclass(frozen=True)

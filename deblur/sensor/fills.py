@@ -11,6 +11,7 @@ import scipy  # its submodules load on first use
 
 from deblur.backend import Array, backend_of
 from deblur.sensor.lines import Lines
+from deblur.sensor.psfs import psf_of_channel
 
 _FLAT = 12  # pixels before a step, where the fill's value is read; JPEG disturbs up to 8 of them
 _EQUAL = 5  # of those must have that very value
@@ -97,7 +98,7 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
     """
     backend, length = backend_of(lines), lines.shape[-1]
     xp, lines = backend.xp, lines.reshape(len(span), -1, length)
-    padded = lines[..., xp.arange(-2 * _RISE, length + 2 * _RISE).clip(0, length - 1)]
+    padded = lines.take(xp.arange(-2 * _RISE, length + 2 * _RISE).clip(0, length - 1), axis=-1)
     with np.errstate(invalid="ignore"):
         rises = abs(padded[..., _RISE:] - padded[..., :-_RISE])
     beside = xp.maximum(rises[..., : -2 * _RISE], rises[..., 2 * _RISE :])
@@ -107,15 +108,19 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
     is_step = rises[..., _RISE:-_RISE] > xp.maximum(3 * beside, least)
     plane, line, after = (index[:, None] for index in xp.nonzero(is_step))
 
-    found = []
+    found = [np.empty((0, 2))]
     for last_flat, way in ((after - _RISE, 1), (after, -1)):
         before = lines[plane, line, (last_flat - way * xp.arange(_FLAT)).clip(0, length - 1)]
         value = xp.sort(before, axis=1)[:, _FLAT // 2, None]
         flat = xp.nonzero((before == value).sum(axis=1) >= _EQUAL)[0]
+        if len(flat) == 0:
+            continue
         places = (last_flat[flat] + way * backend.asarray(reach.offsets())).clip(0, length - 1)
         profiles = backend.to_host(lines[plane[flat], line[flat], places])
         planes, value = backend.to_host(plane[flat, 0]), backend.to_host(value[flat, 0])
         edges = reach.judge(_distances(profiles, value[:, None]), span[planes])
+        if not (edges.votes > 0).any():
+            continue
         outer = backend.to_host(lines[plane[flat, 0], line[flat, 0], 0 if way == 1 else -1])
         steps = np.column_stack([planes, value, backend.to_host(last_flat[flat, 0])])
         _, which, in_line = np.unique(steps, axis=0, return_inverse=True, return_counts=True)
@@ -130,7 +135,7 @@ def fill_pixels(light: Array, values: np.ndarray, contrast: np.ndarray, psfs: np
     found = backend.xp.zeros(light.shape, bool)
     for member, channel, which in np.argwhere(np.isfinite(values)).tolist():
         picture, value = backend.to_host(light[member, channel]), values[member, channel, which]
-        reaches = [Reach.along(psfs[channel % len(psfs)], axis) for axis in (-2, -1)]
+        reaches = [Reach.along(psf_of_channel(psfs, channel), axis) for axis in (-2, -1)]
         for plane in np.ndindex(picture.shape[:-2]):
             regions = _fills_in(picture[plane], value, contrast[member, channel], reaches)
             found[(member, channel, *plane)] |= backend.asarray(regions)
@@ -176,10 +181,9 @@ def _is_shaped_like_a_fill(
 
 def _ends_of_runs(flat: np.ndarray) -> tuple[np.ndarray, ...]:
     """The last pixel of each run along the rows, if it is three long or comes from the border."""
-    ends = flat[:, :-1] & ~flat[:, 1:]
-    for back in (1, 2):
-        ends[:, back:] &= flat[:, : -1 - back]
-    return np.nonzero(ends)
+    line, last = np.divmod(np.flatnonzero(flat[:, :-1] > flat[:, 1:]), flat.shape[1] - 1)
+    is_run = flat[line, (last - 1).clip(0)] & flat[line, (last - 2).clip(0)]
+    return line[is_run], last[is_run]
 
 
 def _distances(profiles: np.ndarray, value: np.ndarray | float) -> np.ndarray:

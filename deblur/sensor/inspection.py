@@ -29,7 +29,7 @@ class Givens:
     keeps_zero: bool = False  # whether black is 0, whatever the picture holds
     keeps_trend: bool = True  # whether the method needs the whole scene
     are_dyes: bool = False  # whether the channels are named as pictures of their own
-    is_mosaic: bool = False  # whether the file says so
+    is_mosaic: bool = False  # whether the picture is known to be one
 
 
 class Range(NamedTuple):

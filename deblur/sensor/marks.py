@@ -1,6 +1,7 @@
 """Thin, abrupt marks, judged by a small window around each."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -21,20 +22,24 @@ _AT_ONCE = 1 << 14  # windows, which bounds the memory
 Places = tuple[Array, Array, Array]  # the plane, the row and the column of some pixels
 
 
+class Marks(NamedTuple):
+    places: Places
+    medians: Array  # of the window around each
+    surprises: Array  # see `surprise_weights`
+
+
 def surprise_weights(psf: np.ndarray) -> np.ndarray:
     """On a window: its middle pixel, less what the others predict of it under this PSF."""
     planes, grid = psf.reshape(-1, *psf.shape[-2:]), [taps + WINDOW for taps in psf.shape[-2:]]
     covariance = fft.irfft2((abs(fft.rfft2(planes, grid)) ** 2).sum(axis=0), grid) / np.sum(psf**2)
     y, x = (np.subtract.outer(at, at) for at in np.indices((WINDOW, WINDOW)).reshape(2, -1))
-    precision = np.linalg.inv(covariance[y, x] + _ANY_LEVEL + _NUGGET * np.eye(WINDOW**2))
-    weights = precision[WINDOW**2 // 2].reshape(WINDOW, WINDOW)
-    return weights / weights[_MIDDLE, _MIDDLE]
+    each, middle = np.eye(WINDOW**2), WINDOW**2 // 2
+    weights = np.linalg.solve(covariance[y, x] + _ANY_LEVEL + _NUGGET * each, each[middle])
+    return weights.reshape(WINDOW, WINDOW) / weights[middle]
 
 
-def marks_among(
-    planes: Array, places: Places, least: Array, surprise: Array
-) -> tuple[Places, Array]:
-    """Those of the places that are marks, and the median around each.
+def marks_among(planes: Array, places: Places, least: Array, surprise: Array) -> Marks:
+    """Those of the places that are marks.
 
     A mark stands out from that by more than its plane's `least`.
     """
@@ -48,9 +53,9 @@ def marks_among(
         is_high = abs(height) > xp.maximum(least[plane], _LOCAL_SIGMAS * grain)
         surprises = ((windows - median[:, None, None]) * surprise).sum(axis=(1, 2))
         kept = xp.nonzero(is_high & (surprises * height > _ABRUPT * height**2))[0]
-        found.append((plane[kept], y[kept], x[kept], median[kept]))
-    plane, y, x, median = map(xp.concatenate, zip(*found, strict=True))
-    return (plane, y, x), median
+        found.append((plane[kept], y[kept], x[kept], median[kept], surprises[kept]))
+    plane, y, x, median, surprises = map(xp.concatenate, zip(*found, strict=True))
+    return Marks((plane, y, x), median, surprises)
 
 
 def heights_of(planes: Array, places: Places, medians: Array) -> Array:

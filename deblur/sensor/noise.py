@@ -4,7 +4,8 @@ The hard edge of a clipped region looks like noise. So the fit is made again wit
 and if the noise then falls, the region is clipped.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +17,22 @@ from deblur.sensor.grain import variance_line
 from deblur.sensor.inpainting import faded_out, inside_of
 from deblur.sensor.levels import Levels
 from deblur.sensor.observation import AT_LEAST, AT_MOST, GLARE
-from deblur.sensor.patches import Patches
+from deblur.sensor.patches import Patches, share_of
 from deblur.sensor.power import Power
+from deblur.sensor.psfs import is_nearly_a_point
 from deblur.sensor.spectrum import Spectrum, fit_spectrum
 
 LEAST_NOISE = 1e-4  # of the contrast; no PSF is known better than that
 
 _LEAST_SEEN = 0.1  # with a smaller share of real pixels, a spectrum shows only the filling
 _KINKED = 1.25  # what makes the noise look this many times larger is not a blurred scene
-_NOTICEABLE = 0.2  # of the variance; tracks with less power cannot have raised it that much
 _PLAIN = 1.05  # and what makes less than this of white noise is one
 _TELLING = 0.01  # of the patches must lie in a pile to show that
 _LEAST_TELLING = 100  # pixels, likewise
+_NOTICEABLE = 0.2  # of the variance; tracks with less power cannot have made it look kinked
 _PAPER = 0.3  # a pile of this share of the pixels is white paper, unless its edge is kinked
 _SOLID = 0.05  # with less of it in solid blocks, a large pile is only noise that reaches the top
-_ONE_POINT = 0.7  # under a PSF with a tap this large, rounding is not amplified
-_NARROW = 0.25  # and one with a tap this large stops few frequencies
+_NARROW = 0.25  # a PSF with a tap this large stops few frequencies
 _ROUGHER = 6  # tuned; times the steps between neighbours
 _BANDED = 4  # tuned
 _COARSEST = 1 / 32  # of the contrast; a larger grey level may be a drawing's own step
@@ -50,6 +51,10 @@ class Noise(PerMember):
     @classmethod
     def even(cls, level: np.ndarray) -> "Noise":
         return cls(level, np.maximum(level, LEAST_NOISE), np.ones_like(level), np.zeros_like(level))
+
+    @classmethod
+    def of_all(cls, channels: Sequence["Noise"]) -> "Noise":
+        return cls(*(np.column_stack([getattr(c, f.name) for c in channels]) for f in fields(cls)))
 
 
 class Measurement(NamedTuple):
@@ -85,14 +90,14 @@ class NoiseMeter:
         self._psf, self._piles = psf, piles
         self._rough = (levels.rough_noise / levels.contrast)[:, 0]  # which no edge raises
         self._has_trend = levels.has_trend[:, 0]
-        coarsest = np.where(levels.has_trend, 1, _COARSEST) * (psf.max() < _ONE_POINT)
+        coarsest = np.where(levels.has_trend, 1, _COARSEST) * (not is_nearly_a_point(psf))
         self._rounding = np.minimum(levels.grey_level / levels.contrast, coarsest)[:, 0] / 12**0.5
 
     def measure(self, patches: Patches, mended: Array) -> Measurement:
         """`mended` is the patches' data without tracks."""
         fit, has_marks = self._fit(patches), np.zeros(len(self._rough), bool)
         if mended is not patches.data:
-            change = _share((mended - patches.data) ** 2)
+            change = share_of((mended - patches.data) ** 2)
             helps = change > _NOTICEABLE * fit.total**2
             if helps.any():
                 clean = patches.with_data(mended)
@@ -102,7 +107,7 @@ class NoiseMeter:
             has_marks = (change > 0) & ~helps
 
         left_out = inside_of(~patches.seen, 3)
-        if (has_holes := _share(left_out) > 0).any():
+        if (has_holes := share_of(left_out) > 0).any():
             rest = self._refit(patches, left_out, has_holes)
             fit = fit.or_else(rest, has_holes & rest.is_below(fit))
         left_out = left_out | (patches.clipped == AT_LEAST) | (patches.data > GLARE)
@@ -119,21 +124,21 @@ class NoiseMeter:
         is_exact, share = self._piles.is_exact[:, 0], self._piles.share[:, 0]
         presumed = is_exact & (share < _PAPER)
         tested = self._piles.is_lit[:, 0] & (is_exact | (fit.total > _KINKED * self._rough))
-        tested |= _share(patches.data > GLARE) > 0
+        tested |= share_of(patches.data > GLARE) > 0
         if not tested.any():
             return fit, presumed
         rest = self._refit(patches, left_out, tested)
         is_plain = ~rest.is_below(fit, _PLAIN) & (fit.total < _PLAIN * fit.white)
         pile = patches.clipped == AT_LEAST
-        is_plain |= _share(inside_of(pile, 5)) < _SOLID * _share(pile)
-        is_plain &= tested & (_share(pile) > max(_TELLING, _LEAST_TELLING / pile[0].size))
+        is_plain |= share_of(inside_of(pile, 5)) < _SOLID * share_of(pile)
+        is_plain &= tested & (share_of(pile) > max(_TELLING, _LEAST_TELLING / pile[0].size))
         is_kinked = tested & rest.is_below(fit, _KINKED)
         return fit.or_else(rest, tested & rest.is_below(fit)), is_kinked | (presumed & ~is_plain)
 
     def _without_blacks(
         self, fit: Fit, patches: Patches, left_out: Array
     ) -> tuple[Fit, np.ndarray]:
-        crushed = (_share(patches.clipped == AT_MOST) > 0) & (fit.total > _KINKED * self._rough)
+        crushed = (share_of(patches.clipped == AT_MOST) > 0) & (fit.total > _KINKED * self._rough)
         if not crushed.any():
             return fit, crushed
         rest = self._refit(patches, left_out, crushed)
@@ -142,7 +147,7 @@ class NoiseMeter:
 
     def _fit(self, patches: Patches) -> Fit:
         """Pixels in a pile have no noise, which matters once they are most of the picture."""
-        share = _share(patches.seen) * np.minimum(_share(patches.clipped == 0) / _PAPER, 1)
+        share = share_of(patches.seen) * np.minimum(share_of(patches.clipped == 0) / _PAPER, 1)
         return self._scaled(fit_spectrum(patches.power, self._psf), share)
 
     def _refit(self, patches: Patches, left_out: Array, chosen: np.ndarray) -> Fit:
@@ -151,7 +156,7 @@ class NoiseMeter:
         data, kept = faded_out(patches.data[which], left_out[which], self._psf)
         spectrum, share = (
             fit_spectrum(Power.of(data), self._psf),
-            _share(patches.seen[which] * kept**2),
+            share_of(patches.seen[which] * kept**2),
         )
         rows = (np.cumsum(chosen) - 1).clip(0)
         return self._scaled(spectrum.of_members(rows), share[rows])
@@ -173,7 +178,3 @@ class NoiseMeter:
         # What the PSF does not explain is the same at every brightness.
         own = (fit.spectrum.shared / fit.spectrum.noise) ** 2
         return Noise(fit.white, fit.total, 1 + own * (start - 1), own * slope)
-
-
-def _share(flags: Array) -> np.ndarray:
-    return backend_of(flags).to_host(flags.mean(axis=tuple(range(1, flags.ndim))))

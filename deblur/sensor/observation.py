@@ -11,6 +11,7 @@ from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_pixels
 from deblur.sensor.inpainting import filled
 from deblur.sensor.levels import Levels
+from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import despiked
 from deblur.sensor.tracks import without_tracks
@@ -124,11 +125,3 @@ def _bounds(source: Source, clipping: Clipping, believed: Array) -> Array:
         if np.isfinite(clipping.floor).any():
             bounds -= believed & (stored <= per_member(clipping.floor, stored))
     return bounds
-
-
-def psf_of_channel(psfs: np.ndarray, channel: int) -> np.ndarray:
-    return psfs[channel if len(psfs) > 1 else 0]
-
-
-def psfs_of_channels(psfs: np.ndarray, which: slice) -> np.ndarray:
-    return psfs[which] if len(psfs) > 1 else psfs

@@ -48,14 +48,9 @@ class Patches(NamedTuple):
         values = backend.xp.where(flags.reshape(-1, 1), other.power.values, self.power.values)
         return Patches(data, seen, clipped, self.power._replace(values=values))
 
-    def share_at_ceiling(self) -> np.ndarray:
-        share = (self.clipped == AT_LEAST).mean(axis=tuple(range(1, self.data.ndim)))
-        return backend_of(share).to_host(share)
-
     def has_wide_lights(self) -> np.ndarray:
         """For each member. If all its clipped pixels form thin marks, they may be defects."""
-        wide = inside_of(self.clipped == AT_LEAST, _WIDE)
-        return backend_of(wide).to_host(wide.any(axis=tuple(range(1, wide.ndim))))
+        return share_of(inside_of(self.clipped == AT_LEAST, _WIDE)) > 0
 
     def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> Array:
         """The data; the same array, if they have none."""
@@ -66,6 +61,11 @@ class Patches(NamedTuple):
         """Each pixel that this changes counts as not seen."""
         seen = self.seen & (data == self.data)
         return Patches(data, seen, self.clipped * seen, Power.of(data))
+
+
+def share_of(flags: Array) -> np.ndarray:
+    """The mean for each member, on the host."""
+    return backend_of(flags).to_host(flags.mean(axis=tuple(range(1, flags.ndim))))
 
 
 def patch_spans(shape: Shape, taps: Shape) -> list[list[slice]]:

@@ -3,7 +3,7 @@
 from functools import reduce
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
 from deblur.backend import Array, backend_of
 
@@ -31,19 +31,19 @@ def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
     size = [fft.next_fast_len(2 * taps - 1, real=True) for taps in psf.shape]
     lags = fft.irfftn(abs(fft.rfftn(psf.astype(float), size)) ** 2, size)
     for axis, (taper, taps) in enumerate(zip(tapers, psf.shape, strict=True)):
-        moved = np.moveaxis(lags, axis, 0)
-        wrapped = _onto_patch(taper, taps, size[axis]) @ moved.reshape(len(moved), -1)
-        lags = np.moveaxis(wrapped.reshape(-1, *moved.shape[1:]), 0, axis)
+        lags = _onto_patch(lags.swapaxes(axis, -1), taper, taps).swapaxes(axis, -1)
     return np.maximum(fft.rfftn(lags).real, 1e-14)
 
 
-def _onto_patch(taper: np.ndarray, taps: int, length: int) -> sparse.csr_array:
-    """Wraps `length` lags onto a patch, each weighted by the taper's overlap with itself."""
-    side, reach = len(taper), min(taps, len(taper))
-    lags = np.arange(1 - reach, reach)
-    overlap = np.array([taper[abs(lag) :] @ taper[: side - abs(lag)] for lag in lags])
-    places = lags % side, lags % length
-    return sparse.csr_array((overlap / (taper @ taper), places), (side, length))
+def _onto_patch(lags: np.ndarray, taper: np.ndarray, taps: int) -> np.ndarray:
+    """Wraps the last axis onto a patch, each lag weighted by the taper's overlap with itself."""
+    side = len(taper)
+    ahead = np.arange(min(taps, side))
+    overlap = np.array([taper[lag:] @ taper[: side - lag] for lag in ahead]) / (taper @ taper)
+    wrapped = np.zeros((*lags.shape[:-1], side))
+    wrapped[..., ahead] = overlap * lags[..., ahead]
+    wrapped[..., -ahead[1:]] += overlap[1:] * lags[..., -ahead[1:]]
+    return wrapped
 
 
 def direction_terms(turn: np.ndarray) -> list[np.ndarray]:

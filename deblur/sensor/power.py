@@ -8,7 +8,7 @@ from scipy import fft
 from deblur.backend import Array, backend_of
 from deblur.sensor.periodogram import hann, periodogram, tapered_response
 
-_MOST_FREQUENCIES = 1 << 15  # that are used: about all those of one patch
+_MOST_FREQUENCIES = 256 * 129  # that are used: all those of the usual patch
 _SECTORS = 12  # of directions, which is enough for `direction_terms`
 
 

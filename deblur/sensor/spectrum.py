@@ -150,7 +150,8 @@ def _widened(
 def _with_least_noise(problem: whittle.Problem, plain: whittle.Fit, bins: Bins) -> Spectrum:
     """Under a PSF that stops little, texture looks much like noise, and gets the benefit.
 
-    To smooth texture away does more harm than to sharpen a little noise.
+    To smooth texture away does more harm than to sharpen a little noise, and `doubt` lets a method
+    hold back.
     """
     problem, start = _widened(problem, plain, bins, np.zeros(len(plain.loss), bool))
     tries, members = len(_LESS_NOISE), np.arange(len(start))
@@ -159,7 +160,7 @@ def _with_least_noise(problem: whittle.Problem, plain: whittle.Fit, bins: Bins) 
     high[:, whittle.VARIANCE] = np.log(np.maximum(most.ravel(), math.exp(_NOTHING)))
     high[: -len(members), whittle.LEAK] = _LOW[whittle.LEAK]
     problem = problem._replace(power=np.tile(problem.power, (tries, 1)), high=high)
-    fits = whittle.fit(problem, start, _TOLERANCE)
+    fits = whittle.fit(problem, start, _AS_GOOD / 100)
     losses = fits.loss.reshape(tries, -1)
     will_do = losses <= losses.min(axis=0) + _AS_GOOD
     chosen = will_do.argmax(axis=0) * len(members) + members

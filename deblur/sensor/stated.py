@@ -36,7 +36,7 @@ class StatedNoise:
         number = check_size("noise", check_positive("noise", number, or_zero=True))
         return cls(share=number / 100) if text.endswith("%") else cls(sigma=number)
 
-    def level(self, source: Source, sample: np.ndarray) -> np.ndarray | None:
+    def level(self, source: Source, fills: np.ndarray) -> np.ndarray | None:
         """For each member and channel, in the picture's units. None if no level was stated."""
         ones = np.ones(source.frames.shape[:2])
         if source.maps.noise is not None:
@@ -44,7 +44,8 @@ class StatedNoise:
         if self.sigma is not None:
             return ones * self.sigma
         if self.share is not None:
-            return ones * self.share * np.sqrt(np.mean(sample[..., 0] ** 2, axis=(1, 2)))[:, None]
+            values = source.sample(fills)[..., 0]
+            return ones * self.share * np.sqrt(np.mean(values**2, axis=(1, 2)))[:, None]
         return None
 
 

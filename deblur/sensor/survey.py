@@ -3,18 +3,21 @@
 A method measures whatever else it needs itself, from the survey's source.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from deblur.sensor.clipping import Clipping
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_values
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.levels import Levels
 from deblur.sensor.lines import Lines
 from deblur.sensor.noise import LEAST_NOISE, Noise, NoiseMeter
-from deblur.sensor.observation import Observation, psf_of_channel, psfs_of_channels
+from deblur.sensor.observation import AT_LEAST, Observation
+from deblur.sensor.patches import Patches, share_of
+from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
 from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
 from deblur.sensor.spectrum import Spectrum
@@ -54,39 +57,36 @@ class Survey:
         psf_error: float,
     ) -> "Survey":
         """`psf_error` is the least noise that the PSF's own error makes, of the contrast."""
-        fills = (
-            fill_values(lines, psfs) if givens.despike else np.empty((*source.frames.shape[:2], 0))
-        )
+        fills = np.empty((*source.frames.shape[:2], 0))
+        if givens.despike:
+            fills = fill_values(lines, psfs)
         levels, piles, is_colour = found = inspection.range(source, lines, fills, givens)
         defects = Defects.of(levels, fills, is_colour | givens.is_mosaic, givens.despike)
-        channels, measurements = inspection.patches(source, found, defects, psfs), []
-        # The sample lacks every pixel of a value that a fill may have, and the patches only fills.
-        shares = np.column_stack([patches.share_at_ceiling() for patches in channels])
-        piles = replace(piles, share=np.where(np.isfinite(fills).any(axis=2), shares, piles.share))
-        wide = np.column_stack([patches.has_wide_lights() for patches in channels]) & piles.is_exact
-        # Lights leave thin marks of their own, also where they do not clip.
-        defects = replace(defects, spares_lights=wide).only_plain(wide & piles.is_lit)
+        channels = inspection.patches(source, found, defects, psfs)
+        piles, defects = _as_the_patches_show(channels, piles, defects)
+
+        measurements = []
         for c, patches in enumerate(channels):
             psf, own = psf_of_channel(psfs, c), slice(c, c + 1)
             meter = NoiseMeter(psf, levels.of_channels(own), piles.of_channels(own))
             measurements.append(meter.measure(patches, patches.without_tracks(defects, c, psf)))
         spectra, noises, *verdicts = zip(*measurements, strict=True)
         has_ceiling, has_floor, has_marks = map(np.column_stack, verdicts)
+        measured = Noise.of_all(noises)
+        defects = defects.allowing_for(measured.white, measured.total).only_plain(has_marks)
 
         has_ceiling |= givens.saturation is not None
         # Paper is white in every colour.
         is_light = is_colour & (has_ceiling & piles.is_lit).any(axis=1)
         clipping = piles.only(has_ceiling | (piles.is_exact & is_light[:, None]), has_floor)
-        measured = Noise(
-            *(np.column_stack([getattr(one, f.name) for one in noises]) for f in fields(Noise))
-        )
-        level = stated.level(source, source.sample(fills))
+
+        level = stated.level(source, fills)
         if level is None:
             noise = replace(measured, total=measured.total.clip(max(psf_error, LEAST_NOISE)))
         else:
             noise = Noise.even(level / levels.contrast)
-        sensor = Sensor(levels, clipping, noise, np.broadcast_to(is_colour[:, None], wide.shape))
-        defects = defects.allowing_for(measured.white, measured.total).only_plain(has_marks)
+        is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
+        sensor = Sensor(levels, clipping, noise, is_colour)
         return cls(source, psfs, sensor, defects, spectra, measured, level is not None)
 
     @property
@@ -145,3 +145,15 @@ class Survey:
 
     def observe(self, window: Window) -> Observation:
         return self.sensor.observe(self.source.within(window), self.defects, self.psfs)
+
+
+def _as_the_patches_show(
+    channels: list[Patches], piles: Clipping, defects: Defects
+) -> tuple[Clipping, Defects]:
+    """The sample has no shapes, and lacks every pixel of a value that a fill may have."""
+    shares = np.column_stack([share_of(patches.clipped == AT_LEAST) for patches in channels])
+    may_be_fill = np.isfinite(defects.fills).any(axis=2)
+    piles = replace(piles, share=np.where(may_be_fill, shares, piles.share))
+    wide = np.column_stack([patches.has_wide_lights() for patches in channels]) & piles.is_exact
+    # Lights leave thin marks of their own, also where they do not clip.
+    return piles, replace(defects, spares_lights=wide).only_plain(wide & piles.is_lit)

@@ -18,10 +18,14 @@ from deblur.operators.blur import Blur
 from deblur.sensor.inpainting import near
 from deblur.sensor.marks import WINDOW, heights_of, marks_among, surprise_weights
 
-_CELL = 96  # pixels; only cells with a strong mark are searched
+_CELL = 96  # pixels; only cells with strong marks are searched
 _CONTEXT = 24  # around a cell
 _SUSPECT = 2.2  # times the least height, for the Laplacian; 1 pixel in 20 of white noise has that
 _GATE = 5.5  # the same for a strong mark; white noise hardly ever has that
+# Tuned; the sum of their squared surprises, in least heights. A real track has ten times as much,
+# and the search costs more than the restoration of its cell.
+_WORTH_SEARCHING = 80
+_LEAST_MARKS = 3  # fewer are left to the search for spikes
 _OF_EDGE = 0.7  # tuned; a mark must also exceed this share of the bend in a blurred edge
 _STOPPED = 0.02  # a high frequency counts as stopped below this share of the PSF's mean power
 _LEAST_BAND = 0.1  # with a smaller share of the frequencies stopped, the PSF allows anything
@@ -70,17 +74,22 @@ def without_tracks(
 
 
 def _cells_with_marks(planes: Array, least: np.ndarray, psf: np.ndarray) -> np.ndarray:
-    """The plane, row and column of each cell that has a strong mark: (3, cells)."""
+    """The plane, row and column of each cell whose strong marks matter: (3, cells)."""
     backend, bend = backend_of(planes), _edge_bend(psf)
     gate = backend.asarray((_GATE * least + 2 * bend)[:, None, None], planes.dtype)
     strong = _bends(planes) > gate
-    if not strong.any():
+    if strong.sum() < _LEAST_MARKS:
         return np.empty((3, 0), int)
     strong &= strong.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
     heights = backend.asarray(np.maximum(least, _OF_EDGE * bend), planes.dtype)
     surprise = backend.asarray(surprise_weights(psf), planes.dtype)
-    (plane, y, x), _ = marks_among(planes, backend.xp.nonzero(strong), heights, surprise)
-    return np.unique(backend.to_host(backend.xp.stack([plane, y // _CELL, x // _CELL])), axis=1)
+    marks = marks_among(planes, backend.xp.nonzero(strong), heights, surprise)
+    plane, y, x = backend.to_host(backend.xp.stack(marks.places))
+    cells, which, counts = np.unique(
+        [plane, y // _CELL, x // _CELL], axis=1, return_inverse=True, return_counts=True
+    )
+    harm = np.bincount(which.ravel(), (backend.to_host(marks.surprises) / least[plane]) ** 2)
+    return cells[:, (counts >= _LEAST_MARKS) & (harm > _WORTH_SEARCHING)]
 
 
 class _Search:
@@ -110,7 +119,7 @@ class _Search:
         suspects = (_bends(planes) > self._least_bend[:, None, None]) & ~self._spared
         suspects &= suspects.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
         xp = backend_of(planes).xp
-        places, medians = marks_among(planes, xp.nonzero(suspects), self.least, self._surprise)
+        places, medians, _ = marks_among(planes, xp.nonzero(suspects), self.least, self._surprise)
         if len(medians) == 0 or (share := float(self.band.psf.max())) < _LEAST_BAND:
             return None
         heights = planes[places] - medians

@@ -9,6 +9,7 @@ import numpy as np
 from deblur.backend import Array, backend_of, per_member
 from deblur.operators.blur import Blur
 from deblur.sensor.lines import Lines
+from deblur.sensor.psfs import psf_of_channel
 
 _WIDTH = 4  # pixels: the σ of the Gaussian that finds the trend. It matters little
 _STEP = 4  # pixels between the points of a difference
@@ -29,7 +30,7 @@ def contrast_beside_trend(lines: Lines, contrast: np.ndarray, grey_level: np.nda
     is_smooth, is_sloped = np.ones(contrast.shape, bool), np.zeros(contrast.shape, bool)
     rest, least = _ROUNDING * contrast, np.zeros(contrast.shape)
     for part in lines:
-        if part.shape[-1] <= 3 * _STEP or not part.size:
+        if part.shape[-1] <= 3 * _STEP or not part.size or not is_smooth.any():
             continue
         first, second, third = (_quantiles(part[..., ::_STEP], order) for order in (1, 2, 3))
         noise = np.fmax(_quantiles(part[..., : part.shape[-1] // _STEP + 4], 3)[1], 3 * grey_level)
@@ -60,5 +61,5 @@ def without_trend(data: Array, psfs: np.ndarray, chosen: np.ndarray) -> tuple[Ar
         trend = Blur(along, space, "antireflect") @ trend
     rest = data.copy()
     for c in range(data.shape[1]):
-        rest[:, c] -= Blur(psfs[c % len(psfs)], space, "antireflect") @ trend[:, c]
+        rest[:, c] -= Blur(psf_of_channel(psfs, c), space, "antireflect") @ trend[:, c]
     return rest, trend

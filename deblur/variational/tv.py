@@ -64,6 +64,9 @@ def total_variation(term: DataTerm, settings: Settings) -> Array:
         )
         pull = x  # the old scene is of no more use, so its memory serves
         backend.gradient_adjoint(target, factors=balance, out=pull)
-        x, model = solver.scene_and_blur(model, pull)
+        if step + 1 < settings.steps:
+            x, model = solver.scene_and_blur(model, pull)
+        else:
+            x = solver.scene(model, pull)
         progress.report((step + 1) / settings.steps)
     return x

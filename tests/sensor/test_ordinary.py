@@ -277,3 +277,9 @@ def test_a_last_axis_of_one_is_a_channel():
 def test_absurd_numbers_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         restore(SCENE, DISK, **options)
+
+
+@pytest.mark.parametrize("name", ["noise", "background"])
+def test_a_map_is_held_to_the_working_precision(name):
+    with pytest.raises(InputError, match=name):
+        restore(shot(SCENE, DISK), DISK, **{name: np.full(SHAPE, 1e38, np.float32)})

@@ -23,7 +23,8 @@ from deblur.methods.krylov.posing import Posed, domain_for, lopsidedness
 from deblur.methods.krylov.replay import KrylovReplay
 from deblur.operators.boundary import BOUNDARIES
 from deblur.report import Details
-from deblur.sensor.observation import Observation, psf_of_channel
+from deblur.sensor.observation import Observation
+from deblur.sensor.psfs import psf_of_channel
 from deblur.sensor.survey import Survey
 from deblur.variational import wiener
 from deblur.windows import Shape

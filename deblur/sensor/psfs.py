@@ -1,0 +1,18 @@
+"""A picture's PSFs lie along the first axis of one array: one for all channels, or one for each."""
+
+import numpy as np
+
+_ONE_POINT = 0.7  # of the light, in one tap
+
+
+def psf_of_channel(psfs: np.ndarray, channel: int) -> np.ndarray:
+    return psfs[channel if len(psfs) > 1 else 0]
+
+
+def psfs_of_channels(psfs: np.ndarray, which: slice) -> np.ndarray:
+    return psfs[which] if len(psfs) > 1 else psfs
+
+
+def is_nearly_a_point(psfs: np.ndarray) -> bool:
+    """Then it has no light to gather, and its inverse does not amplify rounding."""
+    return bool(psfs.max() >= _ONE_POINT)
