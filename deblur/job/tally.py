@@ -11,6 +11,7 @@ import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
 from deblur.operators.blur import Blur
+from deblur.sensor.grain import squares_of
 from deblur.sensor.inpainting import near
 from deblur.sensor.noise import Noise
 from deblur.sensor.observation import GLARE, Observation
@@ -40,10 +41,13 @@ class Tally(NamedTuple):
 
 
 def tally(seen: Observation, scene: Array, sensor: Sensor, noise: Noise) -> Tally:
-    figures = _local_figures(seen, scene, _parts(seen.space, seen.taps))
+    parts = _parts(seen.space, seen.taps)
+    figures = _local_figures(seen, scene, parts)
     backend = backend_of(scene)
     residual, smooth, columns, rows, ringing = backend.to_host(backend.xp.stack(figures))
     misfit = np.maximum(smooth - np.mean(noise.white**2, axis=1) / 4, 0)
+    if len(seen.space) == 3 and parts[0][0].start < seen.taps[0] // 2:
+        misfit[:] = 0  # haze from beyond the end slices reaches every slice, and is not in `scene`
     return Tally(residual, misfit, columns, rows, ringing, *_beyond_range(seen, scene, sensor))
 
 
@@ -110,8 +114,8 @@ def _shared_along(planes: Array, axis: int, power: Array) -> Array:
 def _ringing(scene: Array, data: Array, used: Array) -> Array:
     """The variance that the flattest blocks of the data have gained."""
     xp = backend_of(scene).xp
-    before, after = (_blocks(one, _BLOCK).var(axis=-1) for one in (data, scene))
-    counts = _blocks(used, _BLOCK).all(axis=-1)
+    before, after = (squares_of(one, _BLOCK).var(axis=-1) for one in (data, scene))
+    counts = squares_of(used, _BLOCK).all(axis=-1)
     ranked = xp.sort(xp.where(counts, before, np.inf), axis=1)
     rank = (_FLAT * counts.sum(axis=1, keepdims=True)).astype(int)
     flat = counts & (before <= xp.take_along_axis(ranked, rank, 1))
@@ -122,13 +126,6 @@ def _ringing(scene: Array, data: Array, used: Array) -> Array:
 def _pairs(x: Array) -> Array:
     """The means of pairs along the last axis."""
     return (x[..., :-1:2] + x[..., 1::2]) / 2
-
-
-def _blocks(x: Array, side: int) -> Array:
-    """The whole squares in each plane: (members, squares, pixels)."""
-    rows, columns = (n // side for n in x.shape[-2:])
-    cut = x[..., : rows * side, : columns * side].reshape(len(x), -1, side, columns, side)
-    return cut.swapaxes(2, 3).reshape(len(x), -1, side * side)
 
 
 def _beyond_range(seen: Observation, scene: Array, sensor: Sensor) -> np.ndarray:

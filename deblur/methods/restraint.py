@@ -5,6 +5,8 @@ amplifies the first. Its prior usually flattens that noise again, but cannot in 
 picture. Each has a function here, which gives a share from 0 to 1 for each member of one channel.
 """
 
+import math
+
 import numpy as np
 
 from deblur.sensor.spectrum import Spectrum
@@ -12,29 +14,27 @@ from deblur.sensor.survey import Survey
 
 _SHARES = np.linspace(0, 1, 21)
 _RISKED = 1.05  # times the picture's own squared error: 0.2 dB
-_STEEP = 2.5  # in σ; where neighbours differ by more than this, the prior cannot flatten noise
+_STEEP = 2  # in σ; where neighbours differ by more than this, the prior cannot flatten noise
 _DAMPING = 200  # tuned; the prior then acts like Tikhonov's penalty with this times σ²
-_NOTABLE = 0.9
-_WORTH = 0.8  # tuned; the share for a picture whose error equals the amplified noise
+_NOTABLE = 0.8
+_BEARABLE = 2  # tuned; times the picture's own error. The prior does away with so much
 
 
 def safe_share(survey: Survey) -> np.ndarray:
     """For each member."""
-    steps = survey.levels.rough_noise / survey.levels.contrast
-    shares = []
-    for spectrum, step, noise in zip(survey.spectra, steps.T, survey.noise.total.T, strict=True):
-        shares.append(_if_steep(spectrum, step, noise))
-        if not survey.noise_is_stated:  # which cannot exceed the steps between neighbours
-            shares.append(_if_texture_is_noise(spectrum, np.minimum(spectrum.doubt, step)))
-    return np.min(shares, axis=0)
+    steps, noise, shares = survey.levels.rough_noise / survey.levels.contrast, survey.noise, []
+    for c, spectrum in enumerate(survey.spectra):
+        share = _if_steep(spectrum, steps[:, c], noise.total[:, c])
+        shares.append(np.minimum(share, _if_texture_is_noise(spectrum, noise.doubt[:, c])))
+    return np.mean(shares, axis=0)
 
 
 def notes_on(share: float) -> tuple[str, ...]:
     if share > _NOTABLE:
         return ()
     return (
-        f"only {share:.0%} of the restoration was applied, because it may add more noise than it "
-        "removes blur; --method tv applies all of its own",
+        f"at most {math.ceil(100 * share) or 1}% of the restoration was applied, because it may "
+        "add more noise than it removes blur; --method tv does not hold back",
     )
 
 
@@ -43,9 +43,8 @@ def _if_steep(spectrum: Spectrum, step: np.ndarray, noise: np.ndarray) -> np.nda
     bins, variance = spectrum.bins, noise**2
     gains = bins.response / (bins.response + _DAMPING * variance[:, None]) ** 2
     amplified = variance * (gains @ bins.sizes) / max(bins.sizes.sum(), 1)
-    bearable = _WORTH * (variance + spectrum.lost)
-    is_harmed = (step > _STEEP * noise) & (amplified > _RISKED * (variance + spectrum.lost))
-    return np.where(is_harmed, bearable / np.maximum(amplified, bearable), 1)
+    bearable = _BEARABLE * (variance + spectrum.lost)
+    return np.where(step > _STEEP * noise, (bearable / np.maximum(amplified, bearable)) ** 2, 1)
 
 
 def _if_texture_is_noise(spectrum: Spectrum, doubt: np.ndarray) -> np.ndarray:

@@ -111,8 +111,9 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
     found = [np.empty((0, 2))]
     for last_flat, way in ((after - _RISE, 1), (after, -1)):
         before = lines[plane, line, (last_flat - way * xp.arange(_FLAT)).clip(0, length - 1)]
-        value = xp.sort(before, axis=1)[:, _FLAT // 2, None]
-        flat = xp.nonzero((before == value).sum(axis=1) >= _EQUAL)[0]
+        equals = (before[:, None] == before[:, :, None]).sum(axis=2)
+        value = xp.take_along_axis(before, equals.argmax(axis=1)[:, None], 1)
+        flat = xp.nonzero(equals.max(axis=1) >= _EQUAL)[0]
         if len(flat) == 0:
             continue
         places = (last_flat[flat] + way * backend.asarray(reach.offsets())).clip(0, length - 1)

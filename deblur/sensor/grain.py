@@ -1,4 +1,4 @@
-"""Noise that follows the brightness, as that of photons does."""
+"""What the roughness of small blocks says of the noise: a bound, and its course with brightness."""
 
 import math
 
@@ -13,6 +13,9 @@ _SIGMA_PER_MEAN = math.sqrt(math.pi / 2)  # of a normal variable's magnitude
 _TEXTURED = 1.3  # blocks this many times rougher than the white noise show the scene
 _OVER_SCENE = 1.5  # tuned; a bin shows noise if it is so many times rougher than texture can be
 _UNEVEN = 2.5  # the least ratio of variances that is worth weights
+_SQUARE = 8  # pixels
+_SMOOTHEST = 0.1  # of the squares
+_OVER_SMOOTHEST = 1.4  # white noise's σ, over what the roughest of those shows of it
 _QUIETEST = 0.1  # of the mean variance
 
 
@@ -38,6 +41,26 @@ def variance_line(patches: Array, usable: Array, white: np.ndarray, psf: np.ndar
         if ends.max() > _UNEVEN * ends.min() and mean < (_TEXTURED * white[member]) ** 2:
             line[member] = start, slope
     return line
+
+
+def most_noise(patches: Array, usable: Array) -> np.ndarray:
+    """For each member, the σ of the smoothest squares. White noise would be in those too."""
+    backend, members = backend_of(patches), len(patches)
+    if patches.ndim < 4 or min(patches.shape[-2:]) < _SQUARE:
+        return np.full(members, np.inf)
+    xp = backend.xp
+    data, whole = squares_of(patches, _SQUARE), squares_of(usable, _SQUARE).all(axis=-1)
+    bends = xp.diff(xp.diff(data.reshape(members, -1, _SQUARE, _SQUARE), 2, axis=2), 2, axis=3) / 6
+    ranked = xp.sort(xp.where(whole, (bends**2).mean(axis=(2, 3)), np.inf), axis=1)
+    rank = (_SMOOTHEST * whole.sum(axis=1, keepdims=True)).astype(int)
+    return _OVER_SMOOTHEST * np.sqrt(backend.to_host(xp.take_along_axis(ranked, rank, 1))[:, 0])
+
+
+def squares_of(x: Array, side: int) -> Array:
+    """The whole squares in each plane: (members, squares, pixels)."""
+    rows, columns = (n // side for n in x.shape[-2:])
+    cut = x[..., : rows * side, : columns * side].reshape(len(x), -1, side, columns, side)
+    return cut.swapaxes(2, 3).reshape(len(x), -1, side * side)
 
 
 def _roughness_of_scene(psf: np.ndarray) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from deblur.backend import Array, backend_of
 from deblur.members import PerMember
 from deblur.sensor.clipping import Clipping
-from deblur.sensor.grain import variance_line
+from deblur.sensor.grain import most_noise, variance_line
 from deblur.sensor.inpainting import faded_out, inside_of
 from deblur.sensor.levels import Levels
 from deblur.sensor.observation import AT_LEAST, AT_MOST, GLARE
@@ -47,10 +47,12 @@ class Noise(PerMember):
     # At a brightness between 0 and 1, the variance is total² · (dark + slope · brightness).
     dark: np.ndarray
     slope: np.ndarray
+    doubt: np.ndarray  # so much more white noise may have passed for texture
 
     @classmethod
     def even(cls, level: np.ndarray) -> "Noise":
-        return cls(level, np.maximum(level, LEAST_NOISE), np.ones_like(level), np.zeros_like(level))
+        none = np.zeros_like(level)
+        return cls(level, np.maximum(level, LEAST_NOISE), none + 1, none, none)
 
     @classmethod
     def of_all(cls, channels: Sequence["Noise"]) -> "Noise":
@@ -177,4 +179,8 @@ class NoiseMeter:
         start, slope = variance_line(patches.data, usable, fit.white, self._psf).T
         # What the PSF does not explain is the same at every brightness.
         own = (fit.spectrum.shared / fit.spectrum.noise) ** 2
-        return Noise(fit.white, fit.total, 1 + own * (start - 1), own * slope)
+        doubt = fit.spectrum.doubt
+        if doubt.any():
+            room = most_noise(patches.data, usable) ** 2 - fit.white**2
+            doubt = np.minimum(doubt, np.sqrt(room.clip(0)))
+        return Noise(fit.white, fit.total, 1 + own * (start - 1), own * slope, doubt)

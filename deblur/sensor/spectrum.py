@@ -42,7 +42,7 @@ _STOPPED = 0.01  # |K|² below which a frequency shows little but the noise
 _ENOUGH = 200  # frequencies, to compare fits
 _FEW = 0.15  # of the frequencies; with fewer stopped, the noise is hard to tell from texture
 _LESS_NOISE = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1])  # shares of σ² to try then
-_AS_GOOD = 0.001  # a loss that is worse by no more than this
+_AS_GOOD = 0.003  # a loss that is worse by no more than this
 
 
 @dataclass(frozen=True)
@@ -158,14 +158,18 @@ def _with_least_noise(problem: whittle.Problem, plain: whittle.Fit, bins: Bins) 
     high, start = np.tile(problem.high, (tries, 1)), np.tile(start, (tries, 1))
     most = np.outer(_LESS_NOISE, np.exp(plain.parameters[:, whittle.VARIANCE]))
     high[:, whittle.VARIANCE] = np.log(np.maximum(most.ravel(), math.exp(_NOTHING)))
-    high[: -len(members), whittle.LEAK] = _LOW[whittle.LEAK]
+    # Only frequencies that the PSF nearly stops show its own error, or bound the noise.
+    passes_all = bins.response.min() > _PASSED
+    may_leak = 0 if passes_all else len(members)
+    high[: len(high) - may_leak, whittle.LEAK] = _LOW[whittle.LEAK]
     problem = problem._replace(power=np.tile(problem.power, (tries, 1)), high=high)
     fits = whittle.fit(problem, start, _AS_GOOD / 100)
     losses = fits.loss.reshape(tries, -1)
     will_do = losses <= losses.min(axis=0) + _AS_GOOD
     chosen = will_do.argmax(axis=0) * len(members) + members
     spectrum = _described(whittle.Fit(*(part[chosen] for part in fits)), problem, bins)
-    return replace(spectrum, doubt=np.sqrt(most[-1] - most.ravel()[chosen]))
+    bound = np.maximum(most[-1], passes_all * np.quantile(problem.power[members], 0.1, axis=1))
+    return replace(spectrum, doubt=np.sqrt(bound - most.ravel()[chosen]))
 
 
 def _described(fit: whittle.Fit, problem: whittle.Problem, bins: Bins) -> Spectrum:

@@ -17,6 +17,7 @@ from deblur.operators import evaluation
 from deblur.operators.blur import Blur
 from deblur.sensor.inpainting import near
 from deblur.sensor.marks import WINDOW, heights_of, marks_among, surprise_weights
+from deblur.sensor.rows import without_bad_rows
 
 _CELL = 96  # pixels; only cells with strong marks are searched
 _CONTEXT = 24  # around a cell
@@ -50,6 +51,9 @@ def without_tracks(
         return x
     backend, planes = backend_of(x), x.reshape(-1, *x.shape[-2:])
     least = np.repeat(least, len(planes) // len(x))
+    if (without_rows := without_bad_rows(planes, least, psf)) is not planes:
+        seen = seen.reshape(planes.shape) & (without_rows == planes)
+        planes, x = without_rows, without_rows.reshape(x.shape)
     plane, *cells = _cells_with_marks(planes, least, psf)
     if len(plane) == 0:
         return x

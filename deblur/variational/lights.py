@@ -18,6 +18,7 @@ from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
 
 _GLARING = 1.5  # where the data glare, whatever exceeds this in the scene is a light
+_ON_BRIGHT = 0.5  # of such a light must fall on data that are as bright
 _STEPS = 40  # tuned for time as well; a light must gather its trail, and more steps still gain
 _BRIGHT = 1.05  # a light exceeds this many times the clipping level, which white paper does not
 _BRIGHT_SIGMAS = 3  # plus this many times the amplified noise
@@ -57,6 +58,10 @@ def split_off_lights(
     excess = xp.maximum(scene - per_member(bright, scene), 0)
     # Richardson-Lucy turns noise into bright specks too, but their glow is lost in that noise.
     excess *= term.blur.adjoint(term.blur.apply(excess)) > per_member(_GLOW_SIGMAS * noise, scene)
+    if glares.any():  # and it rings around a glaring light, where the data are not bright at all
+        is_bright = (term.data > _GLARING) | (term.bounds > 0)
+        is_ring = term.blur.adjoint(is_bright.astype(scene.dtype)) < _ON_BRIGHT
+        excess *= ~(is_ring & (per_member(glares, scene) > 0))
     glow = term.blur.apply(excess)
     is_light, is_clear = excess > 0, glow < _SWAMPED
     rest = term.only(is_clear).minus(xp.minimum(glow, _SWAMPED))

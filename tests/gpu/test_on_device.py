@@ -109,12 +109,18 @@ def test_a_colour_picture_with_every_fault(cupy):
     np.testing.assert_allclose(found.image, expected.image, atol=2e-3)
 
 
-@pytest.mark.parametrize("kind", ["defects", "maps", "mosaic", "ramp", "photons", "sun"])
+@pytest.mark.parametrize(
+    "kind", ["defects", "a row", "texture", "maps", "mosaic", "ramp", "photons", "sun"]
+)
 def test_what_the_sensor_finds(cupy, random, kind):
     psf, (y, x), options = scenes.bell(1.5, 4), np.indices((56, 62)), {"iterations": 3}
     image = scenes.photographed(0.2 + 0.7 * scenes.grey(64, 70), psf)[0]
     if kind == "defects":
         image[:, :9], image[30, 20:50] = 0, 2
+    elif kind == "a row":
+        image[30] = 0
+    elif kind == "texture":
+        psf, image = scenes.bell(0.35, 1), random.random(x.shape)
     elif kind == "maps":
         options |= {"noise": 0.004 + y / 2000, "background": x / 300, "method": "wiener"}
     elif kind == "mosaic":

@@ -53,3 +53,13 @@ def test_a_psf_in_fft_order_is_named_and_psf_clean_mends_it():
     assert "FFT order" in str(caught[0].message)
     found = restore(blurred, wrapped, psf_clean=True).image
     assert relative(found, restore(blurred, psf).image) < 1e-3
+
+
+def test_haze_from_beyond_a_stack_is_no_misfit(random):
+    """The PSF is deeper than the stack, and most of the light comes from slices outside it."""
+    z, y, x = np.ogrid[-10:11, -8:9, -8:9]
+    width = 1 + abs(z) / 3
+    psf = np.exp(-(x * x + y * y) / (2 * width**2)) / width**2
+    scene = 1 + 3000 * (random.random((28, 64, 70)) < 0.002)
+    stack = random.poisson(20 * signal.fftconvolve(scene, psf / psf.sum(), "valid"))
+    assert not restore(stack, psf, iterations=30).report.warnings

@@ -139,6 +139,12 @@ def test_a_sun_leaves_the_rest_as_without_it(psf):
     assert gain(SCENE + sun, exposed(SCENE + sun, psf), psf, far) > alone - 1
 
 
+def test_a_sun_under_a_disk_has_no_rings():
+    sun, distance = 2e5 * (np.hypot(Y - 60, X - 120) < 6), np.hypot(Y - 60, X - 120)
+    found = restore(exposed(SCENE + sun, DISK), DISK).image
+    assert abs(found - SCENE)[(distance > 11) & (distance < 30)].max() < 150
+
+
 def test_each_channel_clips_at_its_own_level():
     image = shot(1.3 * COLOUR, DISK) * [1.7, 1, 1.3]
     assert restore(image, DISK).report.clipped >= (image == image.max(axis=(0, 1))).sum() * 0.99
@@ -188,6 +194,7 @@ FILLS = {
     "wedge": (Y > 100 + 0.3 * X, 0),
     "frame": ((abs(Y - 75) > 66) | (abs(X - 95) > 88), 255),
     "scale bar": ((abs(Y - 120) < 4) & (abs(X - 60) < 40), 255),
+    "thin black bar": ((abs(Y - 120) < 3) & (abs(X - 60) < 40), 0),
 }
 
 
@@ -234,6 +241,21 @@ def test_tracks_count_as_masked(name, psf):
     (bad, spoil), scene = TRACKS[name], 60 + 0.7 * SCENE
     image = np.where(bad, spoil(exposed(scene, psf)), exposed(scene, psf))
     assert gain(scene, image, psf, ~bad) > gain(scene, image, psf, ~bad, mask=bad) - 0.7
+
+
+@pytest.mark.parametrize("psf", [HOOK, bell(0.7, 3)])
+@pytest.mark.parametrize("bad", [Y == 33, abs(X - 140.5) < 1], ids=["row", "two columns"])
+def test_whole_lines_are_found_where_the_psf_stops_little(bad, psf):
+    scene = 60 + 0.7 * SCENE
+    image = exposed(scene, psf) * ~bad
+    assert gain(scene, image, psf, ~bad) > gain(scene, image, psf, ~bad, mask=bad) - 0.7
+
+
+@pytest.mark.parametrize("psf", [HOOK, bell(0.7, 3), DISK, np.ones((1, 7)) / 7])
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_a_wire_across_the_scene_is_no_bad_row(width, psf):
+    scene = (60 + 0.7 * SCENE) * ((Y < 33) | (33 + width <= Y))
+    assert restore(exposed(scene, psf), psf).report.outliers < 5
 
 
 @pytest.mark.parametrize("psf", [DISK, HOOK, scenes.LINE])
