@@ -35,12 +35,14 @@ def main():
             rows.append({"PSF": name, "noise": sigma} | cells)
     print_table(rows)
 
-    image, psf = photographed(scene(SIDE + 16, SIDE + 16), PSFS["line"])[0], PSFS["disk"]
+    image = photographed(scene(SIDE + 16, SIDE + 16), PSFS["line"])[0]
     restorer = deblur.Restorer(image, PSFS["line"], device="cpu")
-    anew = partial(deblur.Restorer, image, psf, device="cpu")
-    times, _ = medians(anew, partial(restorer.with_psf, psf), restorer.restore, repeats=9)
-    names = "Restorer, ms", "with_psf, ms", "restore, ms"
-    print_table([{name: 1e3 * seconds for name, seconds in zip(names, times, strict=True)}])
+    names, rows = ("Restorer, ms", "with_psf, ms", "restore, ms"), []
+    for kind, psf in {"true": PSFS["line"], "too wide": PSFS["disk"]}.items():
+        anew = partial(deblur.Restorer, image, psf, device="cpu")
+        times, _ = medians(anew, partial(restorer.with_psf, psf), restorer.restore, repeats=9)
+        rows.append({"PSF": kind} | dict(zip(names, 1e3 * np.array(times), strict=True)))
+    print_table(rows)
 
 
 if __name__ == "__main__":
