@@ -40,7 +40,7 @@ def main():
     names, rows = ("Restorer, ms", "with_psf, ms", "restore, ms"), []
     for kind, psf in {"true": PSFS["line"], "too wide": PSFS["disk"]}.items():
         anew = partial(deblur.Restorer, image, psf, device="cpu")
-        times, _ = medians(anew, partial(restorer.with_psf, psf), restorer.restore, repeats=9)
+        times, _ = medians(anew, partial(restorer.with_psf, psf), anew().restore, repeats=9)
         rows.append({"PSF": kind} | dict(zip(names, 1e3 * np.array(times), strict=True)))
     print_table(rows)
 
