@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cuda gpu-check paper bench samples
+.PHONY: demo test test-cuda test-training gpu-check paper bench samples
 
 demo: .venv/ready
 	@mkdir -p out
@@ -18,6 +18,10 @@ test: .venv/ready-dev
 
 test-cuda: .venv/ready-dev-cuda
 	$(BIN)/pytest -m cuda tests
+
+test-training: .venv/ready-train
+	$(BIN)/mypy --package training
+	$(BIN)/pytest tests/training
 
 # Installs nothing: it runs the checkout with the CuPy that $(PYTHON) has.
 gpu-check:
@@ -48,4 +52,8 @@ samples: .venv/ready
 
 .venv/ready-dev-cuda: .venv/ready-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev-cuda]"
+	@touch $@
+
+.venv/ready-train: .venv/ready-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[train]"
 	@touch $@

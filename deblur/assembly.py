@@ -119,13 +119,12 @@ class Assembly:
         subject, arranged, backend = self.subject, self._arranged, self._backend
         options, array = without_maps(subject.options), subject.image.array
         psf_error = error_of(self._estimate) if self._estimate else 0
-        layout, is_mosaic = arranged.layout, subject.image.picture.metadata.get("bayer", False)
-        job = Job.of(
-            subject.method, options, self._psfs, psf_error, layout, subject.dtype, is_mosaic
-        )
+        layout, picture = arranged.layout, subject.image.picture
+        job = Job.of(subject.method, options, self._psfs, psf_error, layout, subject.dtype, picture)
         measured = subject.measured.setdefault(layout, Measured.of(layout))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
+        job = budget.affordable(job)
         if is_lazy(array):
             from deblur.tiling.graph import Lazy, Worker
 

@@ -17,11 +17,11 @@ class PerMember:
     def of_members(self, which: slice | np.ndarray) -> Self:
         return self._cut((which,))
 
-    def of_channels(self, which: slice | np.ndarray) -> Self:
+    def of_channels(self, which: int | slice | np.ndarray) -> Self:
         """For a record whose arrays also have a column for each channel."""
         return self._cut((slice(None), which))
 
-    def _cut(self, index: tuple[slice | np.ndarray, ...]) -> Self:
+    def _cut(self, index: tuple[int | slice | np.ndarray, ...]) -> Self:
         def cut(part: object) -> object:
             if isinstance(part, np.ndarray):
                 return part[index]
@@ -41,3 +41,8 @@ def runs_of(keys: Iterable[Key]) -> Iterator[tuple[Key, slice]]:
         end = begin + len(list(run))
         yield key, slice(begin, end)
         begin = end
+
+
+def within(run: slice, part: slice) -> slice:
+    """Where a part of a run lies among all members."""
+    return slice(run.start + part.start, run.start + part.stop)

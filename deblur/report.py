@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 else:
     Pixels = TypeVar("Pixels")
 
+# A tone curve: light is the stored value to this power, or as the sRGB standard has it.
+Gamma: TypeAlias = float | Literal["srgb"]
+
 # One value; or, where they differ, lists that are shaped like the batch and then the channels.
 Each: TypeAlias = Value | list["Each[Value]"]
 
@@ -29,6 +32,7 @@ class Details(NamedTuple):
     steps: int | None = None
     parameter: float | None = None
     polished: bool | None = None
+    prior: str | None = None
     gain: float | None = None
     background: float | None = None
     precond: str | None = None
@@ -82,6 +86,9 @@ class Report:
     schema: int = SCHEMA
     window: tuple[int, int, int, int] | None = None
     check: Each[dict[str, float] | None] = None
+    prior: Each[str | None] = None
+    gamma: Each[Gamma | None] = None
+    gamma_reason: Each[str | None] = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values only, with None for NaN and infinity, so that it is valid JSON."""
@@ -101,6 +108,9 @@ class PictureReport(Report):
     outliers: int
     precond: str | None
     polished: bool | None
+    prior: str | None
+    gamma: Gamma | None
+    gamma_reason: str | None
     saturation: float | None
     check: dict[str, float] | None
 

@@ -130,3 +130,13 @@ KERNEL remove_spikes(Index rows, Index width, const T* x, T* out, Index height, 
   const T limit = thresholds[i / (rows_each * width)] + widths * (high - low);
   out[i] = larger(x[i] - high, low - x[i]) > limit ? T(0.5) * (low + high) : x[i];
 }
+
+template <typename T>
+KERNEL bend(Index rows, Index width, const T* x, T* out, const T* curves, Index rows_each) {
+    const Index i = thread_number();
+    if (i >= rows * width) return;
+    const T* curve = curves + 5 * (i / width / rows_each);
+    const T value = x[i] - curve[0], above = larger(value, curve[1]), exponent = curve[2];
+    const T bent = pow(above, exponent) * (T(1) + exponent * (value - above) / above);
+    out[i] = curve[3] * bent + curve[4];
+}

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from deblur.backend.features import FeatureKernels
 from deblur.backend.pointwise import Array, PointwiseKernels
 from deblur.backend.tables import Remap, Stencil
 
 Table = TypeVar("Table", Remap, Stencil)
 
 
-class Backend(PointwiseKernels):
+class Backend(PointwiseKernels, FeatureKernels):
     """Arrays, FFTs and fused kernels on one device.
 
     Kernels take C-contiguous float32 or float64 arrays, and fill `out`.

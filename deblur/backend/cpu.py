@@ -11,7 +11,8 @@ from scipy import fft
 
 from deblur.backend import memory, threads
 from deblur.backend.base import Backend
-from deblur.backend.loops import convolution, denoising, pointwise, projection
+from deblur.backend.features import Filter
+from deblur.backend.loops import convolution, denoising, network, pointwise, projection
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
 
@@ -69,12 +70,18 @@ class Cpu(Backend):
         threads.split(denoising.shrink_blocks, tiles, 200 * x.size, _frozen(x), thresholds, out)
 
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
-        real = arguments[0].dtype.type
-        typed = (
-            _flat(a) if isinstance(a, np.ndarray) else real(a) if isinstance(a, float) else a
-            for a in arguments
-        )
-        threads.split(getattr(pointwise, kernel), rows, 4 * rows * width, width, *typed)
+        threads.split(getattr(pointwise, kernel), rows, 4 * rows * width, width, *_typed(arguments))
+
+    def filter_of(self, weights: np.ndarray) -> Filter:
+        return Filter(network.transformed(weights), *weights.shape[2:])
+
+    def _filter_features(self, pixels: int, filter: Filter, *arguments: Any) -> None:
+        tasks, work = math.ceil(pixels / 16 / network.GROUP), pixels * filter.weights.size // 256
+        threads.split(network.filter_features, tasks, work, *_typed(arguments))
+
+    def _regroup(self, planes: Array, features: Array, packs: bool) -> None:
+        arguments = _flat(planes), _flat(features), planes.shape[1], *features.shape[1:], packs
+        threads.split(network.regroup, math.prod(features.shape[:2]), features.size, *arguments)
 
     def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
         spans, rows, columns = math.ceil(n / projection.SPAN), len(left), len(right)
@@ -90,6 +97,15 @@ class Cpu(Backend):
 
 def _workers(x: Array) -> int:
     return 1 if x.size < _SMALL_FFT else threads.count()
+
+
+def _typed(arguments: Sequence[Any]) -> list[Any]:
+    """Arrays are made flat, and floats take the precision of the first."""
+    real = arguments[0].dtype.type
+    return [
+        _flat(a) if isinstance(a, np.ndarray) else real(a) if isinstance(a, float) else a
+        for a in arguments
+    ]
 
 
 def _flat(array: Array) -> Array:

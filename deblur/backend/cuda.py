@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from deblur.backend.base import MOST_COMBINATIONS, Backend
+from deblur.backend.features import Filter
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
 from deblur.errors import install_command
@@ -21,6 +22,7 @@ KERNELS = {
     "convolution.cu": ("remap", "convolve"),
     "projection.cu": ("project", "combine"),
     "denoising.cu": ("shrink_blocks",),
+    "network.cu": ("filter_features", "regroup"),
     "pointwise.cu": (
         "fit_data",
         "misfit",
@@ -30,15 +32,17 @@ KERNELS = {
         "gradient_adjoint",
         "strong_edges",
         "remove_spikes",
+        "bend",
     ),
 }
 C_TYPES = {"float32": "float", "float64": "double"}
 OPTIONS = ("--std=c++17",)
 
-THREADS = 256  # in a block; this and the next three are also in the kernels
+THREADS = 256  # in a block; this and the next four are also in the kernels
 _TILE = 32  # the side of a block's output in `convolve`
 _DCT_TILE = (57, 25)  # the same in `shrink_blocks`
 _GROUP = 4  # the left rows of a block in `project`
+_SUMS = 4 * 8  # of a thread in `filter_features`
 _SPAN = 8192  # the entries of a block in `project`
 
 
@@ -176,6 +180,17 @@ class Cuda(Backend):
 
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
         self._run(kernel, math.ceil(rows * width / THREADS), rows, width, *arguments)
+
+    def filter_of(self, weights: np.ndarray) -> Filter:
+        return Filter(self.asarray(weights), *weights.shape[2:])
+
+    def _filter_features(self, pixels: int, filter: Filter, *arguments: Any) -> None:
+        tasks = pixels * filter.outputs // _SUMS
+        self._run("filter_features", math.ceil(tasks / THREADS), tasks, *arguments)
+
+    def _regroup(self, planes: Array, features: Array, packs: bool) -> None:
+        arguments = features.size, planes, features, planes.shape[1], *features.shape[1:], packs
+        self._run("regroup", math.ceil(features.size / THREADS), *arguments)
 
     def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
         spans, groups = math.ceil(n / _SPAN), math.ceil(len(left) / _GROUP)

@@ -108,6 +108,15 @@ class PointwiseKernels(ABC):
         arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, widths
         self._launch("remove_spikes", rows, width, *arguments)
 
+    def bend(self, x: Array, *, curves: Array, out: Array) -> None:
+        """out = scale · (x - origin) ** exponent + shift, along its tangent below a knee.
+
+        `curves` has a row (origin, knee, exponent, scale, shift) for each member and channel. The
+        knee is counted from the origin, and is positive.
+        """
+        rows, width = _rows(x)
+        self._launch("bend", rows, width, x, out, curves, 5 * rows // curves.size)
+
     @abstractmethod
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Array | float) -> None:
         """Run a kernel by its name. The first of `arguments` sets the precision."""

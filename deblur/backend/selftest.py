@@ -26,6 +26,10 @@ class Inputs:
     def values(self, *shape: int) -> Array:
         return self.backend.asarray(self.random.uniform(0.1, 1, shape), self.dtype)
 
+    def features(self, *shape: int) -> Array:
+        """They are float32 in any precision."""
+        return self.backend.asarray(self.random.uniform(-1, 1, shape), np.float32)
+
     def data(self) -> tuple[Array, Array, Array]:
         """Data for a pointwise kernel, their weights, of which some are 0, and their bounds."""
         weights = self.random.uniform(-0.3, 1, _FRAMES).clip(0)
@@ -143,6 +147,29 @@ def _remove_spikes(make: Inputs) -> list[Array]:
     return [out]
 
 
+def _bend(make: Inputs) -> list[Array]:
+    out = make.values(*_FRAMES)
+    make.backend.bend(2 * make.values(*_FRAMES), curves=2 * make.values(2, 2, 5), out=out)
+    return [out]
+
+
+def _filter_features(make: Inputs) -> list[Array]:
+    backend, results = make.backend, [make.features(2, 4, 44, 32), make.features(1, 12, 4, 16)]
+    for out, flag in zip(results, (False, True), strict=True):
+        members, height, width, outputs = out.shape
+        taps = backend.filter_of(backend.to_host(make.features(3, 3, 16, outputs)))
+        x, bias = make.features(members, height, width, 16), make.features(members, outputs)
+        backend.filter_features(x, taps, bias, out, rectified=flag, adds=flag)
+    return results
+
+
+def _regroup(make: Inputs) -> list[Array]:
+    packed, planes = make.features(2, 3, 5, 16), make.features(2, 3, 6, 10)
+    make.backend.pack(make.features(2, 4, 6, 10), packed)
+    make.backend.unpack(make.features(2, 3, 5, 16), planes)
+    return [packed, planes]
+
+
 _CASES: dict[str, Case] = {
     "remap": _remap,
     "convolve": _convolve,
@@ -157,6 +184,9 @@ _CASES: dict[str, Case] = {
     "gradient_adjoint": _gradient_adjoint,
     "strong_edges": _strong_edges,
     "remove_spikes": _remove_spikes,
+    "bend": _bend,
+    "filter_features": _filter_features,
+    "regroup": _regroup,
 }
 
 
@@ -166,7 +196,12 @@ def difference(kernel: str, device: Backend, cpu: Backend, dtype: Any, seed: int
     with device.active():
         results = [device.to_host(result) for result in case(Inputs(device, dtype, seed))]
     gaps = [
-        abs(result - expected).max() / abs(expected).max()
+        abs(result - expected).max() / abs(expected).max() / _epsilon(dtype, expected)
         for result, expected in zip(results, case(Inputs(cpu, dtype, seed)), strict=True)
     ]
-    return float(np.max(gaps) / np.finfo(dtype).eps)
+    return float(np.max(gaps))
+
+
+def _epsilon(dtype: Any, result: np.ndarray) -> float:
+    """That of the coarser type. Features are float32 in any precision, and sums float64."""
+    return float(max(np.finfo(dtype).eps, np.finfo(result.dtype).eps))

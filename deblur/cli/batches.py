@@ -67,6 +67,8 @@ def _kind(picture: Picture) -> tuple[Any, ...]:
         picture.axes,
         picture.spacing,
         picture.arcseconds,
+        picture.gamma,
+        picture.metadata.get("bits"),
         rows,
         picture.metadata.get("bayer"),
         picture.alpha is None or bool(picture.alpha.all()),

@@ -20,6 +20,14 @@ def blur(
     gain: Annotated[
         float | None, flag("X", "With --noise poisson, the picture's units for one photon.")
     ] = None,
+    gamma: Annotated[
+        str,
+        flag(
+            "CURVE",
+            "Blur in light, as a camera does: srgb, an exponent such as 2.2, or auto for the "
+            "file's own curve. By default the stored values are blurred.",
+        ),
+    ] = "1",
     seed: Annotated[int, flag("N", "For the noise.")] = 0,
     boundary: Annotated[
         str, flag("RULE", "reflect, periodic, zero, nearest or antireflect.")
@@ -51,7 +59,7 @@ def blur(
         depth = depth or conversion.default_depth(output, picture)
     check_writable(output, picture, depth)
     psfs = flags.read_psfs(psf, psf_key, max_pixels)
-    result, sigma = blurred(picture, psfs, boundary, noise, gain, seed)
+    result, sigma = blurred(picture, psfs, boundary, noise, gain, seed, gamma)
     clipped = write(output, result, like=picture, depth=depth)
     for text in notes:
         say(f"note: {text}")

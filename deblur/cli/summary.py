@@ -18,6 +18,8 @@ def summary(report: Report, clipped: int) -> str:
     parts = [method]
     if report.estimate:
         parts.insert(0, f"found {report.estimate}")
+    if curves := [name for name in _each(report.gamma) if name not in ("None", "1")]:
+        parts.append(f"gamma {' and '.join(curves[:3])}")
     if report.steps is not None:
         steps = _span(report.steps)
         parts.append("1 step" if steps == "1" else f"{steps} steps")
@@ -32,7 +34,13 @@ def summary(report: Report, clipped: int) -> str:
 
 
 def _names(values: Any) -> str:
-    return " and ".join(dict.fromkeys(np.ravel(values).tolist()))
+    return " and ".join(_each(values))
+
+
+def _each(values: Any) -> list[str]:
+    """The different ones, as text."""
+    flat = np.array(values, object).ravel()
+    return list(dict.fromkeys(f"{one:g}" if isinstance(one, float) else str(one) for one in flat))
 
 
 def _span(values: Any) -> str:

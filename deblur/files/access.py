@@ -14,6 +14,7 @@ from deblur.errors import InputError, warn_about
 from deblur.files import appearance, depths, lazy
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
+from deblur.files.curves import stated_gamma
 from deblur.files.formats import check_signature, format_of, writable_format_of
 from deblur.files.picture import Picture, spacing_of
 from deblur.files.request import MAX_PIXELS, Request, blaming
@@ -53,6 +54,7 @@ def read_as(path: Path, request: Request) -> Picture:
             raise InputError(f"it holds {data.dtype} of shape {data.shape}, not a picture")
         if is_lazy(data) and request.for_psf:
             request.admit(data.shape, 16)
+    picture = replace(picture, gamma=stated_gamma(picture, form))
     if form.top_down:
         picture = replace(picture, metadata={**picture.metadata, "rows": "down"})
     return picture.with_axes(request.axes) if request.axes else picture

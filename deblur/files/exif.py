@@ -6,6 +6,7 @@ from contextlib import suppress
 PREFIX = b"Exif\0\0"
 
 _ORIENTATION, _DETAILS, _WIDTH, _HEIGHT = 0x0112, 0x8769, 0xA002, 0xA003
+_MAKE, _MODEL = 0x010F, 0x0110
 _ENTRY = 12  # bytes
 
 
@@ -50,6 +51,13 @@ def made_upright(exif: bytes) -> tuple[bytes, int | None]:
                 x, y = (slice(details[tag] + 2, details[tag] + _ENTRY) for tag in (_WIDTH, _HEIGHT))
                 block.raw[x], block.raw[y] = block.raw[y], block.raw[x]
     return PREFIX + block.raw, orientation
+
+
+def names_camera(exif: bytes) -> bool:
+    block = _Block(exif)
+    with suppress(struct.error):
+        return bool({_MAKE, _MODEL} & block.places(block.number("I", 4)).keys())
+    return False
 
 
 def without_orientation(exif: bytes) -> bytes:

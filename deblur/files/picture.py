@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblur.errors import InputError
+from deblur.report import Gamma
 
 COLOUR_SAMPLES = (3, 4)  # a last axis of this length is colour, unless it has another name
 
@@ -33,6 +34,8 @@ class Picture:
         optics: What a microscope's file states of `na`, `index` (the immersion's), `wavelengths`
             and `excitations`. The last two are in nm, with a value or None for each channel.
         arcseconds: The side of a pixel on the sky, where the file states it.
+        gamma: The tone curve that the file states: `"srgb"`, or the exponent that turns its values
+            into light. None if it states none.
     """
 
     data: Any
@@ -42,6 +45,7 @@ class Picture:
     metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)
     optics: Mapping[str, Any] = field(default_factory=dict)
     arcseconds: float | None = None
+    gamma: Gamma | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"optics": {}} | state)  # older pickles have none

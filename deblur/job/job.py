@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from deblur.files.depths import full_scale
+from deblur.files.picture import Picture
 from deblur.job.layout import Layout
 from deblur.job.options import AUTO, OPTIONS, Options
 from deblur.job.plan import Piece, Plan
 from deblur.job.selection import AS_ASKED, built
 from deblur.job.tile import Tile
-from deblur.members import runs_of
+from deblur.members import runs_of, within
 from deblur.methods import auto
 from deblur.methods.base import Method
 from deblur.sensor import mosaic
@@ -21,9 +23,10 @@ from deblur.sensor.lines import Lines
 from deblur.sensor.source import Source
 from deblur.sensor.stated import StatedNoise
 from deblur.sensor.survey import Survey
+from deblur.sensor.tone import StatedTone, Tone
 from deblur.windows import Shape
 
-_RISKY = "boundary", "noise", "iterations", "damping", "despike"
+_RISKY = "boundary", "noise", "iterations", "damping", "despike", "gamma"
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +50,7 @@ class Job:
     dtype: np.dtype[Any]
     boundary: str
     noise: StatedNoise
+    tone: StatedTone
     givens: Givens
     chosen: tuple[str, ...]
 
@@ -59,9 +63,9 @@ class Job:
         psf_error: float,
         layout: Layout,
         dtype: np.dtype[Any],
-        is_mosaic: bool,
+        picture: Picture,
     ) -> "Job":
-        """`options` holds no maps. `is_mosaic` is what the file says."""
+        """`options` holds no maps. Of the `picture`, only what its file says is kept."""
         names = auto.candidates(layout.ndim) if method == AUTO else [method]
         methods = {name: built(name, options) for name in names}
         counts_photons = all(one.counts_photons for one in methods.values())
@@ -72,8 +76,9 @@ class Job:
             keeps_zero=options["boundary"] == "zero",
             keeps_trend=options["boundary"] != AUTO or counts_photons,
             are_dyes=layout.names_dyes,
-            is_mosaic=is_mosaic,
+            is_mosaic=picture.metadata.get("bayer", False),
         )
+        white = None if picture.data.dtype.kind == "f" else full_scale(picture)
         return cls(
             methods=methods,
             chooses=method == AUTO,
@@ -83,9 +88,13 @@ class Job:
             dtype=dtype,
             boundary=options["boundary"],
             noise=StatedNoise.of(options["noise"]),
+            tone=StatedTone(options["gamma"], picture.gamma, white),
             givens=givens,
             chosen=tuple(name for name in _RISKY if options.get(name) != OPTIONS[name].default),
         )
+
+    def leaner(self) -> "Job":
+        return replace(self, methods={name: one.leaner() for name, one in self.methods.items()})
 
     @property
     def is_periodic(self) -> bool:
@@ -122,8 +131,7 @@ class Job:
             )
             _log_measurements(survey)
             plans += [
-                (slice(run.start + members.start, run.start + members.stop), plan)
-                for members, plan in self._decided(survey, is_mosaic)
+                (within(run, members), plan) for members, plan in self._decided(survey, is_mosaic)
             ]
         return plans
 
@@ -138,14 +146,23 @@ class Job:
         else:
             (asked,) = self.methods
             choices = [auto.Choice(asked, AS_ASKED)] * len(survey.source.frames)
-        # Lights and colours change what a method does, so members with and without them go apart.
-        kinds = zip(choices, map(any, survey.lit), survey.sensor.is_colour[:, 0], strict=True)
-        for (choice, _, _), members in runs_of(kinds):
+        for choice, members in runs_of(choices):
             method = self.methods[choice.method]
             _log.debug("method: %r, %s", method, choice.reason)
-            plan = Plan.of(method, choice.reason, survey.of_members(members), is_mosaic)
-            _log.debug("prepared: %s", plan.prepared)
-            yield members, plan
+            for run, tone, part in self._alike(method, survey.of_members(members)):
+                plan = Plan.of(method, choice.reason, tone, part, is_mosaic)
+                _log.debug("gamma: %s, %s", *tone)
+                _log.debug("prepared: %s", plan.prepared)
+                yield within(members, run), plan
+
+    def _alike(self, method: Method[Any], survey: Survey) -> Iterator[tuple[slice, Tone, Survey]]:
+        """Each run of members that the method can take together, with their tone curve."""
+        for tone, members in runs_of(self.tone.tones(survey, looks=method.finds_curve)):
+            toned = self.tone.applied(tone, survey.of_members(members))
+            # Lights and colours change what a method does, so members with and without go apart.
+            kinds = toned.lit.any(axis=1), toned.sensor.is_colour[:, 0], method.kinds(toned)
+            for _, run in runs_of(np.column_stack(kinds).tolist()):
+                yield within(members, run), tone, toned.of_members(run)
 
 
 def _log_measurements(survey: Survey) -> None:

@@ -12,7 +12,7 @@ from deblur.job.check import Check
 from deblur.job.layout import Layout
 from deblur.job.options import AUTO
 from deblur.job.plan import Piece, Plan
-from deblur.report import Details, PictureReport, Report
+from deblur.report import Details, Gamma, PictureReport, Report
 
 FILLS_NOTE = "bars, frames or wedges that were added after the blur are left as they are"
 MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
@@ -22,6 +22,8 @@ _MANY = 50  # pixels that were filled in are worth a note
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
 _NOT_YET = "it is planned only when the result is computed"
 _TEXTS = ("notes", "warnings")
+_COUNTS = "missing", "clipped", "outliers"
+_PER_PICTURE = "method", "reason", "gamma", "gamma_reason", "saturation", "check", *_COUNTS
 _PER_CHANNEL = [name for name in Details._fields if name not in _TEXTS]
 
 
@@ -35,6 +37,8 @@ class Entry:
     noise: list[float | None]
     saturation: float | None = None  # the lowest, where channels differ
     check: dict[str, float] | None = None
+    gamma: Gamma | None = None
+    gamma_reason: str | None = None
     settled: dict[str, object] = field(default_factory=dict)  # options that were left open
     tiles: int = 1
     missing: int = 0
@@ -74,6 +78,8 @@ class Ledger:
                 details=[plan.method.foreseen(plan.prepared[0])] * channels,
                 noise=noise[row, :channels].tolist(),
                 saturation=ceiling if math.isfinite(ceiling) else None,
+                gamma=plan.tone.gamma,
+                gamma_reason=plan.tone.reason,
                 settled=settled,
                 tiles=tiles,
                 is_borrowed=row < member - members.start,
@@ -138,7 +144,7 @@ class Ledger:
 
     def _fields(self, entries: list[Entry], layout: Layout, blank: Report) -> dict[str, Any]:
         found: dict[str, Any] = {"shape": layout.shape, "batch": layout.batch}
-        for name in ("method", "reason", "saturation", "check", "missing", "clipped", "outliers"):
+        for name in _PER_PICTURE:
             found[name] = _merged([[getattr(entry, name)] for entry in entries], layout.batch)
         for name in _PER_CHANNEL:
             rows = [[getattr(channel, name) for channel in entry.details] for entry in entries]

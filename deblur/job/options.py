@@ -10,6 +10,7 @@ import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import (
     TYPE_CHECKING,
@@ -46,6 +47,7 @@ UNCHANGED = "none"  # the method that leaves a picture as it is
 MAP = "array"  # stands for a map in a report's settings
 
 _MOST_STRENGTH = 1e12  # any picture is flat long before; far beyond it, float32 overflows
+_EXPONENTS = 0.8, 4  # of a tone curve. 0.45 is the inverse of one, given by mistake
 _MOST_STEPS = 10**7  # would take hours even for the smallest picture
 
 
@@ -60,6 +62,7 @@ PsfLike: TypeAlias = Values | str | os.PathLike[str]
 Progress: TypeAlias = Callable[[int, int], object]
 Precond = Literal["auto", "none", "C1", "C2", "C3", "M1", "M2", "M3", "M4", "flip", "adjoint"]
 Boundary = Literal["auto", "reflect", "periodic", "zero", "nearest", "antireflect"]
+Prior = Literal["auto", "learned", "dct"]
 KpRule = Literal["auto", "singular", "subdiagonal"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -120,6 +123,21 @@ def _number_or_map(name: str, value: object, check: Callable[[str, object], floa
     return value if is_map(value) else check(name, value)
 
 
+def check_gamma(name: str, value: object) -> float | str:
+    """A number may come as text, from a flag."""
+    if isinstance(value, str) and value.lower() in (AUTO, "srgb"):
+        return value.lower()
+    least, most = _EXPONENTS
+    with suppress(ValueError):  # which an `InputError` is too
+        exponent = check_finite(name, float(value) if isinstance(value, str) else value)
+        if least <= exponent <= most:
+            return exponent
+    raise InputError(
+        f"{name} must be auto, srgb, or an exponent from {least} to {most} that turns stored "
+        f"values into light, such as 2.2; got {value!r}"
+    )
+
+
 def _check_saturation(name: str, value: object) -> float:
     """JSON has no infinity, so a report's settings spell it."""
     return math.inf if value in (math.inf, "inf") else _check_level(name, value)
@@ -153,6 +171,17 @@ class Options(TypedDict, total=False):
             Flag("NAME", str),
         ),
     ]
+    prior: Annotated[
+        Prior,
+        Option(
+            "For photo: learned, a small trained network; or dct, which has learned nothing. "
+            "auto takes dct.",
+            AUTO,
+            _one_of(get_args(Prior)),
+            Flag("NAME", str),
+            selects="photo",
+        ),
+    ]
     precond: Annotated[
         Precond | None,
         Option(
@@ -180,6 +209,16 @@ class Options(TypedDict, total=False):
             "map with one for each pixel: an array, or as a flag a file or an extension's name.",
             check=_check_noise,
             flag=Flag("LEVEL", str),
+        ),
+    ]
+    gamma: Annotated[
+        float | Literal["auto", "srgb"],
+        Option(
+            "The tone curve to undo: srgb, an exponent such as 2.2, or 1 for none. auto finds it "
+            "for photo, and is 1 for the other methods.",
+            AUTO,
+            check_gamma,
+            Flag("CURVE", str),
         ),
     ]
     strength: Annotated[

@@ -1,6 +1,6 @@
 """What is decided for whole pictures, and how one tile is restored by it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
 from deblur.sensor.survey import Survey
+from deblur.sensor.tone import Tone
 
 
 class Counts(NamedTuple):
@@ -50,6 +51,7 @@ class Plan:
 
     method: Method[Any]
     reason: str
+    tone: Tone
     psfs: np.ndarray
     sensor: Sensor
     defects: Defects
@@ -59,17 +61,20 @@ class Plan:
     prepared: tuple[Prepared, ...]
 
     @classmethod
-    def of(cls, method: Method[Any], reason: str, survey: Survey, is_mosaic: bool) -> "Plan":
+    def of(
+        cls, method: Method[Any], reason: str, tone: Tone, survey: Survey, is_mosaic: bool
+    ) -> "Plan":
         """The survey's members are all colours, or none is."""
+        if (curve := survey.sensor.curve) and not method.follows_curve:
+            survey = replace(survey, sensor=replace(survey.sensor, curve=curve.with_unit_slope()))
         parts = [survey]
         together = survey.sensor.is_colour.all() or (method.needs_all_channels and not is_mosaic)
         if survey.source.channels > 1 and not together:
             parts = [survey.of_channels(slice(c, c + 1)) for c in range(survey.source.channels)]
         prepared = tuple(map(method.prepare, parts))
         found = survey.psfs, survey.sensor, survey.defects, survey.measured
-        return cls(
-            method, reason, *found, is_mosaic, survey.source.maps.noise is not None, prepared
-        )
+        has_noise_map = survey.source.maps.noise is not None
+        return cls(method, reason, tone, *found, is_mosaic, has_noise_map, prepared)
 
     @property
     def noise(self) -> np.ndarray:
@@ -102,6 +107,9 @@ class Plan:
         return Piece(image, outcome.details, _counted(flags), figures, replays)
 
     def _run(self, seen: Observation, strength: float) -> Outcome:
+        if seen.curve and not self.method.follows_curve:
+            outcome = self._run(seen.in_light(), strength)
+            return outcome._replace(image=seen.curve.scene(outcome.image), replays=())
         count, outcomes = len(self.prepared), []
         if count == 1:
             return self.method.run(seen, self.prepared[0], strength)

@@ -75,7 +75,7 @@ def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list
     used = (weights > 0) & (clipped == 0)
     if (glare := data > GLARE).any():  # a small error in such a light would swamp all else
         used &= ~near(glare, _NEAR_GLARE)
-    residual = (_blurred(scene, seen.psfs, parts) - data) * used
+    residual = (_blurred(scene, seen, parts) - data) * used
     if weights.dtype != bool:
         residual *= xp.sqrt(weights)
     planes = residual.reshape(len(scene), -1, *(1, *residual.shape[3:])[-2:])
@@ -87,9 +87,9 @@ def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list
     return [power, smooth, columns, rows, _ringing(inner, data, used)]
 
 
-def _blurred(scene: Array, psfs: np.ndarray, parts: list[Window]) -> Array:
+def _blurred(scene: Array, seen: Observation, parts: list[Window]) -> Array:
     """(members, channels, parts, *shape)."""
-    xp = backend_of(scene).xp
+    xp, psfs, curve = backend_of(scene).xp, seen.psfs, seen.curve
     reach = [
         min(taps // 2, span.start) for taps, span in zip(psfs.shape[1:], parts[0], strict=True)
     ]
@@ -98,9 +98,11 @@ def _blurred(scene: Array, psfs: np.ndarray, parts: list[Window]) -> Array:
         for part in parts
     )
     wide = xp.stack([scene[(..., *window)] for window in around], axis=2)
+    wide = curve.light(wide) if curve else wide
     groups = [wide] if len(psfs) == 1 else [wide[:, c : c + 1] for c in range(len(psfs))]
     blurred = [Blur(psf, wide.shape[3:]) @ group for psf, group in zip(psfs, groups, strict=True)]
-    return xp.concatenate(blurred, axis=1)[(..., *(slice(r, -r or None) for r in reach))]
+    inner = xp.concatenate(blurred, axis=1)[(..., *(slice(r, -r or None) for r in reach))]
+    return curve.stored(inner) if curve else inner
 
 
 def _shared_along(planes: Array, axis: int, power: Array) -> Array:

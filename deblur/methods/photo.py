@@ -1,26 +1,165 @@
-"""`method="photo"`: total variation, and then a polish that gives back the texture."""
+"""`method="photo"`: total variation, and then a polish that gives back the texture.
 
+The polish is a trained network, or else shrinkage in the DCT.
+"""
+
+import math
 from dataclasses import dataclass, replace
+from typing import Self
 
-from deblur.methods.restraint import safe_share
-from deblur.methods.tv import PreparedTv, TotalVariation
-from deblur.priors import Denoiser, dct
+import numpy as np
+
+from deblur import progress
+from deblur.backend import Array, per_member
+from deblur.errors import InputError
+from deblur.methods.base import Outcome
+from deblur.methods.restraint import notes_on, safe_share
+from deblur.methods.tv import PreparedTv, Variational, fitted
+from deblur.priors import dct, learned, network
+from deblur.priors.conditions import NOISES, Conditions
+from deblur.report import Details
+from deblur.sensor.observation import Observation
 from deblur.sensor.survey import Survey
+from deblur.variational import tv
+from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
+from deblur.variational.outskirts import COARSER
+from deblur.variational.sketch import sketch, with_loose_ceiling
+from deblur.variational.stages import Scales, run_stages
+from deblur.windows import Shape
+
+# The network needs only a rough start, and so few steps do best with a higher penalty in ADMM.
+BRIEF_STEPS, BRIEF_PENALTY = 7, 0.12
+_LIT_STEPS = 16  # where lights leave wide holes in the data, it needs more
+# JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,
+# but by no more than this share of the contrast.
+_LOOSE_SIGMAS, _LOOSEST = 1.5, 0.035
+_LEAST_SIDE = 16  # pixels; a smaller picture is all border
+# Of the grid's size, and the second for each channel. The tests hold these against the peak.
+_NETWORK_ARRAYS, _STAGE_ARRAYS = 34, 17
+
+
+@dataclass(frozen=True)
+class PreparedPhoto(PreparedTv):
+    loose_ceiling: np.ndarray  # a datum above this counts as clipped
+    share: np.ndarray  # of the change to each member that is applied; see `restraint`
+    conditions: Conditions | None  # if the network is to polish
 
 
 @dataclass(frozen=True, kw_only=True)
-class Photo(TotalVariation):
+class Photo(Variational[PreparedPhoto]):
     name = "photo"
+    finds_curve = True
 
-    def prepare(self, survey: Survey) -> PreparedTv:
-        prepared = super().prepare(survey)
-        return prepared if self.denoiser else replace(prepared, share=safe_share(survey))
+    prior: str = "auto"
 
-    def own_denoiser(self, survey: Survey) -> Denoiser | None:
-        """None for a signal, or for a strip that is lower than a block."""
+    def __post_init__(self) -> None:
+        if self.prior == "learned" and self.denoiser:
+            raise InputError("denoiser is of no use to prior learned; it takes the place of dct")
+
+    def memory(self, window: Shape, taps: Shape, channels: int) -> int:
+        plain = super().memory(window, taps, channels)
+        if not self._may_learn or len(window) != 2:
+            return plain
+        grid = Domain.around(window, taps, self.boundary, step=network.SIDE_STEP).shape
+        values = math.prod(learned.padded(side) for side in grid)
+        return max(plain, (_NETWORK_ARRAYS + _STAGE_ARRAYS * channels) * values)
+
+    def leaner(self) -> Self:
+        return replace(self, prior="dct") if self.prior == "auto" else self
+
+    def kinds(self, survey: Survey) -> np.ndarray:
+        return _suits_network(survey)
+
+    def prepare(self, survey: Survey) -> PreparedPhoto:
+        plain, noise = self.prepare_plain(survey), survey.measured
+        misfit = np.sqrt(np.maximum(noise.total**2 - noise.white**2, 0))
+        loose = plain.ceiling - np.minimum(_LOOSE_SIGMAS * misfit, _LOOSEST)
+        share = np.ones(len(loose)) if self.denoiser else safe_share(survey)
+        prepared = PreparedPhoto(**vars(plain), loose_ceiling=loose, share=share, conditions=None)
+        if self.denoiser:
+            return prepared
+        if self._learns(survey):
+            return replace(prepared, conditions=Conditions.of(survey))
         grid = Domain.around(survey.source.space, survey.psfs.shape[1:], self.boundary).shape
-        return dct.denoise if len(grid) > 1 and grid[-2] >= dct.BLOCK else None
+        has_blocks = len(grid) > 1 and grid[-2] >= dct.BLOCK  # a signal or a thin strip has none
+        return replace(prepared, denoiser=dct.denoise if has_blocks else None)
+
+    def foreseen(self, prepared: PreparedPhoto) -> Details:
+        if prepared.conditions:
+            return Details(polished=True, prior="learned")
+        known = super().foreseen(prepared)
+        return known._replace(prior="dct") if prepared.denoiser is dct.denoise else known
+
+    def run(self, seen: Observation, prepared: PreparedPhoto, strength: float) -> Outcome:
+        noise, conditions = prepared.joint_noise(strength), prepared.conditions
+        psfs = seen.psfs if len(seen.space) == 2 and not self.denoiser else None
+        step = network.SIDE_STEP if conditions else 1 if psfs is None else COARSER
+        domain = Domain.around(seen.space, seen.taps, self.boundary, step=step)
+        term = with_loose_ceiling(DataTerm.of(seen, domain), prepared.loose_ceiling)
+        if conditions:
+            is_lit = np.isfinite(prepared.ceiling).any()
+            settings = self.settings(seen, domain, noise, _LIT_STEPS if is_lit else BRIEF_STEPS)
+            settings = settings._replace(data_penalty=BRIEF_PENALTY)
+            scene = _learned(term, settings, noise, prepared.ceiling, seen.psfs, conditions)
+        else:
+            settings = self.settings(seen, domain, noise, tv.STEPS)
+            scene = fitted(term, settings, noise, prepared, psfs)
+
+        image = scene[domain.inside]
+        if (prepared.share < 1).any():
+            image = image + per_member(1 - prepared.share, image) * (seen.data - image)
+        details = [
+            [one._replace(notes=notes_on(share))] * seen.channels
+            for one, share in zip(self.details(settings, prepared), prepared.share, strict=True)
+        ]
+        return Outcome(image, details)
+
+    @property
+    def _may_learn(self) -> bool:
+        return self.prior == "learned"
+
+    def _learns(self, survey: Survey) -> bool:
+        obstacle = _obstacle_to_network(survey)
+        if self.prior == "learned" and obstacle:
+            raise InputError(f"prior learned is not for {obstacle}; leave prior out, or use dct")
+        is_wanted = self.prior == "learned" or _suits_network(survey).all()
+        return self._may_learn and not obstacle and bool(is_wanted)
+
+
+def _obstacle_to_network(survey: Survey) -> str | None:
+    if len(survey.source.space) != 2:
+        return "a stack or a signal"
+    if survey.source.channels not in (1, 3):
+        return f"{survey.source.channels} channels that show one scene"
+    if (survey.psfs != survey.psfs[0]).any():
+        return "colours with PSFs of their own"
+    return None
+
+
+def _suits_network(survey: Survey) -> np.ndarray:
+    """For each member and channel, whether it is like those that the network learned from."""
+    is_large = min(survey.source.space) >= _LEAST_SIDE
+    is_noisy = survey.noise.total.mean(axis=1, keepdims=True) > NOISES[0]
+    return is_large & is_noisy & ~survey.levels.has_trend
+
+
+def _learned(
+    term: DataTerm,
+    settings: tv.Settings,
+    noise: np.ndarray,
+    ceiling: np.ndarray,
+    psfs: np.ndarray,
+    conditions: Conditions,
+) -> Array:
+    weights = learned.shipped(term.backend, term.data.shape[1])
+    with progress.part(0, 0.35):
+        first = sketch(term, settings, ceiling, noise, psfs)
+    start, excess = first.apart_from_lights()
+    with progress.part(0.35, 1):
+        net = learned.Network(weights, conditions.rows(noise))
+        scene = run_stages(first.term, start, Scales.for_noise(noise), net)
+    return scene if excess is None else scene + excess
 
 
 METHOD = Photo

@@ -52,9 +52,10 @@ class RichardsonLucy(Method[PreparedRl]):
         black, contrast = survey.levels.black, survey.levels.contrast
         means = survey.brightness
         background = self._background(survey, means)
-        signal = np.maximum(means.mean(axis=2) - background, 1e-12)
         stored = black + contrast * background
         stored[abs(stored) <= 1e-9 * abs(black)] = 0  # a zero that went through the scaling
+        background = survey.in_light(background)
+        signal = np.maximum(survey.in_light(means).mean(axis=2) - background, 1e-12)
         if self.background is None:
             background = background - _CRUSHED * np.isfinite(survey.sensor.clipping.floor)
 

@@ -2,23 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array, per_member
+from deblur.backend import Array
 from deblur.methods.base import Method, Outcome, Prepared
-from deblur.methods.restraint import notes_on
 from deblur.priors import Denoiser
 from deblur.priors.custom import CustomDenoiser
 from deblur.report import Details
 from deblur.sensor.observation import Observation
+from deblur.sensor.psfs import area_of
 from deblur.sensor.survey import Survey
 from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
-from deblur.variational.lights import split_off_lights
 from deblur.variational.polish import polish
+from deblur.variational.sketch import sketch
 from deblur.windows import Shape
 
 _ARRAYS = 20  # of the grid's size; the tests hold this against the measured peak
@@ -29,12 +30,20 @@ class PreparedTv(Prepared):
     ceiling: np.ndarray  # see `Survey.light_levels`
     amplification: float  # see `polish`
     denoiser: Denoiser | None  # for the polish, if there is to be one
-    share: np.ndarray  # of the change to each member that is applied; see `restraint`
+
+    def joint_noise(self, strength: float) -> np.ndarray:
+        """One level for all the channels of each member."""
+        return strength * np.sqrt(np.mean(self.noise**2, axis=1))
+
+
+Own = TypeVar("Own", bound=PreparedTv)
 
 
 @dataclass(frozen=True, kw_only=True)
-class TotalVariation(Method[PreparedTv]):
-    name = "tv"
+class Variational(Method[Own]):
+    """What `tv` and `photo` share."""
+
+    follows_curve = True
 
     denoiser: Callable[[Array, float], Array] | None = None
 
@@ -46,56 +55,59 @@ class TotalVariation(Method[PreparedTv]):
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         return _ARRAYS * channels * Domain.around(window, taps, self.boundary).size
 
-    def prepare(self, survey: Survey) -> PreparedTv:
-        denoiser = CustomDenoiser(self.denoiser) if self.denoiser else self.own_denoiser(survey)
+    def prepare_plain(self, survey: Survey) -> PreparedTv:
+        denoiser = CustomDenoiser(self.denoiser) if self.denoiser else None
         amplification = max(spectrum.amplification for spectrum in survey.spectra)
-        noise = survey.noise.total
-        return PreparedTv(noise, survey.light_levels, amplification, denoiser, np.ones(len(noise)))
+        return PreparedTv(survey.noise.total, survey.light_levels, amplification, denoiser)
 
-    def own_denoiser(self, survey: Survey) -> Denoiser | None:
-        """The one to polish with, where the caller brings none."""
-        return None
+    def foreseen(self, prepared: Own) -> Details:
+        is_polished = prepared.denoiser is not None
+        return Details(polished=is_polished, prior="custom" if self.denoiser else None)
 
-    def foreseen(self, prepared: PreparedTv) -> Details:
-        return Details(polished=prepared.denoiser is not None)
+    def settings(
+        self, seen: Observation, domain: Domain, noise: np.ndarray, usual_steps: int
+    ) -> tv.Settings:
+        steps = self.iterations or usual_steps * (2 if domain.mirrored else 1)  # the mirrors lag
+        return tv.Settings.for_noise(noise, seen.channels, steps, area_of(seen.psfs))
+
+    def details(self, settings: tv.Settings, prepared: Own) -> list[Details]:
+        """For each member."""
+        known = self.foreseen(prepared)._replace(stop="iterations", steps=settings.steps)
+        return [known._replace(parameter=weight) for weight in settings.weight.tolist()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TotalVariation(Variational[PreparedTv]):
+    name = "tv"
+
+    def prepare(self, survey: Survey) -> PreparedTv:
+        return self.prepare_plain(survey)
 
     def run(self, seen: Observation, prepared: PreparedTv, strength: float) -> Outcome:
-        domain = Domain.around(seen.space, seen.taps, self.boundary)
-        noise = strength * np.sqrt(np.mean(prepared.noise**2, axis=1))
-        steps = self.iterations or tv.STEPS * (2 if domain.mirrored else 1)  # the mirrors lag
-        area = len(seen.psfs) / np.sum(seen.psfs**2)
-        settings = tv.Settings.for_noise(noise, seen.channels, steps, area)
-
-        begin = 0.25 if np.isfinite(prepared.ceiling).any() else 0
-        with progress.part(0, begin):
-            term, lights = split_off_lights(DataTerm.of(seen, domain), prepared.ceiling, noise)
-        with progress.part(begin, 1):
-            scene = _fitted(term, settings, noise, prepared)
-        if lights:
-            scene = lights.put_back(scene)
-        image = scene[domain.inside]
-        if (prepared.share < 1).any():
-            image = image + per_member(1 - prepared.share, image) * (seen.data - image)
-
-        polished = prepared.denoiser is not None
-        details = [
-            Details("iterations", steps, parameter=weight, polished=polished, notes=notes_on(share))
-            for weight, share in zip(settings.weight.tolist(), prepared.share, strict=True)
-        ]
-        return Outcome(image, [[own] * seen.channels for own in details])
+        term = DataTerm.of(seen, Domain.around(seen.space, seen.taps, self.boundary))
+        noise = prepared.joint_noise(strength)
+        settings = self.settings(seen, term.domain, noise, tv.STEPS)
+        scene = fitted(term, settings, noise, prepared)
+        details = [[one] * seen.channels for one in self.details(settings, prepared)]
+        return Outcome(scene[term.domain.inside], details)
 
 
-def _fitted(
-    term: DataTerm, settings: tv.Settings, noise: np.ndarray, prepared: PreparedTv
+def fitted(
+    term: DataTerm,
+    settings: tv.Settings,
+    noise: np.ndarray,
+    prepared: PreparedTv,
+    psfs: np.ndarray | None = None,
 ) -> Array:
+    """The scene, polished if there is a denoiser. See `sketch` for `psfs`."""
     if prepared.denoiser is None:
-        return tv.total_variation(term, settings)
-    with progress.part(0, 0.5):
-        scene = tv.total_variation(term, settings)
-    with progress.part(0.5, 1):
-        return polish(
-            term, scene, noise, prepared.amplification, settings.tolerance, prepared.denoiser
-        )
+        first = sketch(term, settings, prepared.ceiling, noise, psfs)
+        return first.with_lights(first.scene)
+    with progress.part(0, 0.55):
+        first = sketch(term, settings, prepared.ceiling, noise, psfs)
+    with progress.part(0.55, 1):
+        own = noise, prepared.amplification, settings.tolerance, prepared.denoiser
+        return first.with_lights(polish(first.term, first.scene, *own))
 
 
 METHOD = TotalVariation

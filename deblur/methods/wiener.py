@@ -34,7 +34,8 @@ class Wiener(Method[PreparedWiener]):
 
     def prepare(self, survey: Survey) -> PreparedWiener:
         noise = survey.noise.total
-        return PreparedWiener(noise, wiener.best_weight(survey.spectra, noise), survey.light_levels)
+        weight = wiener.best_weight(survey.spectra, noise)
+        return PreparedWiener(noise, weight, survey.in_light(survey.light_levels))
 
     def run(self, seen: Observation, prepared: PreparedWiener, strength: float) -> Outcome:
         domain = Domain.around(seen.space, seen.taps, self.boundary)

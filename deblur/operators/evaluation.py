@@ -161,10 +161,14 @@ def _factors(psf: np.ndarray) -> list[np.ndarray]:
     return lines
 
 
-def padded_grid(shape: Shape, psf_shape: Shape) -> Shape:
-    """The smallest fast grid on which a periodic blur does not wrap into the picture."""
-    lengths = [n + taps - 1 for n, taps in zip(shape, psf_shape, strict=True)]
-    return (*map(next_fast_len, lengths[:-1]), next_fast_len(lengths[-1], real=True))
+def padded_grid(shape: Shape, psf_shape: Shape, step: int = 1) -> Shape:
+    """The smallest fast grid on which a periodic blur does not wrap into the picture.
+
+    Its sides are a multiple of `step`, which is a power of two.
+    """
+    lengths = [-(-(n + taps - 1) // step) for n, taps in zip(shape, psf_shape, strict=True)]
+    steps = (*map(next_fast_len, lengths[:-1]), next_fast_len(lengths[-1], real=True))
+    return tuple(step * count for count in steps)
 
 
 def transfer(

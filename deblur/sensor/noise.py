@@ -5,7 +5,7 @@ and if the noise then falls, the region is clipped.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from deblur.backend import Array, backend_of
 from deblur.members import PerMember
 from deblur.sensor.clipping import Clipping
+from deblur.sensor.curve import Curve
 from deblur.sensor.grain import most_noise, variance_line
 from deblur.sensor.inpainting import faded_out, inside_of
 from deblur.sensor.levels import Levels
@@ -59,10 +60,30 @@ class Noise(PerMember):
         return cls(*(np.column_stack([getattr(c, f.name) for c in channels]) for f in fields(cls)))
 
 
+class Evidence(NamedTuple):
+    """One channel's patches, without whatever is not a blurred scene and its noise."""
+
+    data: Array  # (members, patches, *shape)
+    share: np.ndarray  # of each member's pixels that are real, and so have noise
+
+    def of_members(self, which: slice | np.ndarray) -> "Evidence":
+        on_device = which if isinstance(which, slice) else backend_of(self.data).asarray(which)
+        return Evidence(self.data[on_device], self.share[which])
+
+    def or_else(self, other: "Evidence", chosen: np.ndarray) -> "Evidence":
+        if chosen.all() or not chosen.any():
+            return other if chosen.any() else self
+        backend = backend_of(self.data)
+        flags = backend.asarray(chosen.reshape(-1, *[1] * (self.data.ndim - 1)))
+        data = backend.xp.where(flags, other.data, self.data)
+        return Evidence(data, np.where(chosen, other.share, self.share))
+
+
 class Measurement(NamedTuple):
     """For one channel. Each array has an entry for each member."""
 
     spectrum: Spectrum
+    evidence: Evidence
     noise: Noise
     has_ceiling: np.ndarray  # whether the pile there is clipped
     has_floor: np.ndarray
@@ -73,16 +94,20 @@ class Fit(NamedTuple):
     """The spectrum of some patches, and the noise of those pixels in them that were used."""
 
     spectrum: Spectrum
+    evidence: Evidence
     white: np.ndarray
     total: np.ndarray
-    is_sound: np.ndarray  # whether there were enough of them
 
     def is_below(self, other: "Fit", factor: float = 1) -> np.ndarray:
-        return self.is_sound & (factor * self.total < other.total)
+        return (self.evidence.share > _LEAST_SEEN) & (factor * self.total < other.total)
 
     def or_else(self, other: "Fit", chosen: np.ndarray) -> "Fit":
-        rest = (np.where(chosen, new, old) for new, old in zip(other[1:], self[1:], strict=True))
-        return Fit(self.spectrum.or_else(other.spectrum, chosen), *rest)
+        return Fit(
+            self.spectrum.or_else(other.spectrum, chosen),
+            self.evidence.or_else(other.evidence, chosen),
+            np.where(chosen, other.white, self.white),
+            np.where(chosen, other.total, self.total),
+        )
 
 
 class NoiseMeter:
@@ -115,8 +140,22 @@ class NoiseMeter:
         left_out = left_out | (patches.clipped == AT_LEAST) | (patches.data > GLARE)
         fit, has_ceiling = self._without_lights(fit, patches, left_out)
         fit, has_floor = self._without_blacks(fit, patches, left_out | (patches.clipped == AT_MOST))
-        return Measurement(
-            fit.spectrum, self._noise(fit, patches), has_ceiling, has_floor, has_marks
+        noise = self._noise(fit, patches)
+        return Measurement(fit.spectrum, fit.evidence, noise, has_ceiling, has_floor, has_marks)
+
+    def in_light(
+        self, curve: Curve, evidence: Evidence, stored: Spectrum, noise: Noise
+    ) -> tuple[Spectrum, Noise]:
+        """What was measured on stored values, once more in light that is scaled to their slope.
+
+        In stored values, a tone curve looks like an error of the PSF.
+        """
+        light = curve.with_unit_slope().light(evidence.data[:, None])[:, 0]
+        fit = self._scaled(fit_spectrum(Power.of(light), self._psf), evidence)
+        growth = fit.spectrum.own_share / stored.own_share
+        dark, slope = 1 + growth * (noise.dark - 1), growth * noise.slope
+        return fit.spectrum, replace(
+            noise, white=fit.white, total=fit.total, dark=dark, slope=slope
         )
 
     def _without_lights(
@@ -150,21 +189,20 @@ class NoiseMeter:
     def _fit(self, patches: Patches) -> Fit:
         """Pixels in a pile have no noise, which matters once they are most of the picture."""
         share = share_of(patches.seen) * np.minimum(share_of(patches.clipped == 0) / _PAPER, 1)
-        return self._scaled(fit_spectrum(patches.power, self._psf), share)
+        return self._scaled(fit_spectrum(patches.power, self._psf), Evidence(patches.data, share))
 
     def _refit(self, patches: Patches, left_out: Array, chosen: np.ndarray) -> Fit:
         """Without some pixels. It only holds for the chosen members."""
         which = backend_of(left_out).asarray(np.flatnonzero(chosen))
         data, kept = faded_out(patches.data[which], left_out[which], self._psf)
-        spectrum, share = (
-            fit_spectrum(Power.of(data), self._psf),
-            share_of(patches.seen[which] * kept**2),
-        )
+        spectrum = fit_spectrum(Power.of(data), self._psf)
+        evidence = Evidence(data, share_of(patches.seen[which] * kept**2))
         rows = (np.cumsum(chosen) - 1).clip(0)
-        return self._scaled(spectrum.of_members(rows), share[rows])
+        return self._scaled(spectrum.of_members(rows), evidence.of_members(rows))
 
-    def _scaled(self, spectrum: Spectrum, share: np.ndarray) -> Fit:
-        """Only this share of the pixels has noise, so each of them has more."""
+    def _scaled(self, spectrum: Spectrum, evidence: Evidence) -> Fit:
+        """Only a share of the pixels has noise, so each of them has more."""
+        share = evidence.share
         both = [spectrum.sigma, spectrum.noise] / np.sqrt(np.maximum(share, _LEAST_SEEN))
         # On a slope with no other noise, rounding makes bands, which do far more harm.
         is_banded = self._has_trend & (both[0] < _PLAIN * self._rounding)
@@ -172,13 +210,12 @@ class NoiseMeter:
         if self._psf.max() > _NARROW:  # which stops too little to tell sharp marks from noise
             most = np.where(self._rough > 0, np.minimum(_ROUGHER * self._rough, 1), 1)
         white, total = np.maximum(np.minimum(both, most), least)
-        return Fit(spectrum, white, total, share > _LEAST_SEEN)
+        return Fit(spectrum, evidence, white, total)
 
     def _noise(self, fit: Fit, patches: Patches) -> Noise:
         usable = patches.seen & (patches.clipped == 0)
         start, slope = variance_line(patches.data, usable, fit.white, self._psf).T
-        # What the PSF does not explain is the same at every brightness.
-        own = (fit.spectrum.shared / fit.spectrum.noise) ** 2
+        own = fit.spectrum.own_share  # the rest is the same at every brightness
         doubt = fit.spectrum.doubt
         if doubt.any():
             room = most_noise(patches.data, usable) ** 2 - fit.white**2

@@ -7,6 +7,7 @@ import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
 from deblur.sensor.clipping import Clipping
+from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_pixels
 from deblur.sensor.inpainting import filled
@@ -34,6 +35,7 @@ class Observation:
         missing: True where a pixel was masked, transparent or not finite; None if none was.
         fills: True on bars, frames and wedges; None if there can be none.
         trend: The smooth part of the scene, whose blur `data` lacks; None if there is none.
+        curve: What turns `data` into light; None if they are light.
     """
 
     psfs: np.ndarray
@@ -43,6 +45,7 @@ class Observation:
     missing: Array | None = None
     fills: Array | None = None
     trend: Array | None = None
+    curve: Curve | None = None
 
     @property
     def space(self) -> Shape:
@@ -59,8 +62,14 @@ class Observation:
     def of_channels(self, which: slice) -> "Observation":
         """With only what a method needs."""
         backend = backend_of(self.data)
-        arrays = (backend.asarray(a[:, which]) for a in (self.data, self.weights, self.clipped))
-        return Observation(psfs_of_channels(self.psfs, which), *arrays)
+        data, weights, clipped = (
+            backend.asarray(a[:, which]) for a in (self.data, self.weights, self.clipped)
+        )
+        psfs, curve = psfs_of_channels(self.psfs, which), self.curve
+        return Observation(psfs, data, weights, clipped, curve=curve and curve.of_channels(which))
+
+    def in_light(self) -> "Observation":
+        return replace(self, data=self.curve.light(self.data), curve=None) if self.curve else self
 
     def without_tracks(self, defects: Defects) -> "Observation":
         """Itself, if it has none."""

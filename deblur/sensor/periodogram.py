@@ -12,14 +12,19 @@ def hann(n: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
-def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> Array:
-    """The mean power of each member's patches at the chosen entries of the half spectrum."""
+def tapered_spectra(patches: Array, tapers: list[np.ndarray]) -> Array:
+    """The half spectra of (members, patches, *shape), without their means."""
     backend, axes = backend_of(patches), tuple(range(2, patches.ndim))
     taper = reduce(np.multiply, np.ix_(*(t / np.linalg.norm(t) for t in tapers)))
     window = backend.asarray(taper, patches.dtype)
     mean = (patches * window).sum(axis=axes, keepdims=True) / float(taper.sum())
-    spectra = backend.rfft((patches - mean) * window, len(tapers)).reshape(*patches.shape[:2], -1)
-    power = (abs(spectra) ** 2).mean(axis=1)[:, backend.asarray(chosen)]
+    return backend.rfft((patches - mean) * window, len(tapers))
+
+
+def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> Array:
+    """The mean power of each member's patches at the chosen entries of the half spectrum."""
+    spectra = tapered_spectra(patches, tapers).reshape(*patches.shape[:2], -1)
+    power = (abs(spectra) ** 2).mean(axis=1)[:, backend_of(patches).asarray(chosen)]
     return power.astype(float)
 
 

@@ -16,3 +16,8 @@ def psfs_of_channels(psfs: np.ndarray, which: slice) -> np.ndarray:
 def is_nearly_a_point(psfs: np.ndarray) -> bool:
     """Then it has no light to gather, and its inverse does not amplify rounding."""
     return bool(psfs.max() >= _ONE_POINT)
+
+
+def area_of(psfs: np.ndarray) -> float:
+    """Over how many pixels they spread a point."""
+    return float(len(psfs) / np.sum(psfs**2))

@@ -8,6 +8,7 @@ from deblur.backend import Array, per_member
 from deblur.members import PerMember
 from deblur.operators.blur import Blur
 from deblur.sensor.clipping import Clipping
+from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.levels import Levels
 from deblur.sensor.noise import Noise
@@ -27,10 +28,12 @@ class Sensor(PerMember):
     clipping: Clipping
     noise: Noise
     is_colour: np.ndarray  # whether the channels show one scene, and so share their levels
+    curve: Curve | None = None  # if the stored values are not in proportion to light
 
     def observe(self, source: Source, defects: Defects, psfs: np.ndarray) -> Observation:
         """All of the source, with a lower weight where the noise is higher."""
         seen = observe(source, self.levels, self.clipping, defects, psfs).without_tracks(defects)
+        seen = replace(seen, curve=self.curve)
         variance = self._variance(source, seen.data)
         if variance is None:
             return seen

@@ -59,6 +59,11 @@ class Spectrum(PerMember):
     bins: Bins
 
     @property
+    def own_share(self) -> np.ndarray:
+        """Of the variance, the part that is the sensor's, and not left unexplained by the PSF."""
+        return (self.shared / self.noise) ** 2
+
+    @property
     def amplification(self) -> float:
         """What the exact inverse of the blur does to white noise."""
         sizes = self.bins.sizes

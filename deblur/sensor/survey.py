@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from deblur.sensor.clipping import Clipping
+from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_values
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.levels import Levels
 from deblur.sensor.lines import Lines
-from deblur.sensor.noise import LEAST_NOISE, Noise, NoiseMeter
+from deblur.sensor.noise import LEAST_NOISE, Evidence, Noise, NoiseMeter
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.patches import Patches, share_of
 from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
@@ -34,7 +35,9 @@ class Survey:
     Attributes:
         sensor: Its noise is the one to work with: the stated one, if `noise_is_stated`.
         spectra: One for each channel.
+        evidence: What each of those was fitted to.
         measured: The noise that the spectra show.
+        psf_error: The least noise that the PSF's own error makes, of the contrast.
     """
 
     source: Source
@@ -42,8 +45,10 @@ class Survey:
     sensor: Sensor
     defects: Defects
     spectra: tuple[Spectrum, ...]
+    evidence: tuple[Evidence, ...]
     measured: Noise
     noise_is_stated: bool
+    psf_error: float
 
     @classmethod
     def of(
@@ -56,7 +61,7 @@ class Survey:
         stated: StatedNoise,
         psf_error: float,
     ) -> "Survey":
-        """`psf_error` is the least noise that the PSF's own error makes, of the contrast."""
+        """It takes the stored values for light. See `through` for a tone curve."""
         fills = np.empty((*source.frames.shape[:2], 0))
         if givens.despike:
             fills = fill_values(lines, psfs)
@@ -70,7 +75,7 @@ class Survey:
             psf, own = psf_of_channel(psfs, c), slice(c, c + 1)
             meter = NoiseMeter(psf, levels.of_channels(own), piles.of_channels(own))
             measurements.append(meter.measure(patches, patches.without_tracks(defects, c, psf)))
-        spectra, noises, *verdicts = zip(*measurements, strict=True)
+        spectra, evidence, noises, *verdicts = zip(*measurements, strict=True)
         has_ceiling, has_floor, has_marks = map(np.column_stack, verdicts)
         measured = Noise.of_all(noises)
         defects = defects.allowing_for(measured.white, measured.total).only_plain(has_marks)
@@ -81,13 +86,28 @@ class Survey:
         clipping = piles.only(has_ceiling | (piles.is_exact & is_light[:, None]), has_floor)
 
         level = stated.level(source, fills)
-        if level is None:
-            noise = replace(measured, total=measured.total.clip(max(psf_error, LEAST_NOISE)))
-        else:
-            noise = Noise.even(level / levels.contrast)
+        is_stated = level is not None
+        noise = Noise.even(level / levels.contrast) if is_stated else _at_least(measured, psf_error)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
-        return cls(source, psfs, sensor, defects, spectra, measured, level is not None)
+        return cls(source, psfs, sensor, defects, spectra, evidence, measured, is_stated, psf_error)
+
+    def through(self, curve: Curve) -> "Survey":
+        """For a picture with this tone curve. Levels, clipping and defects stay as they are."""
+        curve = curve.only(~self.levels.has_trend).over(self.brightness)
+        if not curve.is_bent.any():
+            return self
+        found = []
+        for c, (spectrum, evidence) in enumerate(zip(self.spectra, self.evidence, strict=True)):
+            own, piles = slice(c, c + 1), self.sensor.clipping
+            meter = NoiseMeter(psf_of_channel(self.psfs, c), self.levels.of_channels(own), piles)
+            noise = self.measured.of_channels(c)
+            found.append(meter.in_light(curve.of_channels(own), evidence, spectrum, noise))
+        spectra, noises = zip(*found, strict=True)
+        measured = Noise.of_all(noises)
+        noise = self.noise if self.noise_is_stated else _at_least(measured, self.psf_error)
+        sensor = replace(self.sensor, noise=noise, curve=curve)
+        return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
     @property
     def levels(self) -> Levels:
@@ -129,6 +149,7 @@ class Survey:
             sensor=self.sensor.of_members(which),
             defects=self.defects.of_members(which),
             spectra=tuple(spectrum.of_members(which) for spectrum in self.spectra),
+            evidence=tuple(one.of_members(which) for one in self.evidence),
             measured=self.measured.of_members(which),
         )
 
@@ -140,11 +161,21 @@ class Survey:
             sensor=self.sensor.of_channels(which),
             defects=self.defects.of_channels(which),
             spectra=self.spectra[which],
+            evidence=self.evidence[which],
             measured=self.measured.of_channels(which),
         )
 
+    def in_light(self, values: np.ndarray) -> np.ndarray:
+        """Scaled values (members, channels, ...), as they are in `Observation.in_light`."""
+        return self.sensor.curve.light_level(values) if self.sensor.curve else values
+
     def observe(self, window: Window) -> Observation:
-        return self.sensor.observe(self.source.within(window), self.defects, self.psfs)
+        """In light."""
+        return self.sensor.observe(self.source.within(window), self.defects, self.psfs).in_light()
+
+
+def _at_least(noise: Noise, psf_error: float) -> Noise:
+    return replace(noise, total=noise.total.clip(max(psf_error, LEAST_NOISE)))
 
 
 def _as_the_patches_show(

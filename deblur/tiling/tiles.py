@@ -72,7 +72,9 @@ class Strip:
     def _side(self, begin: int, end: int) -> Side:
         """For the core from `begin` to `end`."""
         blend = min(self.halo, self.covered // self.count) // 2
-        window = slice(max(begin - self.halo, 0), min(end + self.halo, self.length))
+        start = max(begin - self.halo, 0)
+        start += start % 2  # the network takes blocks of 2 by 2, and every window must get the same
+        window = slice(start, min(end + self.halo, self.length))
         first, last = max(begin - blend, self.span.start), min(end + blend, self.span.stop)
         centres, ramp = np.arange(first, last) + 0.5, np.ones(last - first)
         if first < begin:

@@ -1,4 +1,9 @@
-"""What the data ask of a scene x: that Σ weight · (Kx - datum)² be small."""
+"""What the data ask of a scene x: that Σ weight · (Kx - datum)² be small.
+
+Under a tone curve, the scene and the data are stored values, and only the blur works in light. That
+weighs an error in the shadows as the picture shows it. `residual` and `step_toward_data` know of
+the curve; all other solvers need the term `in_light`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -6,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from deblur.backend import Array, Backend, backend_of, per_member
+from deblur.sensor.curve import Curve
 from deblur.sensor.observation import Observation
 from deblur.variational.domain import Domain
 from deblur.variational.periodic import PeriodicBlur
@@ -53,6 +59,7 @@ class DataTerm:
     data: Array
     weights: Array
     bounds: Array
+    curve: Curve | None = None
 
     @classmethod
     def of(cls, seen: Observation, domain: Domain, eased: bool = False) -> "DataTerm":
@@ -62,6 +69,7 @@ class DataTerm:
             domain.continued(seen.data, eased),
             domain.padded(seen.weights, seen.data.dtype),
             domain.padded(seen.clipped, np.int8),
+            seen.curve,
         )
 
     @property
@@ -71,6 +79,13 @@ class DataTerm:
     @property
     def backend(self) -> Backend:
         return backend_of(self.data)
+
+    def in_light(self) -> "DataTerm":
+        return replace(self, data=self.curve.light(self.data), curve=None) if self.curve else self
+
+    def through(self, curve: Curve) -> "DataTerm":
+        """The inverse of `in_light`."""
+        return replace(self, data=curve.stored(self.data), curve=curve)
 
     def only(self, kept: Array) -> "DataTerm":
         """Without the data at which `kept` is false."""
@@ -86,13 +101,17 @@ class DataTerm:
 
     def residual(self, x: Array, tolerance: np.ndarray) -> Array:
         """weight · (datum - Kx). A datum loses weight beyond its member's `tolerance`."""
-        model, tolerances = self.blur.apply(x), per_member(tolerance, x)
+        curve, tolerances = self.curve, per_member(tolerance, x)
+        model = curve.stored(self.blur.apply(curve.light(x))) if curve else self.blur.apply(x)
         self.backend.misfit(model, self.data, self.weights, self.bounds, tolerances=tolerances)
         return model
 
     def step_toward_data(self, x: Array, penalty: Array, tolerance: np.ndarray) -> Array:
         """What to add to x: (KᵀK + P)⁻¹ Kᵀ of the residual, where P has the spectrum `penalty`."""
-        residual = self.residual(x, tolerance)
+        return self.step_for(self.residual(x, tolerance), penalty)
+
+    def step_for(self, residual: Array, penalty: Array) -> Array:
+        """The same from the residual, which this may overwrite."""
         if self.domain.mirrored:  # only one copy of the scene has data, and it must move them all
             residual *= self.domain.copies
         return self.blur.solver(penalty).scene(residual)

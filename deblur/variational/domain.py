@@ -37,9 +37,17 @@ class Domain:
 
     @classmethod
     def around(
-        cls, picture: Sequence[int], taps: Sequence[int], boundary: str, gap: int = GAP
+        cls,
+        picture: Sequence[int],
+        taps: Sequence[int],
+        boundary: str,
+        gap: int = GAP,
+        step: int = 1,
     ) -> "Domain":
-        """For a PSF of shape `taps`. A prior needs the `gap`, as the grid joins the far edges."""
+        """For a PSF of shape `taps`. A prior needs the `gap`, as the grid joins the far edges.
+
+        Where the boundary leaves the choice, the grid's sides are a multiple of `step`.
+        """
         picture = tuple(picture)
         if boundary == "periodic":
             return cls(picture, picture, mirrored=False)
@@ -47,7 +55,7 @@ class Domain:
             return cls(picture, tuple(2 * n for n in picture), mirrored=True)
         gaps = [min(gap, math.ceil((n - 1) / 4)) for n in picture]  # a thin axis stays thin
         margins = tuple(side + free for side, free in zip(taps, gaps, strict=True))
-        return cls(picture, evaluation.padded_grid(picture, margins), mirrored=False)
+        return cls(picture, evaluation.padded_grid(picture, margins, step), mirrored=False)
 
     @property
     def size(self) -> int:

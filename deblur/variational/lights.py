@@ -33,6 +33,7 @@ class Lights(NamedTuple):
     places: Array  # true where the main fit does not count alone. The others hold only those
     scene: Array  # as Richardson-Lucy has it
     trust: Array  # in the main fit, from 0 to 1
+    bright: np.ndarray  # for each member and channel: whatever exceeds this has left the data
 
     def put_back(self, x: Array) -> Array:
         """The main fit `x`, with the lights in it."""
@@ -74,4 +75,4 @@ def split_off_lights(
         rest, trust = replace(rest, data=around), xp.where(glaring, 1, trust)
     trust *= ~is_light
     places = trust < 1
-    return rest, Lights(places, scene[places], trust[places])
+    return rest, Lights(places, scene[places], trust[places], bright)

@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     weight: np.ndarray
     tolerance: np.ndarray  # a datum that misses the model by more than this loses weight
     steps: int
+    data_penalty: float = _DATA_PENALTY
 
     @classmethod
     def for_noise(cls, noise: np.ndarray, channels: int, steps: int, area: float = 1) -> "Settings":
@@ -45,10 +46,10 @@ class Settings(NamedTuple):
 def total_variation(term: DataTerm, settings: Settings) -> Array:
     """The scene. All channels share one gradient norm, so their edges stay together."""
     backend, data, channels = term.backend, term.data, term.data.shape[1]
-    balance = per_member(_GRADIENT_PENALTY * settings.weight / _DATA_PENALTY, data)
+    balance = per_member(_GRADIENT_PENALTY * settings.weight / settings.data_penalty, data)
     solver = term.blur.solver(balance * term.domain.laplacian(data))
     x, model = solver.scene_and_blur(data)
-    splitting = DataSplitting(term, model, _DATA_PENALTY)
+    splitting = DataSplitting(term, model, settings.data_penalty)
     state, target = backend.xp.zeros((2, len(term.domain.shape), *x.shape), x.dtype)
 
     tolerances = per_member(np.full(len(data), np.inf), data)

@@ -12,6 +12,7 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __shared__ static
+using std::pow;
 using std::sqrt;
 
 static struct { unsigned x; } threadIdx, blockIdx;

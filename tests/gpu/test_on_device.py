@@ -85,6 +85,8 @@ def test_a_complex_matrix(cupy, random):
     [{"method": m} for m in ("auto", *METHODS)]
     + [{"precond": p, "iterations": 9} for p in PRECONDITIONERS]
     + [{"precond": p, "boundary": "reflect", "iterations": 4} for p in ("C2", "C3")]
+    + [{"prior": "learned"}, {"prior": "learned", "boundary": "periodic", "gamma": "srgb"}]
+    + [{"prior": "dct", "gamma": 2.2}, {"method": "rl", "gamma": 2.2}]
     + [{"method": "tv", "boundary": "reflect", "iterations": 3}, {"method": "wiener", "tile": 20}],
     ids=str,
 )
@@ -254,3 +256,15 @@ def test_estimating_the_psf(cupy):
     for kind in ("shake", "gaussian"):
         found, expected = (estimate_psf(image, kind, 9, device=d).psf for d in ("cuda", "cpu"))
         assert relative(found, expected) < 0.1  # rounding tips some edges over their threshold
+
+
+@pytest.mark.parametrize("gamma", ["auto", 2.2])
+def test_a_colour_photograph_with_a_curve_lights_and_a_wide_psf(cupy, gamma):
+    psf = np.kron(HOOK, np.ones((3, 3))) / 9
+    light = scenes.photographed(scenes.colour(110, 126) ** 2.2, psf, 0.001)[0]
+    image = (1.3 * light.clip(0) ** (1 / 2.2)).clip(0, 1)
+    found, expected = (
+        restore(image, psf, prior="learned", gamma=gamma, device=d) for d in ("cuda", "cpu")
+    )
+    assert found.report.gamma == expected.report.gamma
+    assert relative(found.image, expected.image) < 1e-3

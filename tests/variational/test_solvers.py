@@ -5,7 +5,11 @@ import pytest
 from scipy import ndimage, optimize
 
 from deblur import restore
+from deblur.sensor.observation import Observation
 from deblur.variational import rl, tv, wiener
+from deblur.variational.data_term import DataTerm
+from deblur.variational.domain import Domain
+from deblur.variational.outskirts import COARSER, with_outskirts
 from tests import dense, scenes
 from tests.variational.fixtures import PSF, SHAPE, awkward_term, differences, term_of
 
@@ -113,3 +117,22 @@ def test_the_first_two_steps_of_richardson_lucy_are_the_textbooks():
     with pytest.warns(UserWarning, match="stated noise"):
         found = restore(y, PSF, iterations=2, **options).image
     assert np.median(abs(found / x - 1)) < 1e-4
+
+
+def test_a_coarse_fit_beyond_the_border_spares_a_short_fit_its_waves():
+    psf = np.zeros((31, 41))
+    psf[2:5, 2:6], psf[26:29, 35:39] = 1 / 24, 1 / 24
+    image, truth = scenes.photographed(scenes.grey(260, 300), psf)
+    data, noise = image[None, None], np.array([0.004])
+    seen = Observation(psf[None], data, np.ones(data.shape, bool), np.zeros(data.shape, "i1"))
+    domain = Domain.around(seen.space, seen.taps, "auto", step=COARSER)
+    plain = DataTerm.of(seen, domain)
+    guessed = with_outskirts(plain, seen.psfs, noise)
+    np.testing.assert_allclose(guessed.data[domain.inside], data, atol=1e-6)
+    before, after = (
+        scenes.psnr(
+            tv.total_variation(term, tv.Settings.for_noise(noise, 1, 7))[domain.inside], truth
+        )
+        for term in (plain, guessed)
+    )
+    assert after > before + 0.5

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from deblur.backend.loops import helper, kernel
+from deblur.backend.loops.power import power
 
 
 @helper
@@ -197,3 +198,13 @@ def remove_spikes(
         for i in range(one, end):
             clean[i] = _despiked(above, here, below, i - one, i, i + one, limits)
         clean[end] = _despiked(above, here, below, end - one, end, end - one, limits)
+
+
+@kernel
+def bend(first: int, last: int, width: int, x: Any, out: Any, curves: Any, rows_each: int) -> None:
+    for row in range(first, last):
+        origin, knee, exponent, scale, shift = curves[5 * (row // rows_each) :][:5]
+        steepness = exponent * knee ** (exponent - x.dtype.type(1))
+        for i in _span(row, row + 1, width):
+            above = max(x[i] - origin, knee)
+            out[i] = scale * (power(above, exponent) + steepness * (x[i] - origin - above)) + shift

@@ -136,3 +136,4 @@ _define((operator.mul, operator.imul), "fmul")
 _define((operator.truediv,), "fdiv")
 
 smaller = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+larger = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

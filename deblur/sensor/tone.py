@@ -1,0 +1,92 @@
+"""Which tone curve a picture has: as the caller says, as the picture shows, or as its file says.
+
+The picture comes before its file, since a simulated one is often linear whatever its file says.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from deblur.report import Gamma
+from deblur.sensor.curve import Curve
+from deblur.sensor.ripple import Ripples
+from deblur.sensor.survey import Survey
+
+_USUAL, _MILDER, _STEEPER = 2.2, 1.8, 2.6  # the exponents that a picture may be found to have
+_FIRST_STEP = 1.6  # is compared with 1, which shows any of those better than they do themselves
+_BENT = 1.3  # a file's exponent from here up is a curve worth the name
+_MISFIT = 1.03  # a curve's harmonics look like an error of the PSF, and raise the noise by more
+# Gains of the ripple test, which are about standard deviations.
+_CLEAR = 3
+_OVERRULING = 7  # to put one curve in the place of another that the file states
+_AGAINST = -2  # a curve does more harm where there is none, than its lack does where there is one
+
+
+class Tone(NamedTuple):
+    gamma: Gamma
+    reason: str
+
+
+_UNASKED = Tone(1.0, "only photo looks for a tone curve")
+_UNKNOWN = Tone(1.0, "neither the picture nor its file shows a tone curve")
+_LINEAR = Tone(1.0, "the PSF's zeros show best in the stored values, whatever the file states")
+
+
+@dataclass(frozen=True)
+class StatedTone:
+    """What is known before the picture is measured."""
+
+    option: Gamma | Literal["auto"]
+    of_file: Gamma | None
+    white: float | None  # the full scale of an integer type
+
+    def tones(self, survey: Survey, looks: bool) -> list[Tone]:
+        """For each member. Unless the method `looks` for a curve, `auto` means none."""
+        members = len(survey.source.frames)
+        if self.option != "auto":
+            return [Tone(self.option, "as the options ask")] * members
+        if not looks:
+            return [_UNASKED] * members
+        stated = Tone(self.of_file, "as the file states") if self.of_file else _UNKNOWN
+        noise = survey.measured
+        has_misfit = (noise.total > _MISFIT * noise.white).any(axis=1)
+        is_open = has_misfit.any() or _exponent(stated.gamma) >= _BENT
+        if (
+            len(survey.source.space) != 2
+            or not is_open
+            or not (ripples := Ripples(survey)).can_tell
+        ):
+            return [stated] * members
+        return [_judged(ripples, m, stated, has_misfit[m]) for m in range(members)]
+
+    def applied(self, tone: Tone, survey: Survey) -> Survey:
+        levels = survey.levels
+        if tone.gamma == 1:
+            return survey
+        return survey.through(Curve.of(tone.gamma, levels.black, levels.contrast, self.white))
+
+
+def _judged(ripples: Ripples, member: int, stated: Tone, has_misfit: np.bool_) -> Tone:
+    def gain(old: float, new: float) -> float:
+        return float(ripples.gain(old, new)[member])
+
+    exponent = _exponent(stated.gamma)
+    if exponent >= _BENT:
+        if gain(1, _FIRST_STEP) < 1 and gain(1, exponent) < _AGAINST:
+            return _LINEAR
+        found, needed = stated, _OVERRULING
+    elif has_misfit and gain(1, _FIRST_STEP) > (_CLEAR if stated is _UNKNOWN else _OVERRULING):
+        found, exponent, needed = _shown(_USUAL), _USUAL, _CLEAR
+    else:
+        return stated
+    best = max((_MILDER, _USUAL, _STEEPER), key=lambda other: gain(exponent, other))
+    return _shown(best) if gain(exponent, best) > needed else found
+
+
+def _shown(exponent: float) -> Tone:
+    return Tone(exponent, "the PSF's zeros show best with this curve undone")
+
+
+def _exponent(gamma: Gamma) -> float:
+    return _USUAL if gamma == "srgb" else gamma

@@ -1,0 +1,76 @@
+"""The learned polish: a step toward the data and a stage of the network, in turn.
+
+This is half-quadratic splitting, unrolled and trained as a whole, as in Zhang, Van Gool and Timofte
+(2020), "Deep unfolding network for image super-resolution". `training/model.py` is its twin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deblur import progress
+from deblur.backend import Array, backend_of, per_member
+from deblur.priors import network
+from deblur.priors.conditions import unit_for
+from deblur.priors.learned import Network
+from deblur.variational.data_term import DataTerm
+
+# From red, green and blue to their mean and two chromas, and back.
+TO_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
+TO_COLOURS = 3 * TO_OPPONENT.T
+
+FLATTEST = 0.02  # added to the Laplacian, so that the mean has a penalty too
+USUAL_TILT = 0.15  # a step's penalty grows with about this power of the Laplacian
+BRIGHTNESS_RANGE = -0.2, 1.3
+_TOLERATED_SIGMAS, _TOLERATED_ERROR = 4, 0.05  # a datum further from the model loses weight
+
+
+class Scales(NamedTuple):
+    """For each member."""
+
+    unit: np.ndarray  # of what the network sees and writes
+    penalty: np.ndarray  # the usual one on a step, which the network scales and tilts
+    tolerance: np.ndarray
+
+    @classmethod
+    def for_noise(cls, noise: np.ndarray) -> "Scales":
+        unit = unit_for(noise)
+        return cls(unit, (noise / unit) ** 2 / 2, _TOLERATED_SIGMAS * noise + _TOLERATED_ERROR)
+
+
+def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Array:
+    """The polished scene, for grey pictures or for three colours."""
+    xp, (members, channels, *shape) = term.backend.xp, start.shape
+    unit = per_member(scales.unit, start)
+    roughness = xp.log(term.domain.laplacian(start) + FLATTEST)
+    planes = xp.empty((members, 2 + 2 * channels, *shape), np.float32)
+    planes[:, 1:2] = lacking(term)
+
+    x = _mixed(start, TO_OPPONENT)
+    for stage in range(network.STAGES):
+        factor, tilt = net.penalties[:, stage][..., [0, 1, 1][:channels]].swapaxes(0, 1)
+        penalty = per_member(USUAL_TILT + tilt, x) * roughness
+        penalty += per_member(np.log(scales.penalty)[:, None] + factor, x)
+        residual = term.residual(_mixed(x, TO_COLOURS), scales.tolerance)
+        step = term.step_for(_mixed(residual, TO_OPPONENT), xp.exp(penalty))
+        x = x + step
+        planes[:, 0] = x[:, 0].clip(*BRIGHTNESS_RANGE)
+        xp.divide(x, unit, out=planes[:, network.SCENE])
+        xp.divide(step, unit, out=planes[:, network.STEP])
+        del penalty, residual, step  # the network needs the room
+        x += unit * net.change(stage, planes)
+        x = term.domain.tied(x)
+        progress.report((stage + 1) / network.STAGES)
+    return _mixed(x, TO_COLOURS)
+
+
+def lacking(term: DataTerm) -> Array:
+    """For each point of the scene, the share of its light that no exact datum has recorded."""
+    exact = (term.weights * (term.bounds == 0)).mean(axis=1, keepdims=True)
+    return 1 - term.domain.copies * term.blur.adjoint(exact)
+
+
+def _mixed(x: Array, matrix: np.ndarray) -> Array:
+    if x.shape[1] == 1:
+        return x
+    return (backend_of(x).asarray(matrix, x.dtype) @ x.reshape(len(x), 3, -1)).reshape(x.shape)
