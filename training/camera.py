@@ -131,5 +131,5 @@ class Camera:
             image.save(
                 file, "JPEG", quality=self.quality, subsampling=0 if self.quality % 4 == 0 else 2
             )
-            levels = np.moveaxis(np.atleast_3d(Image.open(file)), -1, 0)
+            levels = np.moveaxis(np.atleast_3d(np.asarray(Image.open(file))), -1, 0)
         return np.ascontiguousarray(levels / np.float32(255))

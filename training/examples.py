@@ -72,7 +72,8 @@ class Example(NamedTuple):
             return x.swapaxes(1, 2) if swaps else x
 
         shift = rng.integers(side, size=2)
-        return Example(*(moved(x, *shift) for x in self[:7]), moved(self.psf), *self[8:])
+        pictures = [moved(x, *shift) for x in self[:7]]
+        return Example._make([*pictures, moved(self.psf), *self[8:]])
 
 
 def batches(rng: Generator, photographs: list[Path], size: int, side: int) -> Iterator[Example]:

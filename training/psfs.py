@@ -40,7 +40,7 @@ def _line(rng: Generator) -> np.ndarray:
     if rng.random() < 0.5:  # as people type one
         line = np.eye(int(length) | 1)
         return np.rot90(
-            line if rng.random() < 0.5 else line.sum(axis=0, keepdims=True), rng.integers(2)
+            line if rng.random() < 0.5 else line.sum(axis=0, keepdims=True), int(rng.integers(2))
         )
     angle = rng.uniform(0, np.pi)
     path = np.linspace(0, length, _POINTS)[:, None] * [np.sin(angle), np.cos(angle)]

@@ -63,7 +63,7 @@ def _photograph(rng: Generator, path: Path, side: int) -> np.ndarray:
     image = _opened(path)
     zoom = rng.choice([1, log_uniform(rng, 0.45, 1), log_uniform(rng, 1, 1.7)], p=[0.5, 0.3, 0.2])
     span = min(round(side / zoom), *image.size)
-    left, top = (rng.integers(n - span + 1) for n in image.size)
+    left, top = (int(rng.integers(n - span + 1)) for n in image.size)
     image = image.crop((left, top, left + span, top + span))
     scene = np.asarray(image.resize((side, side), Image.Resampling.LANCZOS), np.float32) / 255
     if rng.random() < 0.7:  # so that no shape suggests a colour
