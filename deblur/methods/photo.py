@@ -5,7 +5,6 @@ The polish is a trained network, or else shrinkage in the DCT.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from deblur.methods.base import Outcome
 from deblur.methods.restraint import notes_on, safe_share
 from deblur.methods.tv import PreparedTv, Variational, fitted
 from deblur.priors import dct, learned, network
-from deblur.priors.conditions import NOISES, Conditions
+from deblur.priors.conditions import Conditions
 from deblur.report import Details
 from deblur.sensor.observation import Observation
 from deblur.sensor.survey import Survey
@@ -34,7 +33,6 @@ _LIT_STEPS = 16  # where lights leave wide holes in the data, it needs more
 # JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,
 # but by no more than this share of the contrast.
 _LOOSE_SIGMAS, _LOOSEST = 1.5, 0.035
-_LEAST_SIDE = 16  # pixels; a smaller picture is all border
 # Of the grid's size, and the second for each channel. The tests hold these against the peak.
 _NETWORK_ARRAYS, _STAGE_ARRAYS = 34, 17
 
@@ -59,17 +57,11 @@ class Photo(Variational[PreparedPhoto]):
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         plain = super().memory(window, taps, channels)
-        if not self._may_learn or len(window) != 2:
+        if self.prior != "learned" or len(window) != 2:
             return plain
         grid = Domain.around(window, taps, self.boundary, step=network.SIDE_STEP).shape
         values = math.prod(learned.padded(side) for side in grid)
         return max(plain, (_NETWORK_ARRAYS + _STAGE_ARRAYS * channels) * values)
-
-    def leaner(self) -> Self:
-        return replace(self, prior="dct") if self.prior == "auto" else self
-
-    def kinds(self, survey: Survey) -> np.ndarray:
-        return _suits_network(survey)
 
     def prepare(self, survey: Survey) -> PreparedPhoto:
         plain, noise = self.prepare_plain(survey), survey.measured
@@ -79,7 +71,9 @@ class Photo(Variational[PreparedPhoto]):
         prepared = PreparedPhoto(**vars(plain), loose_ceiling=loose, share=share, conditions=None)
         if self.denoiser:
             return prepared
-        if self._learns(survey):
+        if self.prior == "learned":
+            if cause := _obstacle_to_network(survey):
+                raise InputError(f"prior learned is not for {cause}; leave prior out, or use dct")
             return replace(prepared, conditions=Conditions.of(survey))
         grid = Domain.around(survey.source.space, survey.psfs.shape[1:], self.boundary).shape
         has_blocks = len(grid) > 1 and grid[-2] >= dct.BLOCK  # a signal or a thin strip has none
@@ -115,17 +109,6 @@ class Photo(Variational[PreparedPhoto]):
         ]
         return Outcome(image, details)
 
-    @property
-    def _may_learn(self) -> bool:
-        return self.prior == "learned"
-
-    def _learns(self, survey: Survey) -> bool:
-        obstacle = _obstacle_to_network(survey)
-        if self.prior == "learned" and obstacle:
-            raise InputError(f"prior learned is not for {obstacle}; leave prior out, or use dct")
-        is_wanted = self.prior == "learned" or _suits_network(survey).all()
-        return self._may_learn and not obstacle and bool(is_wanted)
-
 
 def _obstacle_to_network(survey: Survey) -> str | None:
     if len(survey.source.space) != 2:
@@ -135,13 +118,6 @@ def _obstacle_to_network(survey: Survey) -> str | None:
     if (survey.psfs != survey.psfs[0]).any():
         return "colours with PSFs of their own"
     return None
-
-
-def _suits_network(survey: Survey) -> np.ndarray:
-    """For each member and channel, whether it is like those that the network learned from."""
-    is_large = min(survey.source.space) >= _LEAST_SIDE
-    is_noisy = survey.noise.total.mean(axis=1, keepdims=True) > NOISES[0]
-    return is_large & is_noisy & ~survey.levels.has_trend
 
 
 def _learned(

@@ -10,7 +10,7 @@ from deblur.operators import evaluation
 from deblur.sensor.survey import Survey
 
 _USUAL_NOISE = 0.01  # of the contrast
-NOISES = 2e-4, 0.15  # the range that training covers
+_NOISES = 2e-4, 0.15  # the range that training covers
 _GRID = 64, 64  # on which the PSF's response is sampled
 _DAMPINGS = np.array([1e-2, 1e-3, 1e-4])  # each lets another share of the frequencies through
 _DAMPING = 500  # times σ²: about that of a step toward the data
@@ -49,7 +49,7 @@ class Conditions(PerMember):
 
     def rows(self, noise: np.ndarray) -> np.ndarray:
         """For the network, with each member's σ. Every number is of about the size of 1."""
-        noise, response = noise.clip(*NOISES), np.array(self.response)
+        noise, response = noise.clip(*_NOISES), np.array(self.response)
         passed = (response / (response + _DAMPINGS[:, None])).mean(axis=1)
         gain = (response / (response + _DAMPING * noise[:, None] ** 2) ** 2).mean(axis=1) ** 0.5
         columns = [
