@@ -20,8 +20,9 @@ from deblur.job.job import Job
 from deblur.job.layout import Cut, Layout
 from deblur.job.ledger import Ledger
 from deblur.job.maps import maps_for, without_maps
-from deblur.job.options import MAP, UNCHANGED, Options, checked, is_map
+from deblur.job.options import UNCHANGED, Options, checked
 from deblur.job.selection import AS_ASKED, asked_method
+from deblur.job.values import MAP, is_map
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
 from deblur.sensor.source import Source

@@ -11,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 LARGEST = 1e100  # of a level in a picture's units; its square and more must stay finite
+EXPONENTS = 0.8, 4  # of a tone curve. 0.45 is the inverse of one, given by mistake
 
 
 class InputError(ValueError):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from deblur.errors import EXPONENTS
 from deblur.files import exif
 from deblur.files.formats import Format
 from deblur.files.picture import Picture
@@ -12,7 +13,6 @@ from deblur.report import Gamma
 # By their numbers in ITU-T H.273. Video's curve is about a square. PQ and HLG are like no power.
 _NUMBERED: dict[int, Gamma] = {1: 2.0, 4: 2.2, 5: 2.8, 6: 2.0, 8: 1.0, 13: "srgb", 14: 2.0, 15: 2.0}
 _FROM_CAMERAS = ("JPEG", "HEIC", "AVIF", "WebP")
-_PLAUSIBLE = 0.8, 4  # exponents
 
 # A profile is asked for the light at these values.
 _PROBES = np.array([0.1, 0.5], np.float32)
@@ -61,4 +61,4 @@ def _of_profile(profile: bytes) -> Gamma | None:
 
 
 def _if_plausible(exponent: float) -> float | None:
-    return round(exponent, 2) if _PLAUSIBLE[0] <= exponent <= _PLAUSIBLE[1] else None
+    return round(exponent, 2) if EXPONENTS[0] <= exponent <= EXPONENTS[1] else None

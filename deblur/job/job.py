@@ -10,10 +10,11 @@ import numpy as np
 from deblur.files.depths import full_scale
 from deblur.files.picture import Picture
 from deblur.job.layout import Layout
-from deblur.job.options import AUTO, OPTIONS, Options
+from deblur.job.options import OPTIONS, Options
 from deblur.job.plan import Piece, Plan
 from deblur.job.selection import AS_ASKED, built
 from deblur.job.tile import Tile
+from deblur.job.values import AUTO
 from deblur.members import runs_of, within
 from deblur.methods import auto
 from deblur.methods.base import Method

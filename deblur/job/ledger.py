@@ -10,8 +10,8 @@ import numpy as np
 from deblur.errors import warn
 from deblur.job.check import Check
 from deblur.job.layout import Layout
-from deblur.job.options import AUTO
 from deblur.job.plan import Piece, Plan
+from deblur.job.values import AUTO
 from deblur.report import Details, Gamma, PictureReport, Report
 
 FILLS_NOTE = "bars, frames or wedges that were added after the blur are left as they are"

@@ -9,7 +9,8 @@ from deblur.errors import InputError
 from deblur.files.picture import Picture
 from deblur.job.axes import NamedImage
 from deblur.job.layout import Layout
-from deblur.job.options import Options, is_map
+from deblur.job.options import Options
+from deblur.job.values import is_map
 from deblur.sensor.source import Maps
 
 

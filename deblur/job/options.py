@@ -5,12 +5,9 @@ The signatures, the docstring, the checks, the flags and the report's `settings`
 """
 
 import inspect
-import math
 import os
-import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import (
     TYPE_CHECKING,
@@ -28,27 +25,20 @@ from typing import (
 
 from deblur.errors import (
     LARGEST,
-    InputError,
-    check_choice,
     check_count,
-    check_finite,
     check_positive,
-    check_size,
 )
+from deblur.job import values
+from deblur.job.values import AUTO
 from deblur.krylov.catalog import KP_RULES, PRECONDITIONERS
 from deblur.methods import METHODS, MethodName
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
-AUTO = "auto"
 UNCHANGED = "none"  # the method that leaves a picture as it is
 
-MAP = "array"  # stands for a map in a report's settings
-
 _MOST_STRENGTH = 1e12  # any picture is flat long before; far beyond it, float32 overflows
-_EXPONENTS = 0.8, 4  # of a tone curve. 0.45 is the inverse of one, given by mistake
-_MOST_STEPS = 10**7  # would take hours even for the smallest picture
 
 
 class HasArray(Protocol):
@@ -82,92 +72,13 @@ class Option(NamedTuple):
     selects: MethodName | None = None  # for an option of only some methods, the one `auto` takes
 
 
-def _one_of(names: Iterable[str]) -> Callable[[str, object], str]:
-    return partial(check_choice, choices=[AUTO, *names])
-
-
-def _check_precond(name: str, value: object) -> str:
-    return check_choice(name, value or "none", [AUTO, *PRECONDITIONERS])
-
-
-def is_map(value: object) -> bool:
-    """Whether an option's value has a number for each pixel."""
-    values = getattr(value, "data", None) if hasattr(value, "axes") else value  # of a `Picture`
-    return isinstance(value, list | tuple) or getattr(values, "ndim", 0) > 0
-
-
-def _at_most(limit: float, check: Callable[[str, object], float]) -> Callable[[str, object], float]:
-    return lambda name, value: check_size(name, check(name, value), limit)
-
-
-_check_steps = _at_most(_MOST_STEPS, check_count)
-_check_level = _at_most(LARGEST, check_finite)
-_check_amount = _at_most(LARGEST, partial(check_positive, or_zero=True))
-
-
-def _check_kp(name: str, value: object) -> float | str:
-    return (
-        check_choice(name, value, KP_RULES) if isinstance(value, str) else _check_steps(name, value)
-    )
-
-
-def _check_noise(name: str, value: object) -> object:
-    """`StatedNoise` reads a text."""
-    is_text = isinstance(value, str) and value != MAP
-    return value if is_text else _number_or_map(name, value, _check_amount)
-
-
-def _number_or_map(name: str, value: object, check: Callable[[str, object], float]) -> object:
-    if isinstance(value, str) and value == MAP:
-        raise InputError(f"{name} must be the array itself; a report only says that there was one")
-    return value if is_map(value) else check(name, value)
-
-
-def check_gamma(name: str, value: object) -> float | str:
-    """A number may come as text, from a flag."""
-    if isinstance(value, str) and value.lower() in (AUTO, "srgb"):
-        return value.lower()
-    least, most = _EXPONENTS
-    with suppress(ValueError):  # which an `InputError` is too
-        exponent = check_finite(name, float(value) if isinstance(value, str) else value)
-        if least <= exponent <= most:
-            return exponent
-    raise InputError(
-        f"{name} must be auto, srgb, or an exponent from {least} to {most} that turns stored "
-        f"values into light, such as 2.2; got {value!r}"
-    )
-
-
-def _check_saturation(name: str, value: object) -> float:
-    """JSON has no infinity, so a report's settings spell it."""
-    return math.inf if value in (math.inf, "inf") else _check_level(name, value)
-
-
-def _check_function(name: str, value: object, of: str) -> object:
-    if not callable(value):
-        raise InputError(f"{name} must be a function of ({of}); got {value!r}")
-    return value
-
-
-def _check_size(name: str, value: object) -> float:
-    """A number of bytes, or a text such as `2GiB`, `1.5 GB` or `500M`."""
-    if not isinstance(value, str):
-        return check_positive(name, value)
-    match = re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*([kmgt]?)(i?b?)\s*", value.lower())
-    if not match:
-        raise InputError(f"{name} must be a size such as 2GiB or 500MB; got {value!r}")
-    number, prefix, unit = match.groups()
-    base = 1000 if unit == "b" else 1024
-    return check_positive(name, float(number) * base ** ["", "k", "m", "g", "t"].index(prefix))
-
-
 class Options(TypedDict, total=False):
     method: Annotated[
         Literal["auto", "none"] | MethodName,
         Option(
             f"auto, {', '.join(METHODS)}; or none, which leaves the picture as it is.",
             AUTO,
-            _one_of([*METHODS, UNCHANGED]),
+            values.one_of([*METHODS, UNCHANGED]),
             Flag("NAME", str),
         ),
     ]
@@ -177,7 +88,7 @@ class Options(TypedDict, total=False):
             "For photo: learned, a small trained network; or dct, which has learned nothing. "
             "auto takes dct.",
             AUTO,
-            _one_of(get_args(Prior)),
+            values.one_of(get_args(Prior)),
             Flag("NAME", str),
             selects="photo",
         ),
@@ -187,7 +98,7 @@ class Options(TypedDict, total=False):
         Option(
             f"For the Krylov methods: auto, {', '.join(PRECONDITIONERS)}.",
             AUTO,
-            _check_precond,
+            values.check_precond,
             Flag("NAME", str),
             selects="tsvd",
         ),
@@ -198,7 +109,7 @@ class Options(TypedDict, total=False):
             "auto assumes nothing beyond the border. reflect and periodic are taken literally, "
             "and so are zero, nearest and antireflect, by the Krylov methods.",
             AUTO,
-            _one_of(get_args(Boundary)),
+            values.one_of(get_args(Boundary)),
             Flag("RULE", str),
         ),
     ]
@@ -207,7 +118,7 @@ class Options(TypedDict, total=False):
         Option(
             "A standard deviation in the picture's units, a share such as 1%, or poisson; or a "
             "map with one for each pixel: an array, or as a flag a file or an extension's name.",
-            check=_check_noise,
+            check=values.check_noise,
             flag=Flag("LEVEL", str),
         ),
     ]
@@ -217,7 +128,7 @@ class Options(TypedDict, total=False):
             "The tone curve to undo: srgb, an exponent such as 2.2, or 1 for none. auto finds it "
             "for photo, and is 1 for the other methods.",
             AUTO,
-            check_gamma,
+            values.check_gamma,
             Flag("CURVE", str),
         ),
     ]
@@ -226,18 +137,18 @@ class Options(TypedDict, total=False):
         Option(
             "Above 1 smoother, below 1 sharper.",
             1,
-            _at_most(_MOST_STRENGTH, check_positive),
+            values.at_most(_MOST_STRENGTH, check_positive),
             Flag("X", float),
         ),
     ]
     iterations: Annotated[
-        int | None, Option("The solver's steps.", check=_check_steps, flag=Flag("N", int))
+        int | None, Option("The solver's steps.", check=values.check_steps, flag=Flag("N", int))
     ]
     kp: Annotated[
         int | KpRule | None,
         Option(
             f"The Arnoldi steps behind M1 to M4, or a rule: {', '.join(KP_RULES)}.",
-            check=_check_kp,
+            check=values.check_kp,
             flag=Flag("N", int | str),
             selects="tsvd",
         ),
@@ -246,7 +157,7 @@ class Options(TypedDict, total=False):
         float | None,
         Option(
             "For C1 to C3. By default it is fitted to the noise.",
-            check=_check_amount,
+            check=values.check_amount,
             flag=Flag("X", float),
             selects="tsvd",
         ),
@@ -259,7 +170,7 @@ class Options(TypedDict, total=False):
         float | None,
         Option(
             "For rl: the picture's units for one photon.",
-            check=_at_most(LARGEST, check_positive),
+            check=values.at_most(LARGEST, check_positive),
             flag=Flag("X", float),
             selects="rl",
         ),
@@ -268,7 +179,7 @@ class Options(TypedDict, total=False):
         float | Values | None,
         Option(
             "An offset that the blur did not touch: a number, for rl; or a map, as for noise.",
-            check=partial(_number_or_map, check=_check_level),
+            check=partial(values.number_or_map, check=values.check_level),
             flag=Flag("LEVEL", str),
             selects="rl",
         ),
@@ -283,7 +194,7 @@ class Options(TypedDict, total=False):
         float | None,
         Option(
             "The level at which the sensor clips; inf if it does not.",
-            check=_check_saturation,
+            check=values.check_saturation,
             flag=Flag("X", float),
         ),
     ]
@@ -343,7 +254,7 @@ class Options(TypedDict, total=False):
         float | str | None,
         Option(
             "Work in tiles above this many bytes, or a size such as 2GiB.",
-            check=_check_size,
+            check=values.check_bytes,
             flag=Flag("SIZE", str),
         ),
     ]
@@ -355,7 +266,7 @@ class Options(TypedDict, total=False):
         Option(
             "denoiser(image, sigma) takes the place of the polish's own. It gets one padded "
             "picture, channels last, scaled to about [0, 1].",
-            check=partial(_check_function, of="image, sigma"),
+            check=partial(values.check_function, of="image, sigma"),
             selects="photo",
         ),
     ]
@@ -363,7 +274,7 @@ class Options(TypedDict, total=False):
         Progress | None,
         Option(
             "Called as progress(done, total). An exception from it cancels the run.",
-            check=partial(_check_function, of="done, total"),
+            check=partial(values.check_function, of="done, total"),
         ),
     ]
 
@@ -378,12 +289,12 @@ def checked(given: Mapping[str, object]) -> Options:
     for name in given:
         if name not in OPTIONS:
             raise TypeError(f"unexpected keyword argument {name!r}, which is no option of restore")
-    values = {}
+    found = {}
     for name, option in OPTIONS.items():
         value = given.get(name, option.default)
         is_left_out = value is None and option.default is None
-        values[name] = option.check(name, value) if option.check and not is_left_out else value
-    return cast(Options, values)
+        found[name] = option.check(name, value) if option.check and not is_left_out else value
+    return cast(Options, found)
 
 
 def showing_options(function: Function) -> Function:

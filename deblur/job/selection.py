@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from deblur.errors import InputError
-from deblur.job.options import AUTO, OPTIONS, UNCHANGED, is_map
+from deblur.job.options import OPTIONS, UNCHANGED
+from deblur.job.values import AUTO, is_map
 from deblur.methods import METHODS, auto, method_named
 from deblur.methods.base import Method
 from deblur.sensor.stated import StatedNoise

@@ -27,6 +27,10 @@ class Prepared(PerMember):
 
     noise: np.ndarray  # that it works with: (members, channels), in units of the contrast
 
+    def joint_noise(self, strength: float = 1) -> np.ndarray:
+        """One level for all the channels of each member."""
+        return strength * np.sqrt(np.mean(self.noise**2, axis=1))
+
 
 class Replay(Protocol):
     """A way to go through one channel's steps again, once its result is settled."""

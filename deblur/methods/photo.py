@@ -64,8 +64,7 @@ class Photo(Variational[PreparedPhoto]):
         return max(plain, (_NETWORK_ARRAYS + _STAGE_ARRAYS * channels) * values)
 
     def prepare(self, survey: Survey) -> PreparedPhoto:
-        plain, noise = self.prepare_plain(survey), survey.measured
-        misfit = np.sqrt(np.maximum(noise.total**2 - noise.white**2, 0))
+        plain, misfit = self.prepare_plain(survey), survey.measured.misfit
         loose = plain.ceiling - np.minimum(_LOOSE_SIGMAS * misfit, _LOOSEST)
         share = np.ones(len(loose)) if self.denoiser else safe_share(survey)
         prepared = PreparedPhoto(**vars(plain), loose_ceiling=loose, share=share, conditions=None)

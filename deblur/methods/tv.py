@@ -31,10 +31,6 @@ class PreparedTv(Prepared):
     amplification: float  # see `polish`
     denoiser: Denoiser | None  # for the polish, if there is to be one
 
-    def joint_noise(self, strength: float) -> np.ndarray:
-        """One level for all the channels of each member."""
-        return strength * np.sqrt(np.mean(self.noise**2, axis=1))
-
 
 Own = TypeVar("Own", bound=PreparedTv)
 

@@ -40,7 +40,7 @@ class Wiener(Method[PreparedWiener]):
     def run(self, seen: Observation, prepared: PreparedWiener, strength: float) -> Outcome:
         domain = Domain.around(seen.space, seen.taps, self.boundary)
         weights, steps = prepared.weight * strength**2, self.iterations or wiener.STEPS
-        noise = np.sqrt(np.mean(prepared.noise**2, axis=1))
+        noise = prepared.joint_noise()
         with progress.listening(None):
             term, lights = split_off_lights(DataTerm.of(seen, domain), prepared.ceiling, noise)
         scene, _ = wiener.wiener(term, weights, steps)

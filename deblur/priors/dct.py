@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from deblur.backend import Array, backend_of
+from deblur.priors.colours import OPPONENT, mixed
 
 BLOCK = 8  # the side of a block, which the kernel fixes
 
@@ -15,18 +16,13 @@ _THRESHOLD = 3.85  # tuned; times the level. Hard thresholding takes 3, and ours
 _LUMINANCE = 1.15  # tuned; in colour, luminance is shrunk this much harder than grey
 _CHROMA = 2.5  # tuned; and chroma this much, since it has little fine detail
 
-_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # orthonormal
-
 
 def denoise(x: Array, level: np.ndarray) -> Array:
     """A `Denoiser` for planes, or for stacks of them. Three channels go as luminance and chroma."""
-    members, channels = x.shape[:2]
-    if channels != 3:
-        return _shrunk(x, np.outer(level, np.ones(channels)))
-    basis = backend_of(x).asarray(_OPPONENT, x.dtype)
-    opponent = (basis @ x.reshape(members, 3, -1)).reshape(x.shape)
-    opponent = _shrunk(opponent, np.outer(level, [_LUMINANCE, _CHROMA, _CHROMA]))
-    return (basis.T @ opponent.reshape(members, 3, -1)).reshape(x.shape)
+    if x.shape[1] != 3:
+        return _shrunk(x, np.outer(level, np.ones(x.shape[1])))
+    levels = np.outer(level, [_LUMINANCE, _CHROMA, _CHROMA])
+    return mixed(_shrunk(mixed(x, OPPONENT), levels), OPPONENT.T)
 
 
 def _shrunk(x: Array, levels: np.ndarray) -> Array:

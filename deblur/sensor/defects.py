@@ -37,9 +37,8 @@ class Defects(PerMember):
         spares = self.spares_lights[:, channel].reshape(-1, *[1] * (clipped.ndim - 1))
         return clipped & backend_of(clipped).asarray(spares)
 
-    def allowing_for(self, white: np.ndarray, total: np.ndarray) -> "Defects":
+    def allowing_for(self, misfit: np.ndarray) -> "Defects":
         """Where the PSF does not explain a picture well, more is sharper than it allows."""
-        misfit = np.sqrt(np.maximum(total**2 - white**2, 0))
         return replace(self, track=np.maximum(self.track, _MISFITS * misfit))
 
     def only_plain(self, channels: np.ndarray) -> "Defects":

@@ -59,6 +59,11 @@ class Noise(PerMember):
     def of_all(cls, channels: Sequence["Noise"]) -> "Noise":
         return cls(*(np.column_stack([getattr(c, f.name) for c in channels]) for f in fields(cls)))
 
+    @property
+    def misfit(self) -> np.ndarray:
+        """The part of the total that is not white."""
+        return np.sqrt(np.maximum(self.total**2 - self.white**2, 0))
+
 
 class Evidence(NamedTuple):
     """One channel's patches, without whatever is not a blurred scene and its noise."""

@@ -39,10 +39,10 @@ class Ripples:
     def can_tell(self) -> bool:
         return min(self._shape) >= _LEAST_SIDE and bool(self._stamp.std() > _LEAST_DEPTH)
 
-    def gain(self, old: float, new: float) -> np.ndarray:
-        """For each member, how much deeper the zeros are with the new exponent, in σ of chance."""
-        change = self._log_spectrum(new) - self._log_spectrum(old)
-        return change @ self._stamp / (np.linalg.norm(self._stamp) * change.std(axis=1) + 1e-3)
+    def gain(self, member: int, old: float, new: float) -> float:
+        """How much deeper the zeros are with the new exponent, in σ of chance."""
+        change = self._log_spectrum(new)[member] - self._log_spectrum(old)[member]
+        return float(change @ self._stamp / (np.linalg.norm(self._stamp) * change.std() + 1e-3))
 
     def _log_spectrum(self, exponent: float) -> np.ndarray:
         """Its ripples. Patches are averaged as logarithms, so that a bright one does not decide."""

@@ -78,7 +78,7 @@ class Survey:
         spectra, evidence, noises, *verdicts = zip(*measurements, strict=True)
         has_ceiling, has_floor, has_marks = map(np.column_stack, verdicts)
         measured = Noise.of_all(noises)
-        defects = defects.allowing_for(measured.white, measured.total).only_plain(has_marks)
+        defects = defects.allowing_for(measured.misfit).only_plain(has_marks)
 
         has_ceiling |= givens.saturation is not None
         # Paper is white in every colour.

@@ -4,6 +4,7 @@ The picture comes before its file, since a simulated one is often linear whateve
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -68,10 +69,7 @@ class StatedTone:
 
 
 def _judged(ripples: Ripples, member: int, stated: Tone, has_misfit: np.bool_) -> Tone:
-    def gain(old: float, new: float) -> float:
-        return float(ripples.gain(old, new)[member])
-
-    exponent = _exponent(stated.gamma)
+    gain, exponent = partial(ripples.gain, member), _exponent(stated.gamma)
     if exponent >= _BENT:
         if gain(1, _FIRST_STEP) < 1 and gain(1, exponent) < _AGAINST:
             return _LINEAR

@@ -10,7 +10,7 @@ from deblur.files.depths import full_scale
 from deblur.files.picture import Picture
 from deblur.job.arrangement import Arrangement
 from deblur.job.axes import NamedImage
-from deblur.job.options import AUTO, check_gamma
+from deblur.job.values import AUTO, check_gamma
 from deblur.operators.blur import Blur
 from deblur.psf.measured import normalized
 from deblur.sensor.curve import Curve, usual_white

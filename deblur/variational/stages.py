@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array, backend_of, per_member
+from deblur.backend import Array, per_member
 from deblur.priors import network
+from deblur.priors.colours import OPPONENT, mixed
 from deblur.priors.conditions import unit_for
 from deblur.priors.learned import Network
 from deblur.variational.data_term import DataTerm
 
 # From red, green and blue to their mean and two chromas, and back.
-TO_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
+TO_OPPONENT = OPPONENT / np.sqrt(3)
 TO_COLOURS = 3 * TO_OPPONENT.T
 
 FLATTEST = 0.02  # added to the Laplacian, so that the mean has a penalty too
@@ -46,13 +47,13 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
     planes = xp.empty((members, 2 + 2 * channels, *shape), np.float32)
     planes[:, 1:2] = lacking(term)
 
-    x = _mixed(start, TO_OPPONENT)
+    x = mixed(start, TO_OPPONENT)
     for stage in range(network.STAGES):
         factor, tilt = net.penalties[:, stage][..., [0, 1, 1][:channels]].swapaxes(0, 1)
         penalty = per_member(USUAL_TILT + tilt, x) * roughness
         penalty += per_member(np.log(scales.penalty)[:, None] + factor, x)
-        residual = term.residual(_mixed(x, TO_COLOURS), scales.tolerance)
-        step = term.step_for(_mixed(residual, TO_OPPONENT), xp.exp(penalty))
+        residual = term.residual(mixed(x, TO_COLOURS), scales.tolerance)
+        step = term.step_for(mixed(residual, TO_OPPONENT), xp.exp(penalty))
         x = x + step
         planes[:, 0] = x[:, 0].clip(*BRIGHTNESS_RANGE)
         xp.divide(x, unit, out=planes[:, network.SCENE])
@@ -61,16 +62,10 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
         x += unit * net.change(stage, planes)
         x = term.domain.tied(x)
         progress.report((stage + 1) / network.STAGES)
-    return _mixed(x, TO_COLOURS)
+    return mixed(x, TO_COLOURS)
 
 
 def lacking(term: DataTerm) -> Array:
     """For each point of the scene, the share of its light that no exact datum has recorded."""
     exact = (term.weights * (term.bounds == 0)).mean(axis=1, keepdims=True)
     return 1 - term.domain.copies * term.blur.adjoint(exact)
-
-
-def _mixed(x: Array, matrix: np.ndarray) -> Array:
-    if x.shape[1] == 1:
-        return x
-    return (backend_of(x).asarray(matrix, x.dtype) @ x.reshape(len(x), 3, -1)).reshape(x.shape)
