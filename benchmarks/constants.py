@@ -34,37 +34,39 @@ def stacks():
         yield (random.poisson(photons * mean) / photons).astype(np.float32), truth, psf
 
 
-# Each module that has tuned constants, with a method that uses them and the cases to judge it on.
+# Each module that has tuned constants, with options that use them and the cases to judge it on.
 MODULES = {
-    "variational.wiener": ("wiener", (photographs, jpegs)),
-    "variational.tv": ("photo", (photographs, jpegs, lights)),
-    "variational.polish": ("photo", (photographs, jpegs)),
-    "variational.lights": ("photo", (lights,)),
-    "variational.rl": ("rl", (photographs, skies, stacks)),
-    "priors.dct": ("photo", (photographs, jpegs)),
-    "sensor.spectrum": ("photo", (photographs, jpegs)),
-    "methods.rl": ("rl", (stacks,)),
-    "methods.krylov.method": ("tsvd", (photographs, jpegs)),
+    "variational.wiener": ({"method": "wiener"}, (photographs, jpegs)),
+    "variational.tv": ({"method": "photo"}, (photographs, jpegs, lights)),
+    "variational.polish": ({"prior": "dct"}, (photographs, jpegs)),
+    "variational.lights": ({"method": "photo"}, (lights,)),
+    "variational.outskirts": ({"method": "photo"}, (photographs,)),
+    "methods.photo": ({"method": "photo"}, (photographs, jpegs)),
+    "variational.rl": ({"method": "rl"}, (photographs, skies, stacks)),
+    "priors.dct": ({"prior": "dct"}, (photographs, jpegs)),
+    "sensor.spectrum": ({"method": "photo"}, (photographs, jpegs)),
+    "methods.rl": ({"method": "rl"}, (stacks,)),
+    "methods.krylov.method": ({"method": "tsvd"}, (photographs, jpegs)),
 }
 
 
-def mean_psnr(method, cases):
-    return np.mean([psnr(deblur.restore(y, k, method=method).image, x) for y, x, k in cases])
+def mean_psnr(options, cases):
+    return np.mean([psnr(deblur.restore(y, k, **options).image, x) for y, x, k in cases])
 
 
 def main():
     warnings.simplefilter("ignore", deblur.DeblurWarning)
     for path in sys.argv[1:] or MODULES:
-        module, (method, sets) = import_module(f"deblur.{path}"), MODULES[path]
+        module, (options, sets) = import_module(f"deblur.{path}"), MODULES[path]
         cases = [case for generate in sets for case in generate()]
-        usual, rows = mean_psnr(method, cases), []
+        usual, rows = mean_psnr(options, cases), []
         for name in re.findall(r"^(\w+) = .*# tuned", inspect.getsource(module), re.MULTILINE):
             value = getattr(module, name)
             rows.append({path: name, "value": value})
             for factor in FACTORS:
                 changed = round(factor * value) if isinstance(value, int) else factor * value
                 with patch.object(module, name, changed):
-                    rows[-1][f"dB at {factor} times"] = f"{mean_psnr(method, cases) - usual:+.2f}"
+                    rows[-1][f"dB at {factor} times"] = f"{mean_psnr(options, cases) - usual:+.2f}"
         print_table(rows)
 
 

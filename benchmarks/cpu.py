@@ -297,7 +297,11 @@ def floors():
             "21 FFT pairs, 420 sweeps",
             21 * pair + 420 * sweep,
         ),
-        "default": (partial(restore, x, LINE), "29 FFT pairs, 520 sweeps", 29 * pair + 520 * sweep),
+        "photo with the DCT": (
+            partial(restore, x, LINE, prior="dct"),
+            "29 FFT pairs, 520 sweeps",
+            29 * pair + 520 * sweep,
+        ),
     }
     print_table(
         [

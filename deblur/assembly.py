@@ -125,6 +125,7 @@ class Assembly:
         measured = subject.measured.setdefault(layout, Measured.of(layout))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
+        job = budget.affordable(job)
         if is_lazy(array):
             from deblur.tiling.graph import Lazy, Worker
 

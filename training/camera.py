@@ -48,13 +48,14 @@ class Camera:
 
         is_colour, psf = chance(0.58), random_psf(rng)
         is_hidden = hides_curve(psf)
-        is_bent, is_wrong = chance(0.5 if is_colour else 0.12), chance(0.27)
+        is_bent, is_wrong = chance(0.5 if is_colour else 0.2), chance(0.27)
         psf, believed_psf = misjudged(rng, psf) if is_wrong else (psf, psf)
         exponent = rng.uniform(1.7, 2.5) if is_bent else 1.0
         believed: Gamma = exponent + is_bent * rng.normal(0, 0.15)
         if is_bent and chance(0.4):
             believed = "srgb"
-        if chance(0.2 if is_hidden else 0.02):  # its file is wrong, or says nothing
+        # Its file says nothing, or is wrong. Were it often wrong, no curve would be believed.
+        if chance(0.3 if is_hidden and is_bent else 0.01):
             believed = 1.0 if is_bent else "srgb"
         noise = log_uniform(rng, 0.0015, 0.032) if chance(0.85) else log_uniform(rng, 3e-4, 0.08)
         counts_photons = chance(0.8 if is_bent else 0.12)

@@ -160,7 +160,7 @@ def _examples(
 
     noise = prepared.joint_noise(log_uniform(rng, 0.93, 1.07))
     settings = tv.Settings.for_noise(
-        noise, channels, round(log_uniform(rng, 4.5, 15)), area_of(psfs)
+        noise, channels, round(log_uniform(rng, 4.5, 16.5)), area_of(psfs)
     )
     first = sketch(
         term, settings._replace(data_penalty=photo.BRIEF_PENALTY), prepared.ceiling, noise, psfs

@@ -29,7 +29,7 @@ class Run:
     photographs: list[Path]
     checkpoint: Path
     output: Path
-    steps: int = 36_000
+    steps: int = 30_000
     device: str = "cpu"
     processes: int = 1
 

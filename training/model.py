@@ -20,7 +20,7 @@ Weights = dict[str, Tensor]
 Filtering = Callable[[Tensor, Tensor, Tensor, Tensor | None, bool], Tensor]
 
 _QUIET = 0.1  # filters that write onto features start this much smaller
-_FLAT_PARTS = 0.25  # of the usual error is added to each part's, so that a clear sky counts less
+_FLAT_PARTS = 0.5  # of the usual error is added to each part's, so that a clear sky counts less
 
 
 def first_weights(seed: int) -> Weights:

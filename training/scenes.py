@@ -40,7 +40,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def random_scene(rng: Generator, photographs: list[Path], side: int) -> np.ndarray:
-    kind = rng.choice(5, p=[0.85, 0.075, 0.035, 0.025, 0.015])
+    kind = rng.choice(5, p=[0.82, 0.075, 0.05, 0.03, 0.025])
     if kind > 0:
         return (_page, _leaves, _spots, _stripes)[kind - 1](rng, side).astype(np.float32)
     scene = _photograph(rng, photographs[rng.integers(len(photographs))], side)
@@ -82,8 +82,10 @@ def _colour(rng: Generator, grey: float) -> np.ndarray:
     return (grey + rng.choice([0, 0.05, 0.25]) * rng.standard_normal(3)).clip(0, 1).astype("f4")
 
 
-def _reduced(canvas: Image.Image, side: int) -> np.ndarray:
-    return np.asarray(canvas.resize((side, side), Image.Resampling.BICUBIC), np.float32) / 255
+def _reduced(rng: Generator, canvas: Image.Image, side: int) -> np.ndarray:
+    """With edges as soft as a lens leaves them, or as hard as a screen has them."""
+    way = Image.Resampling[rng.choice(["BICUBIC", "BOX", "NEAREST"], p=[0.45, 0.35, 0.2])]
+    return np.asarray(canvas.resize((side, side), way), np.float32) / 255
 
 
 @cache
@@ -110,7 +112,7 @@ def _writing(rng: Generator, side: int, density: float) -> np.ndarray:
         top += spacing
     if rng.random() < 0.4:
         canvas = canvas.rotate(rng.normal(0, 8), Image.Resampling.BILINEAR)
-    return _reduced(canvas, side)
+    return _reduced(rng, canvas, side)
 
 
 def _page(rng: Generator, side: int) -> np.ndarray:
@@ -145,31 +147,35 @@ def _leaves(rng: Generator, side: int) -> np.ndarray:
             draw.polygon(points.ravel().tolist(), fill)
         else:
             (draw.ellipse, draw.rectangle)[kind - 2](box, fill)
-    return _reduced(canvas, side) * (1 - rng.choice([0, 0.4]) * _clouds(rng, side, 40)[..., None])
+    return _reduced(rng, canvas, side) * (
+        1 - rng.choice([0, 0.4]) * _clouds(rng, side, 40)[..., None]
+    )
 
 
 def _spots(rng: Generator, side: int) -> np.ndarray:
     """Points and blobs on a faint haze, as under a microscope."""
     scene = rng.uniform(0, 0.5) * _clouds(rng, side, log_uniform(rng, 8, 80)) ** 2
     for _ in range(2):
-        width, count = log_uniform(rng, 0.4, 4), round(log_uniform(rng, 20, 600))
+        width, count = log_uniform(rng, 0.25, 4), round(log_uniform(rng, 20, 600))
         points = np.zeros((side, side), np.float32)
         points[tuple(rng.integers(side, size=(2, count)))] = rng.random(count) ** 2
         points = ndimage.gaussian_filter(points, width)
         scene = scene + rng.uniform(0.3, 1) * points / points.max()
-    return (scene[..., None] * _colour(rng, 0.9)).clip(0, 1)
+    scene = (scene[..., None] * _colour(rng, 0.9)).clip(0, 1)
+    return 1 - scene if rng.random() < 0.25 else scene
 
 
 def _stripes(rng: Generator, side: int) -> np.ndarray:
     """Gratings and checks, smooth or hard."""
     y, x = np.indices((side, side), np.float32)
-    angle = rng.choice([0, rng.uniform(0, np.pi)])
-    period, hardness = log_uniform(rng, 4, 60), log_uniform(rng, 1, 10)
+    angle = rng.choice([0, rng.uniform(0, np.pi)], p=[0.3, 0.7])
+    period, hardness = log_uniform(rng, 4, 60), max(log_uniform(rng, 0.15, 10), 1)
     waves = [
         np.sin(2 * np.pi / period * (x * np.cos(a) + y * np.sin(a)))
         for a in (angle, angle + np.pi / 2)
     ]
     wave = waves[0] * waves[1] if rng.random() < 0.4 else waves[0]
-    share = (0.5 + hardness * wave / 2).clip(0, 1) * (0.5 + 0.5 * _clouds(rng, side, 80))
+    share = (0.5 + hardness * wave / 2).clip(0, 1)
+    share *= 1 - rng.choice([0, 0.5]) * _clouds(rng, side, 80)
     dark, light = _colour(rng, rng.uniform(0, 0.4)), _colour(rng, rng.uniform(0.5, 1))
     return dark + share[..., None] * (light - dark)

@@ -94,6 +94,9 @@ class Job:
             chosen=tuple(name for name in _RISKY if options.get(name) != OPTIONS[name].default),
         )
 
+    def leaner(self) -> "Job":
+        return replace(self, methods={name: one.leaner() for name, one in self.methods.items()})
+
     @property
     def is_periodic(self) -> bool:
         return self.boundary == "periodic"
@@ -158,7 +161,7 @@ class Job:
         for tone, members in runs_of(self.tone.tones(survey, looks=method.finds_curve)):
             toned = self.tone.applied(tone, survey.of_members(members))
             # Lights and colours change what a method does, so members with and without go apart.
-            kinds = toned.lit.any(axis=1), toned.sensor.is_colour[:, 0]
+            kinds = toned.lit.any(axis=1), toned.sensor.is_colour[:, 0], method.kinds(toned)
             for _, run in runs_of(np.column_stack(kinds).tolist()):
                 yield within(members, run), tone, toned.of_members(run)
 

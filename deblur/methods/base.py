@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -93,6 +93,14 @@ class Method(ABC, Generic[Own]):
             margin + _HALO_REACHES * _reach(psfs, axis)
             for axis, margin in enumerate(margins, start=1)
         )
+
+    def leaner(self) -> Self:
+        """The same method, with anything that is left to `auto` set to save memory."""
+        return self
+
+    def kinds(self, survey: Survey) -> np.ndarray:
+        """A row for each member. Members whose rows differ are not prepared together."""
+        return np.zeros((len(survey.source.frames), 0))
 
     def foreseen(self, prepared: Own) -> Details:
         """What can be reported before any run."""

@@ -5,6 +5,7 @@ The polish is a trained network, or else shrinkage in the DCT.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,20 +17,24 @@ from deblur.methods.restraint import notes_on, safe_share
 from deblur.methods.tv import PreparedTv, Variational, fitted
 from deblur.priors import dct, learned, network
 from deblur.priors.conditions import Conditions
+from deblur.priors.fitness import obstacle_to_network, suits_network
 from deblur.report import Details
 from deblur.sensor.observation import Observation
 from deblur.sensor.survey import Survey
 from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
-from deblur.variational.outskirts import COARSER
+from deblur.variational.outskirts import COARSER, unseen_share
 from deblur.variational.sketch import sketch, with_loose_ceiling
 from deblur.variational.stages import Scales, run_stages
 from deblur.windows import Shape
 
 # The network needs only a rough start, and so few steps do best with a higher penalty in ADMM.
-BRIEF_STEPS, BRIEF_PENALTY = 7, 0.12
-_LIT_STEPS = 16  # where lights leave wide holes in the data, it needs more
+BRIEF_PENALTY = 0.12
+# The steps mostly serve to fill in what was not seen: beyond the border, and behind clipped lights.
+_FEWEST_STEPS, _MOST_STEPS = 6, 16
+_STEPS_BY_SHARE = 100  # tuned for time as well; times the share that lies beyond the border
+_QUIET = 0.005  # of the contrast
 # JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,
 # but by no more than this share of the contrast.
 _LOOSE_SIGMAS, _LOOSEST = 1.5, 0.035
@@ -42,6 +47,7 @@ class PreparedPhoto(PreparedTv):
     loose_ceiling: np.ndarray  # a datum above this counts as clipped
     share: np.ndarray  # of the change to each member that is applied; see `restraint`
     conditions: Conditions | None  # if the network is to polish
+    steps: int  # of total variation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,23 +63,29 @@ class Photo(Variational[PreparedPhoto]):
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         plain = super().memory(window, taps, channels)
-        if self.prior != "learned" or len(window) != 2:
+        if not self._may_learn or len(window) != 2:
             return plain
         grid = Domain.around(window, taps, self.boundary, step=network.SIDE_STEP).shape
         values = math.prod(learned.padded(side) for side in grid)
         return max(plain, (_NETWORK_ARRAYS + _STAGE_ARRAYS * channels) * values)
 
+    def leaner(self) -> Self:
+        return replace(self, prior="dct") if self.prior == "auto" else self
+
+    def kinds(self, survey: Survey) -> np.ndarray:
+        return np.column_stack([suits_network(survey), _is_quiet(survey)])
+
     def prepare(self, survey: Survey) -> PreparedPhoto:
         plain, misfit = self.prepare_plain(survey), survey.measured.misfit
         loose = plain.ceiling - np.minimum(_LOOSE_SIGMAS * misfit, _LOOSEST)
         share = np.ones(len(loose)) if self.denoiser else safe_share(survey)
-        prepared = PreparedPhoto(**vars(plain), loose_ceiling=loose, share=share, conditions=None)
+        prepared = PreparedPhoto(
+            **vars(plain), loose_ceiling=loose, share=share, conditions=None, steps=tv.STEPS
+        )
         if self.denoiser:
             return prepared
-        if self.prior == "learned":
-            if cause := _obstacle_to_network(survey):
-                raise InputError(f"prior learned is not for {cause}; leave prior out, or use dct")
-            return replace(prepared, conditions=Conditions.of(survey))
+        if self._learns(survey):
+            return replace(prepared, conditions=Conditions.of(survey), steps=_brief_steps(survey))
         grid = Domain.around(survey.source.space, survey.psfs.shape[1:], self.boundary).shape
         has_blocks = len(grid) > 1 and grid[-2] >= dct.BLOCK  # a signal or a thin strip has none
         return replace(prepared, denoiser=dct.denoise if has_blocks else None)
@@ -90,13 +102,11 @@ class Photo(Variational[PreparedPhoto]):
         step = network.SIDE_STEP if conditions else 1 if psfs is None else COARSER
         domain = Domain.around(seen.space, seen.taps, self.boundary, step=step)
         term = with_loose_ceiling(DataTerm.of(seen, domain), prepared.loose_ceiling)
+        settings = self.settings(seen, domain, noise, prepared.steps)
         if conditions:
-            is_lit = np.isfinite(prepared.ceiling).any()
-            settings = self.settings(seen, domain, noise, _LIT_STEPS if is_lit else BRIEF_STEPS)
             settings = settings._replace(data_penalty=BRIEF_PENALTY)
             scene = _learned(term, settings, noise, prepared.ceiling, seen.psfs, conditions)
         else:
-            settings = self.settings(seen, domain, noise, tv.STEPS)
             scene = fitted(term, settings, noise, prepared, psfs)
 
         image = scene[domain.inside]
@@ -108,15 +118,32 @@ class Photo(Variational[PreparedPhoto]):
         ]
         return Outcome(image, details)
 
+    @property
+    def _may_learn(self) -> bool:
+        """Between mirrors the DCT measures better, so `auto` keeps to it there."""
+        is_open = self.prior == "auto" and not self.denoiser and self.boundary != "reflect"
+        return is_open or self.prior == "learned"
 
-def _obstacle_to_network(survey: Survey) -> str | None:
-    if len(survey.source.space) != 2:
-        return "a stack or a signal"
-    if survey.source.channels not in (1, 3):
-        return f"{survey.source.channels} channels that show one scene"
-    if (survey.psfs != survey.psfs[0]).any():
-        return "colours with PSFs of their own"
-    return None
+    def _learns(self, survey: Survey) -> bool:
+        obstacle = obstacle_to_network(survey)
+        if self.prior == "learned" and obstacle:
+            raise InputError(f"prior learned is not for {obstacle}; leave prior out, or use dct")
+        is_wanted = self.prior == "learned" or suits_network(survey).all()
+        return self._may_learn and not obstacle and bool(is_wanted)
+
+
+def _is_quiet(survey: Survey) -> np.ndarray:
+    """For each member and channel. With little noise, the errors along the border stand out."""
+    return survey.noise.total < _QUIET
+
+
+def _brief_steps(survey: Survey) -> int:
+    if survey.lit.any():
+        return _MOST_STEPS
+    steps = _STEPS_BY_SHARE * unseen_share(survey.source.space, survey.psfs)
+    if _is_quiet(survey).all():
+        steps *= 2
+    return round(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
 
 
 def _learned(
@@ -134,7 +161,17 @@ def _learned(
     with progress.part(0.35, 1):
         net = learned.Network(weights, conditions.rows(noise))
         scene = run_stages(first.term, start, Scales.for_noise(noise), net)
-    return scene if excess is None else scene + excess
+    return _without_tint(scene if excess is None else scene + excess, term)
+
+
+def _without_tint(scene: Array, term: DataTerm) -> Array:
+    """The network would leave a faint one on a grey picture that is stored as RGB."""
+    if scene.shape[1] == 1:
+        return scene
+    is_grey = (term.data[:, 1:] == term.data[:, :1]).all(axis=(1, 2, 3), keepdims=True)
+    if not is_grey.any():
+        return scene
+    return term.backend.xp.where(is_grey, scene.mean(axis=1, keepdims=True), scene)
 
 
 METHOD = Photo

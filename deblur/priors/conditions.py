@@ -11,6 +11,8 @@ from deblur.sensor.survey import Survey
 
 _USUAL_NOISE = 0.01  # of the contrast
 _NOISES = 2e-4, 0.15  # the range that training covers
+# Of σ, as training covers them. A lower one means that the fit took noise for the PSF's error.
+_SHARES = 0.15, 1.5
 _GRID = 64, 64  # on which the PSF's response is sampled
 _DAMPINGS = np.array([1e-2, 1e-3, 1e-4])  # each lets another share of the frequencies through
 _DAMPING = 500  # times σ²: about that of a step toward the data
@@ -54,8 +56,8 @@ class Conditions(PerMember):
         gain = (response / (response + _DAMPING * noise[:, None] ** 2) ** 2).mean(axis=1) ** 0.5
         columns = [
             np.log(noise / _USUAL_NOISE),
-            np.log(self.white.clip(0.05, 1.5)),
-            np.log(self.own.clip(0.05, 1.5)),
+            np.log(self.white.clip(*_SHARES)),
+            np.log(self.own.clip(*_SHARES)),
             self.bend.clip(-1, 3) / 2,
             2 * self.doubt,
             2 * self.is_colour - 1,

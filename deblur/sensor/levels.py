@@ -89,8 +89,8 @@ def measure_levels(sample: np.ndarray) -> Levels:
 
 def _least_gap(ranked: np.ndarray) -> np.ndarray:
     """Between rising values; infinite if they are all the same."""
-    gaps = np.diff(ranked)
-    return np.where(gaps > 0, gaps, np.inf).min(axis=-1, initial=np.inf)
+    gaps, rounding = np.diff(ranked), _FLAT * abs(ranked).max(axis=-1, keepdims=True)
+    return np.where(gaps > rounding, gaps, np.inf).min(axis=-1, initial=np.inf)
 
 
 def _extreme(ranked: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How much memory a job may use, and how it is divided to stay within that."""
 
 import logging
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from deblur.job.job import Job
 from deblur.job.options import Options
 from deblur.methods.base import Method
 from deblur.tiling.tiles import Tiling
-from deblur.windows import Window
+from deblur.windows import Window, whole
 
 _SHARE_OF_FREE = 0.6  # leaves room for the result, the FFT's own buffers and other programs
 _MOST_SHARERS = 3  # of the usual budget; more tiles side by side get more, or they would be tiny
@@ -66,6 +67,20 @@ class Budget:
         if self.stated:
             return self.most
         return min(self.most, self.backend.enough_bytes / min(self.sharers, _MOST_SHARERS))
+
+    def affordable(self, job: Job) -> Job:
+        """The job; or a leaner one, if the job would be refused or waste work that this saves."""
+        lean = job.leaner()
+        if lean.methods == job.methods:
+            return job
+        overhead = self._overhead(job)
+        return lean if overhead > _WASTEFUL_OVERHEAD and self._overhead(lean) < overhead else job
+
+    def _overhead(self, job: Job) -> float:
+        try:
+            return self.divide(job, job.methods.values(), whole(job.layout.space)).tiling.overhead
+        except InputError:
+            return math.inf
 
     def divide(self, job: Job, methods: Collection[Method[Any]], region: Window) -> Division:
         """For this region of the job's picture, such that any of these methods can run."""

@@ -4,6 +4,7 @@ A fit mends the fine errors of that guess in a few steps, but the broad ones onl
 then they lie over the picture as waves. Coarse steps mend those, and cost little.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,35 +18,46 @@ from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
 from deblur.variational.periodic import PeriodicBlur
+from deblur.windows import Shape
 
 COARSER = 4  # times; a grid's sides must be a multiple of this
 
-_STEPS = 26  # tuned for time as well
+_STEPS_BY_SHARE = 220  # tuned for time as well; times the `unseen_share`, with which the waves grow
+_STEPS = 8, 32  # the fewest and the most
 _PENALTY = 0.025  # tuned; ADMM's. A low one lets the unseen data move fast
 _LEAST_NOISE = 0.007  # tuned; the coarse blur is this wrong
 _LEAST_SPREAD = 5.5  # pixels from its centre, as a root mean square. A smaller PSF makes no waves
+_LEAST_WAVES = 0.25  # the spread times the `unseen_share`; below it they are not worth the time
 
 
 def with_outskirts(term: DataTerm, psfs: np.ndarray, noise: np.ndarray) -> DataTerm:
     """For planes in light. The data that were seen stay as they are."""
-    domain = term.domain
-    if domain.mirrored or domain.picture == domain.shape or _spread(psfs) < _LEAST_SPREAD:
+    domain, spread, share = term.domain, _spread(psfs), unseen_share(term.domain.picture, psfs)
+    has_waves = spread > _LEAST_SPREAD and spread * share > _LEAST_WAVES
+    if domain.mirrored or domain.picture == domain.shape or not has_waves:
         return term
     picture, grid = (tuple(n // COARSER for n in sides) for sides in (domain.picture, domain.shape))
     coarse = Domain(picture, grid, mirrored=False)
-    data, unseen, bounds = (
-        _resampled(x.astype(term.data.dtype, copy=False), _means, domain.shape)
-        for x in (term.data, term.weights == 0, term.bounds)
-    )
+    data = _resampled(term.data, _means, domain.shape)
+    last = np.s_[..., COARSER - 1 :: COARSER, COARSER - 1 :: COARSER]  # pixel of each block
+    seen, is_lit = term.weights[last] > 0, term.bounds[last] > 0
     blur = PeriodicBlur(_coarse(psfs), coarse, like=data)
-    small = DataTerm(blur, data, (unseen == 0).astype(data.dtype), (bounds > 0).astype(np.int8))
+    small = DataTerm(blur, data, seen.astype(data.dtype), is_lit.astype(np.int8))
     level = np.maximum(noise / COARSER, _LEAST_NOISE)
-    settings = tv.Settings.for_noise(level, data.shape[1], _STEPS)._replace(data_penalty=_PENALTY)
+    steps = round(np.clip(_STEPS_BY_SHARE * share, *_STEPS))
+    settings = tv.Settings.for_noise(level, data.shape[1], steps)._replace(data_penalty=_PENALTY)
     with progress.listening(None):
         model = blur.apply(tv.total_variation(small, settings))
     model = _resampled(model, _interpolation, domain.shape)
     model += domain.continued(term.backend.asarray((term.data - model)[domain.inside]))
     return replace(term, data=model)
+
+
+def unseen_share(picture: Shape, psfs: np.ndarray) -> float:
+    """How much of the scene whose light reaches the picture lies beyond its border."""
+    return 1 - math.prod(
+        n / (n + taps - 1) for n, taps in zip(picture, psfs.shape[1:], strict=True)
+    )
 
 
 def _spread(psfs: np.ndarray) -> float:

@@ -35,7 +35,7 @@ OPTIONS = [
     ("--strength 1.7", {"strength": 1.7}, {}),
     ("--gamma sRGB", {"gamma": "srgb"}, {}),
     ("--gamma 1.8", {"gamma": 1.8}, {"method": "wiener"}),
-    ("--prior learned", {"prior": "learned"}, {}),
+    ("--prior dct", {"prior": "dct"}, {}),
     ("--iterations 3", {"iterations": 3}, {}),
     ("--kp 4", {"kp": 4}, {"precond": "M1"}),
     ("--kp Singular", {"kp": "singular"}, {"precond": "M2"}),

@@ -1,0 +1,41 @@
+"""Which pictures the network can take, and on which of those it measures better than the DCT."""
+
+import numpy as np
+
+from deblur.sensor.psfs import area_of
+from deblur.sensor.survey import Survey
+
+_LEAST_SIDE = 16  # pixels; a smaller picture is all border
+_LEAST_NOISE = 0.002  # of the contrast; below it the DCT is several dB better under a shake
+_NARROWEST, _WIDEST = 2, 2000  # pixels that a PSF covers, as in training
+# A picture has a ground if this share of it lies within so much of the contrast, and twice σ.
+_GROUND_SHARE, _GROUND_RANGE = 0.75, 0.06
+
+
+def obstacle_to_network(survey: Survey) -> str | None:
+    if len(survey.source.space) != 2:
+        return "a stack or a signal"
+    if survey.source.channels not in (1, 3):
+        return f"{survey.source.channels} channels that show one scene"
+    if (survey.psfs != survey.psfs[0]).any():
+        return "colours with PSFs of their own"
+    return None
+
+
+def suits_network(survey: Survey) -> np.ndarray:
+    """For each member and channel, whether it is like the photographs that the network knows."""
+    is_large = min(survey.source.space) >= _LEAST_SIDE
+    is_in_range = is_large and _NARROWEST <= area_of(survey.psfs) <= _WIDEST
+    is_like = (survey.noise.total > _LEAST_NOISE) & ~_is_mostly_ground(survey)
+    is_like |= survey.sensor.is_colour & is_like.any(axis=1, keepdims=True)
+    if survey.sensor.curve:  # in grey, the network does not quite believe one
+        is_like &= survey.sensor.is_colour | ~survey.sensor.curve.is_bent
+    return is_in_range & is_like & ~survey.levels.has_trend
+
+
+def _is_mostly_ground(survey: Survey) -> np.ndarray:
+    """Total variation, run to its end, gets a few marks on an even ground almost exactly right."""
+    ranked = np.sort(survey.brightness)
+    span = int(_GROUND_SHARE * ranked.shape[-1])
+    narrowest = (ranked[..., span:] - ranked[..., : ranked.shape[-1] - span]).min(axis=-1)
+    return narrowest < _GROUND_RANGE + 2 * survey.measured.white
