@@ -73,6 +73,8 @@ class Photo(Variational[PreparedPhoto]):
         return replace(self, prior="dct") if self.prior == "auto" else self
 
     def kinds(self, survey: Survey) -> np.ndarray:
+        if not self._may_learn:
+            return super().kinds(survey)
         return np.column_stack([suits_network(survey), _is_quiet(survey)])
 
     def prepare(self, survey: Survey) -> PreparedPhoto:
@@ -126,10 +128,11 @@ class Photo(Variational[PreparedPhoto]):
 
     def _learns(self, survey: Survey) -> bool:
         obstacle = obstacle_to_network(survey)
-        if self.prior == "learned" and obstacle:
+        if self.prior != "learned":
+            return self._may_learn and not obstacle and bool(suits_network(survey).all())
+        if obstacle:
             raise InputError(f"prior learned is not for {obstacle}; leave prior out, or use dct")
-        is_wanted = self.prior == "learned" or suits_network(survey).all()
-        return self._may_learn and not obstacle and bool(is_wanted)
+        return True
 
 
 def _is_quiet(survey: Survey) -> np.ndarray:

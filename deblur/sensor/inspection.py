@@ -15,7 +15,7 @@ from deblur.sensor.observation import observe
 from deblur.sensor.patches import Patches, patch_windows
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import spike_widths
-from deblur.sensor.trend import contrast_beside_trend
+from deblur.sensor.trend import contrast_beside_trend, is_only_blurred
 
 Result = TypeVar("Result")
 
@@ -45,26 +45,18 @@ class Inspection:
     keeps: bool
     _kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
-    def range(self, source: Source, lines: Lines, fills: np.ndarray, givens: Givens) -> Range:
-        def measure() -> Range:
-            sample = source.sample(fills)
-            levels = stored = measure_levels(sample)
-            is_colour = np.zeros(len(sample), bool)
-            if source.channels > 1 and not givens.are_dyes:
-                is_colour = are_colours(lines, levels.contrast)
-            levels = levels.shared(is_colour)
-            if source.maps.background is not None:  # a sensor clips the sum
-                sample = source.without_background().sample(fills)
-                stored = measure_levels(sample)
-            piles = find_piles(sample, stored, is_colour, fills, givens.saturation)
-            if not givens.keeps_trend:
-                rest = contrast_beside_trend(lines, levels.contrast, levels.grey_level)
-                rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
-                levels = levels.beside_trend(rest)
-                piles = piles.only(~levels.has_trend, ~levels.has_trend)
-            return Range(levels.from_zero() if givens.keeps_zero else levels, piles, is_colour)
-
-        return self._once("range", (source.space, fills.tobytes()), measure)
+    def range(
+        self, source: Source, lines: Lines, fills: np.ndarray, psfs: np.ndarray, givens: Givens
+    ) -> Range:
+        (levels, piles, is_colour), rest = self._once(
+            "range", (source.space, fills.tobytes()), lambda: _range(source, lines, fills, givens)
+        )
+        if np.isfinite(rest).any():
+            rest = np.where(is_only_blurred(lines, levels.grey_level, psfs), np.nan, rest)
+            rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
+            levels = levels.beside_trend(rest)
+            piles = piles.only(~levels.has_trend, ~levels.has_trend)
+        return Range(levels.from_zero() if givens.keeps_zero else levels, piles, is_colour)
 
     def patches(
         self, source: Source, found: Range, defects: Defects, psfs: np.ndarray
@@ -78,7 +70,9 @@ class Inspection:
             return [Patches.of(observed, channel) for channel in range(source.channels)]
 
         edges = psfs.tobytes() if defects.fills.size else None  # are judged by the PSF
-        return self._once("patches", (source.space, windows, spike_widths(psfs), edges), measure)
+        trends = found.levels.has_trend.tobytes()
+        depends_on = source.space, windows, spike_widths(psfs), edges, trends
+        return self._once("patches", depends_on, measure)
 
     def _once(self, name: str, depends_on: object, measure: Callable[[], Result]) -> Result:
         kept = self._kept.get(name)
@@ -87,3 +81,23 @@ class Inspection:
             if self.keeps:
                 self._kept[name] = kept
         return kept[1]
+
+
+def _range(
+    source: Source, lines: Lines, fills: np.ndarray, givens: Givens
+) -> tuple[Range, np.ndarray]:
+    """That of the whole picture, and the contrast that it has beside a trend."""
+    sample = source.sample(fills)
+    levels = stored = measure_levels(sample)
+    is_colour = np.zeros(len(sample), bool)
+    if source.channels > 1 and not givens.are_dyes:
+        is_colour = are_colours(lines, levels.contrast)
+    levels = levels.shared(is_colour)
+    if source.maps.background is not None:  # a sensor clips the sum
+        sample = source.without_background().sample(fills)
+        stored = measure_levels(sample)
+    piles = find_piles(sample, stored, is_colour, fills, givens.saturation)
+    rest = np.full(levels.contrast.shape, np.nan)
+    if not givens.keeps_trend:
+        rest = contrast_beside_trend(lines, levels.contrast, levels.grey_level)
+    return Range(levels, piles, is_colour), rest

@@ -21,3 +21,11 @@ def is_nearly_a_point(psfs: np.ndarray) -> bool:
 def area_of(psfs: np.ndarray) -> float:
     """Over how many pixels they spread a point."""
     return float(len(psfs) / np.sum(psfs**2))
+
+
+def spread_of(psfs: np.ndarray) -> float:
+    """How far their light lies from its centre within a plane, as a root mean square."""
+    plane = psfs.reshape(-1, *psfs.shape[1:][-2:]).sum(axis=0) / len(psfs)
+    light, places = plane.ravel(), np.indices(plane.shape).reshape(plane.ndim, -1)
+    offsets = places - (places @ light)[:, None]
+    return float(np.sqrt(abs((offsets**2 @ light).sum())))

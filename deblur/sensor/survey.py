@@ -65,7 +65,7 @@ class Survey:
         fills = np.empty((*source.frames.shape[:2], 0))
         if givens.despike:
             fills = fill_values(lines, psfs)
-        levels, piles, is_colour = found = inspection.range(source, lines, fills, givens)
+        levels, piles, is_colour = found = inspection.range(source, lines, fills, psfs, givens)
         defects = Defects.of(levels, fills, is_colour | givens.is_mosaic, givens.despike)
         channels = inspection.patches(source, found, defects, psfs)
         piles, defects = _as_the_patches_show(channels, piles, defects)

@@ -9,7 +9,7 @@ import numpy as np
 from deblur.backend import Array, backend_of, per_member
 from deblur.operators.blur import Blur
 from deblur.sensor.lines import Lines
-from deblur.sensor.psfs import psf_of_channel
+from deblur.sensor.psfs import psf_of_channel, spread_of
 
 _WIDTH = 4  # pixels: the σ of the Gaussian that finds the trend. It matters little
 _STEP = 4  # pixels between the points of a difference
@@ -23,6 +23,8 @@ _LEAST_CONTRAST = 2  # of what is left, times the noise
 _MOST_LEFT = 0.22  # tuned; of the contrast. With more left, the trend does more harm than good
 _MOST_NOISE = 0.4  # likewise for the least contrast. With more noise, stripes do not matter
 _ROUNDING = 1e-4  # of the picture's own contrast; that of what is left is no less
+# As `_BENDING`, with steps of twice the PSF's spread. Slopes leave under 0.1, photographs over 1.
+_BENDING_BEYOND_PSF = 0.5
 
 
 def contrast_beside_trend(lines: Lines, contrast: np.ndarray, grey_level: np.ndarray) -> np.ndarray:
@@ -33,12 +35,29 @@ def contrast_beside_trend(lines: Lines, contrast: np.ndarray, grey_level: np.nda
         if part.shape[-1] <= 3 * _STEP or not part.size or not is_smooth.any():
             continue
         first, second, third = (_quantiles(part[..., ::_STEP], order) for order in (1, 2, 3))
-        noise = np.fmax(_quantiles(part[..., : part.shape[-1] // _STEP + 4], 3)[1], 3 * grey_level)
+        noise = _noise(part, grey_level)
         is_smooth &= third[1] <= _NOISY * noise + _BENDING * first[1]
         is_sloped |= (first[0] > _SLOPED * noise) | (first[1] > _STEEP * noise)
         rest, least = np.fmax(rest, second[2]), np.fmax(least, _LEAST_CONTRAST * noise)
     is_most = (rest < _MOST_LEFT * contrast) & (least < _MOST_NOISE * contrast)
     return np.where(is_smooth & is_sloped & is_most, np.maximum(rest, least), np.nan)
+
+
+def is_only_blurred(lines: Lines, grey_level: np.ndarray, psfs: np.ndarray) -> np.ndarray:
+    """For each member and channel, whether a smooth picture has detail as wide as its PSF.
+
+    Under a wide PSF, any photograph is smooth from one pixel to the next.
+    """
+    step, has_detail = round(2 * spread_of(psfs)), np.zeros(grey_level.shape, bool)
+    for part in lines:
+        if step > _STEP and part.size and part.shape[-1] > 3 * step:
+            first, third = (_quantiles(part[..., ::step], order)[1] for order in (1, 3))
+            has_detail |= third > _NOISY * _noise(part, grey_level) + _BENDING_BEYOND_PSF * first
+    return has_detail
+
+
+def _noise(part: Array, grey_level: np.ndarray) -> np.ndarray:
+    return np.fmax(_quantiles(part[..., : part.shape[-1] // _STEP + 4], 3)[1], 3 * grey_level)
 
 
 def _quantiles(points: Array, order: int) -> np.ndarray:

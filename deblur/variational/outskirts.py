@@ -14,6 +14,7 @@ from scipy import sparse
 from deblur import progress
 from deblur.backend import Array, backend_of
 from deblur.backend.tables import Remap
+from deblur.sensor.psfs import spread_of
 from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
@@ -26,15 +27,17 @@ _STEPS_BY_SHARE = 220  # tuned for time as well; times the `unseen_share`, with 
 _STEPS = 8, 32  # the fewest and the most
 _PENALTY = 0.025  # tuned; ADMM's. A low one lets the unseen data move fast
 _LEAST_NOISE = 0.007  # tuned; the coarse blur is this wrong
-_LEAST_SPREAD = 5.5  # pixels from its centre, as a root mean square. A smaller PSF makes no waves
+_LEAST_SPREAD = 5.5  # pixels. A smaller PSF makes no waves
 _LEAST_WAVES = 0.25  # the spread times the `unseen_share`; below it they are not worth the time
 
 
 def with_outskirts(term: DataTerm, psfs: np.ndarray, noise: np.ndarray) -> DataTerm:
     """For planes in light. The data that were seen stay as they are."""
-    domain, spread, share = term.domain, _spread(psfs), unseen_share(term.domain.picture, psfs)
-    has_waves = spread > _LEAST_SPREAD and spread * share > _LEAST_WAVES
-    if domain.mirrored or domain.picture == domain.shape or not has_waves:
+    domain = term.domain
+    if domain.mirrored or domain.picture == domain.shape:
+        return term
+    spread, share = spread_of(psfs), unseen_share(domain.picture, psfs)
+    if spread <= _LEAST_SPREAD or spread * share <= _LEAST_WAVES:
         return term
     picture, grid = (tuple(n // COARSER for n in sides) for sides in (domain.picture, domain.shape))
     coarse = Domain(picture, grid, mirrored=False)
@@ -58,11 +61,6 @@ def unseen_share(picture: Shape, psfs: np.ndarray) -> float:
     return 1 - math.prod(
         n / (n + taps - 1) for n, taps in zip(picture, psfs.shape[1:], strict=True)
     )
-
-
-def _spread(psfs: np.ndarray) -> float:
-    psf, places = psfs.mean(axis=0).ravel(), np.indices(psfs.shape[1:]).reshape(2, -1)
-    return float(np.sqrt(abs(((places - (places @ psf)[:, None]) ** 2 @ psf).sum())))
 
 
 def _coarse(psfs: np.ndarray) -> np.ndarray:

@@ -136,11 +136,10 @@ def test_the_dct_serves_where_it_is_far_better(scene, noise):
     assert psnr(found.image, truth) > psnr(other.image, truth) + 1
 
 
-@pytest.mark.filterwarnings("ignore:the result rings")  # so wide a PSF draws that by itself
 def test_the_dct_serves_under_a_wider_psf_than_the_network_knows():
     for radius, prior in ((22, "learned"), (27, "dct")):
         psf = np.hypot(*np.ogrid[-27:28, -27:28]) <= radius
-        image = photographed(data.gravel()[:250, :300] / 255, psf / psf.sum(), 0.002)[0]
+        image = photographed(data.camera()[:250, :300] / 255, psf / psf.sum(), 0.002)[0]
         assert restore(image, psf).report.prior == prior
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.nddata import CCDData, NDData
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
-from deblur import InputError, Picture, Restorer, read, restore
+from deblur import InputError, Picture, Restorer, make_psf, read, restore
 from deblur.cli.app import main
 from tests import generated, scenes
 from tests.scenes import HOOK, bell, relative
@@ -67,6 +67,16 @@ def test_a_ramp_gets_no_stripes(method):
     scene, psf = 30 + 0.7 * X + 0.3 * Y, np.ones((1, 15)) / 15
     image = scene + 0.2 * np.random.default_rng(0).standard_normal(SHAPE)  # as its blur is
     assert gain(scene, image, psf, method=method) > 0
+
+
+def test_a_photograph_far_out_of_focus_is_no_ramp():
+    scene, psf = data.camera()[40:360, 100:480].astype(float), make_psf("disk:radius=18")
+    image = signal.fftconvolve(scene, psf, "valid")
+    image += 0.5 * np.random.default_rng(0).standard_normal(image.shape)
+    reach = len(psf) // 2
+    assert gain(scene[reach:-reach, reach:-reach], image, psf) > 9.5
+    smooth = Restorer(image, "disk:radius=2")  # under which it is one
+    np.testing.assert_array_equal(smooth.with_psf(psf).restore().image, restore(image, psf).image)
 
 
 def test_noise_that_neighbours_share():
