@@ -18,6 +18,7 @@ _LAST_SIGMAS = 0.9  # tuned; the same for the last level
 _LEAST_LAST = 0.008  # tuned
 _CLOSING_SHARE = 0.5  # tuned; of the last level, for the pass after the last step
 _PENALTY = 0.3  # tuned; holds a step back, times (noise / level)²
+_BENT_PENALTY = 2  # tuned; times that, under a tone curve. Else dark pixels run off to black
 _TILT = 0.15  # tuned; the penalty grows with this power of the Laplacian: fine detail is noisier
 _FLATTEST = 0.02  # added to the Laplacian, so that the mean has a penalty too
 _KEPT = 0.1  # tuned; the share of the starting scene, whose errors are unlike the polish's
@@ -40,6 +41,8 @@ def polish(
     first = np.maximum(_FIRST_SIGMAS * noise, needed * _LEAST_FIRST)
     last = np.maximum(_LAST_SIGMAS * noise, needed * _LEAST_LAST)
     tilted = _PENALTY * (term.domain.laplacian(start) + _FLATTEST) ** _TILT
+    if term.curve:
+        tilted = tilted * per_member(np.where(term.curve.is_bent, _BENT_PENALTY, 1), start)
     x = start
     for done, level in enumerate(np.geomspace(first, last, _ROUNDS), start=1):
         x = term.domain.tied(denoise(x, level))
