@@ -38,6 +38,7 @@ class Camera:
     tint: float  # how much the colours' noises differ, from 0 to 1
     clips: bool
     lamps: float  # times white, for the brightest parts of a scene
+    lamps_have_colour: bool  # whether one bright channel makes a lamp
     quality: int | None  # of JPEG
     hot_pixels: float  # a share of all
 
@@ -61,6 +62,8 @@ class Camera:
         counts_photons = chance(0.8 if is_bent else 0.12)
         is_jpeg = chance(0.7 if is_bent else 0.35 if is_colour else 0.1)
         noise = min(noise, log_uniform(rng, 0.002, 0.05)) if is_jpeg else noise
+        if is_bent and chance(0.12):  # in poor light
+            noise = log_uniform(rng, 0.012, 0.04)
         return cls(
             is_colour,
             psf,
@@ -75,6 +78,7 @@ class Camera:
             tint=max(rng.uniform(-0.1, 1), 0) if chance(0.2) else 1,
             clips=is_jpeg or is_bent or chance(0.4),
             lamps=log_uniform(rng, 1.5, 15) if chance(0.25 if is_bent else 0.06) else 1,
+            lamps_have_colour=chance(0.5),
             quality=round(100 - log_uniform(rng, 2, 35)) if is_jpeg else None,
             hot_pixels=log_uniform(rng, 1e-4, 1e-2) if chance(0.06) else 0,
         )
@@ -82,7 +86,8 @@ class Camera:
     def sharp(self, scene: np.ndarray) -> np.ndarray:
         """The picture that it would take of a scene with no blur, noise or clipping."""
         planes = np.moveaxis(scene, -1, 0) if self.is_colour else scene.mean(axis=2)[None]
-        glow = ((planes.mean(axis=0) - 0.85) / 0.15).clip(0, 1) ** 2
+        brightness = planes.max(axis=0) if self.lamps_have_colour else planes.mean(axis=0)
+        glow = ((brightness - 0.85) / 0.15).clip(0, 1) ** 2
         return planes * (1 + (self.lamps - 1) * glow) ** (1 / self.exponent)
 
     def shot(self, rng: Generator, sharp: np.ndarray, is_periodic: bool) -> np.ndarray:

@@ -47,7 +47,16 @@ def random_scene(rng: Generator, photographs: list[Path], side: int) -> np.ndarr
     if rng.random() < 0.06:  # signs and captions
         ink = _writing(rng, side, density=0.3)[..., None]
         scene += ink * (_colour(rng, rng.random()) - scene)
-    return scene
+    return _on_backdrop(rng, scene) if rng.random() < 0.07 else scene
+
+
+def _on_backdrop(rng: Generator, scene: np.ndarray) -> np.ndarray:
+    """Some parts of it, as subjects before a plain wall."""
+    heights = _clouds(rng, len(scene), log_uniform(rng, 50, 160))
+    edge = np.quantile(heights, rng.uniform(0.5, 0.88))
+    subject = ndimage.gaussian_filter((heights > edge).astype(np.float32), rng.uniform(0, 1))
+    wall = _colour(rng, rng.uniform(0.02, 1.1))
+    return wall + subject[..., None] * (scene - wall)
 
 
 @lru_cache(512)
