@@ -49,7 +49,7 @@ def blur(
     from deblur.cli.targets import marked, refuse_overwriting
     from deblur.files.access import write
     from deblur.files.capacity import check_writable
-    from deblur.study.simulation import blurred
+    from deblur.study.simulation import blurred, gamma_for
 
     picture = flags.read_whole(image, key, axes, max_pixels)
     our_choice, output = output is None, output or marked(image, "_blurred")
@@ -61,6 +61,9 @@ def blur(
     psfs = flags.read_psfs(psf, psf_key, max_pixels)
     result, sigma = blurred(picture, psfs, boundary, noise, gain, seed, gamma)
     clipped = write(output, result, like=picture, depth=depth)
+    curve = gamma_for(picture, gamma)
+    if curve != (picture.gamma or 1):
+        notes = [*notes, f"the file does not state this blur's curve; restore with --gamma {curve}"]
     for text in notes:
         say(f"note: {text}")
     if json:
@@ -75,8 +78,8 @@ def blur(
             )
         )
     say(
-        f"{output}: blurred, with noise {sigma:.3g}"
-        + (f", {clipped} values clipped" if clipped else "")
+        f"{output}: blurred{'' if curve == 1 else f' in light (gamma {curve})'}, "
+        f"with noise {sigma:.3g}" + (f", {clipped} values clipped" if clipped else "")
     )
 
 

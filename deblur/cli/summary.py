@@ -18,6 +18,8 @@ def summary(report: Report, clipped: int) -> str:
     parts = [method]
     if report.estimate:
         parts.insert(0, f"found {report.estimate}")
+    if priors := [name for name in _each(report.prior) if name != "None"]:
+        parts.append(f"prior {' and '.join(priors)}")
     if curves := [name for name in _each(report.gamma) if name not in ("None", "1")]:
         parts.append(f"gamma {' and '.join(curves[:3])}")
     if report.steps is not None:

@@ -152,7 +152,7 @@ class Job:
             _log.debug("method: %r, %s", method, choice.reason)
             for run, tone, part in self._alike(method, survey.of_members(members)):
                 plan = Plan.of(method, choice.reason, tone, part, is_mosaic)
-                _log.debug("gamma: %s, %s", *tone)
+                _log.debug("gamma: %s, %s", tone.gamma, tone.reason)
                 _log.debug("prepared: %s", plan.prepared)
                 yield within(members, run), plan
 

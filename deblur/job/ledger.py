@@ -14,9 +14,13 @@ from deblur.job.plan import Piece, Plan
 from deblur.job.values import AUTO
 from deblur.report import Details, Gamma, PictureReport, Report
 
-FILLS_NOTE = "bars, frames or wedges that were added after the blur are left as they are"
+FILLS_NOTE = (
+    "bars, frames or wedges that were added after the blur are left as they are; "
+    "--no-despike (despike=False) restores them too"
+)
 MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
 MOSAIC_NOTE = "the picture is a Bayer mosaic, and is restored as one"
+TONE_NOTE = "the picture does not show the tone curve that its file states; --gamma insists on one"
 
 _MANY = 50  # pixels that were filled in are worth a note
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
@@ -86,6 +90,8 @@ class Ledger:
             )
             if plan.is_mosaic:
                 self.note(slice(member, member + 1), MOSAIC_NOTE)
+            if plan.tone.overrules_file:
+                self.note(slice(member, member + 1), TONE_NOTE)
             if not plan.has_noise_map and (measured[row] > _FAR_BELOW * noise[row]).all():
                 text = _too_little_noise(np.median(measured[row]))
                 self.warn(slice(member, member + 1), text, kind="too little noise")

@@ -86,7 +86,7 @@ class Options(TypedDict, total=False):
         Prior,
         Option(
             "For photo: learned, a small trained network; or dct, which has learned nothing. "
-            "auto takes the first wherever it can.",
+            "auto takes the one that suits the picture.",
             AUTO,
             values.one_of(get_args(Prior)),
             Flag("NAME", str),

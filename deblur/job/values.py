@@ -76,7 +76,7 @@ def check_gamma(name: str, value: object) -> float | str:
             return exponent
     raise InputError(
         f"{name} must be auto, srgb, or an exponent from {least} to {most} that turns stored "
-        f"values into light, such as 2.2; got {value!r}"
+        f"values into light, such as 2.2, or 1 for none; got {value!r}"
     )
 
 

@@ -2,15 +2,23 @@
 
 A blur stamps its zeros on the spectrum of light, which is otherwise smooth. A tone curve fills them
 in with harmonics. So they are deepest once the right curve is undone.
+
+A curve also gives the dark parts of a picture another contrast than the bright ones. That alone
+would change the depth, since zeros show in a subject and not in the noise of its backdrop. So each
+region keeps the contrast that it has in stored values.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
 
 from deblur.backend import Array, backend_of
+from deblur.operators import evaluation
 from deblur.report import Gamma
 from deblur.sensor.curve import Curve
 from deblur.sensor.periodogram import hann, tapered_response, tapered_spectra
+from deblur.sensor.psfs import spread_of
 from deblur.sensor.survey import Survey
 
 _BAND = 0.015, 0.27  # cycles per pixel. Below it there are too few frequencies, and above it noise
@@ -18,6 +26,8 @@ _SMOOTH = 7 / 256  # cycles per pixel: the σ of the Gaussian that leaves no rip
 _DEEPEST = 1e-3  # of |K|²; noise fills in any zero below this
 _LEAST_DEPTH = 0.15  # of the ripples in log |K|², as a standard deviation. A Gaussian has none
 _LEAST_SIDE = 48  # pixels
+_FAINTEST = 1e-4  # of the contrast; a blank region counts as having this much
+_REGION, _LEAST_REGION = 1.5, 4  # the σ of a region: times the PSF's spread, and in pixels
 
 
 class Ripples:
@@ -31,6 +41,8 @@ class Ripples:
         self._shape = shape = self._patches.shape[3:]
         self._tapers = [hann(n) for n in shape]
         radii = np.hypot(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
+        region = max(_REGION * spread_of(survey.psfs), _LEAST_REGION)
+        self._smoothing = np.exp(-2 * (np.pi * region * radii) ** 2)
         self._band = (radii > _BAND[0]) & (radii < _BAND[1])
         response = tapered_response(survey.psfs.mean(axis=0), self._tapers)
         self._stamp = self._rippled(np.log(response + _DEEPEST)[None])[0]
@@ -47,13 +59,27 @@ class Ripples:
     def _log_spectrum(self, exponent: float) -> np.ndarray:
         """Its ripples. Patches are averaged as logarithms, so that a bright one does not decide."""
         if exponent not in self._logs:
-            backend, light = backend_of(self._patches), self._patches
+            backend, (detail, contrast) = backend_of(self._patches), self._stored
             if exponent != 1:
-                light = Curve.of(exponent, self._levels.black, self._levels.contrast).light(light)
-            power = abs(tapered_spectra(light.mean(axis=1), self._tapers)) ** 2
+                curve = Curve.of(exponent, self._levels.black, self._levels.contrast)
+                detail, own = self._detail_and_contrast(curve.light(self._patches))
+                detail *= contrast / own
+            power = abs(tapered_spectra(detail, self._tapers)) ** 2
             logs = backend.xp.log(power + 1e-14).mean(axis=1)
             self._logs[exponent] = self._rippled(backend.to_host(logs))
         return self._logs[exponent]
+
+    @cached_property
+    def _stored(self) -> tuple[Array, Array]:
+        return self._detail_and_contrast(self._patches)
+
+    def _detail_and_contrast(self, patches: Array) -> tuple[Array, Array]:
+        """How far each pixel is from its region's mean, and the root mean square of that there."""
+        backend, grey = backend_of(patches), patches.mean(axis=1)
+        smoothing = backend.asarray(self._smoothing, grey.dtype)
+        detail = grey - evaluation.filtered(backend, grey, smoothing, self._shape)
+        energy = evaluation.filtered(backend, detail**2, smoothing, self._shape)
+        return detail, backend.xp.sqrt(energy.clip(0) + _FAINTEST**2)
 
     def _rippled(self, logs: Array) -> np.ndarray:
         """What half spectra have besides their smooth course, within the band."""

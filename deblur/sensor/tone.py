@@ -19,19 +19,22 @@ _FIRST_STEP = 1.6  # is compared with 1, which shows any of those better than th
 _BENT = 1.3  # a file's exponent from here up is a curve worth the name
 _MISFIT = 1.03  # a curve's harmonics look like an error of the PSF, and raise the noise by more
 # Gains of the ripple test, which are about standard deviations.
-_CLEAR = 3
+_SHOWN = 2  # to find a curve in a picture with a misfit, whose file states none
+_CLEAR = 3  # to find another than the usual one there
 _OVERRULING = 7  # to put one curve in the place of another that the file states
-_AGAINST = -2  # a curve does more harm where there is none, than its lack does where there is one
+_AGAINST = -2  # to drop the file's curve, if the PSF explains the stored values well
+_AGAINST_MISFIT = -6  # and if it does not, as with nearly every picture that has a curve
 
 
 class Tone(NamedTuple):
     gamma: Gamma
     reason: str
+    overrules_file: bool = False
 
 
 _UNASKED = Tone(1.0, "only photo looks for a tone curve")
 _UNKNOWN = Tone(1.0, "neither the picture nor its file shows a tone curve")
-_LINEAR = Tone(1.0, "the PSF's zeros show best in the stored values, whatever the file states")
+_LINEAR = Tone(1.0, "the blur in the picture shows no tone curve", overrules_file=True)
 
 
 @dataclass(frozen=True)
@@ -71,19 +74,20 @@ class StatedTone:
 def _judged(ripples: Ripples, member: int, stated: Tone, has_misfit: np.bool_) -> Tone:
     gain, exponent = partial(ripples.gain, member), _exponent(stated.gamma)
     if exponent >= _BENT:
-        if gain(1, _FIRST_STEP) < 1 and gain(1, exponent) < _AGAINST:
+        against = _AGAINST_MISFIT if has_misfit else _AGAINST
+        if gain(1, _FIRST_STEP) < 1 and gain(1, exponent) < against:
             return _LINEAR
         found, needed = stated, _OVERRULING
-    elif has_misfit and gain(1, _FIRST_STEP) > (_CLEAR if stated is _UNKNOWN else _OVERRULING):
-        found, exponent, needed = _shown(_USUAL), _USUAL, _CLEAR
+    elif has_misfit and gain(1, _FIRST_STEP) > (_SHOWN if stated is _UNKNOWN else _OVERRULING):
+        found, exponent, needed = _shown(_USUAL, stated), _USUAL, _CLEAR
     else:
         return stated
     best = max((_MILDER, _USUAL, _STEEPER), key=lambda other: gain(exponent, other))
-    return _shown(best) if gain(exponent, best) > needed else found
+    return _shown(best, stated) if gain(exponent, best) > needed else found
 
 
-def _shown(exponent: float) -> Tone:
-    return Tone(exponent, "the PSF's zeros show best with this curve undone")
+def _shown(exponent: float, stated: Tone) -> Tone:
+    return Tone(exponent, "the blur in the picture shows this curve", stated is not _UNKNOWN)
 
 
 def _exponent(gamma: Gamma) -> float:

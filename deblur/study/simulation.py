@@ -43,7 +43,8 @@ def blurred(
     frames = layout.frames(array).astype(np.result_type(array.dtype, np.float32))
     finite = np.isfinite(frames)
     clean = np.where(finite, frames, frames[finite].mean() if finite.any() else 0)
-    to_light, to_stored = _conversions(check_gamma("gamma", gamma), arranged.image.picture, clean)
+    picture = arranged.image.picture
+    to_light, to_stored = _conversions(gamma_for(picture, gamma), picture, clean)
     light = to_light(clean)
     for c in range(layout.channels):
         A = Blur(normalized(given[c % len(given)]), layout.space, boundary)
@@ -61,9 +62,14 @@ def blurred(
     return layout.picture(np.where(finite, clean + error, frames)), rms
 
 
+def gamma_for(picture: Picture, option: float | str) -> Any:
+    """The curve that `blurred` takes."""
+    gamma = check_gamma("gamma", option)
+    return (picture.gamma or 1) if gamma == AUTO else gamma
+
+
 def _conversions(gamma: Any, picture: Picture, frames: np.ndarray) -> tuple[Conversion, Conversion]:
     """To light and back. Both keep zero and white as they are."""
-    gamma = (picture.gamma or 1) if gamma == AUTO else gamma
     if gamma == 1:
         return np.asarray, np.asarray
     is_float = picture.data.dtype.kind == "f"

@@ -27,10 +27,13 @@ def srgb_light(values):
     return np.where(values <= 0.04045, values / 12.92, ((abs(values) + 0.055) / 1.055) ** 2.4)
 
 
-def shot(scene, psf, gamma, quality=None):
-    """In 8 bits, with the blur in light and the noise in stored values."""
+def shot(scene, psf, gamma, quality=None, photons=None):
+    """In 8 bits, with the blur in light and the noise in stored values. `photons` are at white."""
     light, truth = photographed(scene**gamma, psf, sigma=0)
-    noise = 0.003 * np.random.default_rng(0).standard_normal(light.shape)
+    random = np.random.default_rng(0)
+    noise = 0.003 * random.standard_normal(light.shape)
+    if photons:
+        light = random.poisson(photons * light.clip(0)) / photons
     picture = np.rint(255 * (light.clip(0) ** (1 / gamma) + noise).clip(0, 1)).astype("u1")
     if quality:
         Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=quality)
@@ -71,7 +74,7 @@ def test_a_curve_is_found_and_undone(scene, gamma, quality, prior):
     picture, truth = shot(scene, SHAKE, gamma, quality)
     found, plain = (restore(picture, SHAKE, prior=prior, gamma=g) for g in ("auto", 1))
     assert found.report.gamma == pytest.approx(gamma, abs=0.41)
-    assert "zeros" in found.report.gamma_reason
+    assert "the blur in the picture" in found.report.gamma_reason
     assert psnr(found.image / 255, truth) > psnr(plain.image / 255, truth) + 1
     assert found.report.check["residual"] < 0.012
 
@@ -80,7 +83,25 @@ def test_a_curve_is_found_and_undone(scene, gamma, quality, prior):
 @pytest.mark.parametrize(("scene", "quality"), [(GREY, None), (COLOUR, 90)])
 def test_a_linear_picture_is_linear_whatever_its_file_says(scene, quality, stated):
     picture = Picture(shot(scene, SHAKE, 1, quality)[0], gamma=stated)
-    assert restore(picture, SHAKE).report.gamma == 1
+    report = restore(picture, SHAKE).report
+    assert report.gamma == 1
+    assert any("--gamma insists" in note for note in report.notes) == bool(stated)
+
+
+@pytest.mark.parametrize(("gamma", "expected"), [(2.2, "srgb"), (1, 1)])
+@pytest.mark.parametrize("backdrop", [0.2, 0.9])
+def test_a_plain_backdrop_does_not_sway_the_curve(backdrop, gamma, expected):
+    scene, subject = np.full((400, 400, 3), backdrop), COLOUR[:200, 40:240]
+    inside = np.hypot(*np.ogrid[-100:100, -100:100]) < 60
+    scene[100:300, 100:300][inside] = subject[inside]
+    picture = Picture(shot(scene, SHAKE, gamma, 90, photons=600)[0], gamma="srgb")
+    assert Restorer(picture, SHAKE).restore((0, 0, 32, 32)).report.gamma == expected
+
+
+def test_the_dct_leaves_no_black_specks_in_noisy_shadows():
+    picture, truth = shot(GREY, SHAKE, 2.2, photons=1500)
+    found = restore(picture, SHAKE, gamma=2.2, prior="dct").image / 255
+    assert np.mean(found[truth > 0.08] < 0.02) < 0.003
 
 
 @pytest.mark.parametrize("stated", [None, "srgb", 1.8])
@@ -218,27 +239,14 @@ def test_the_commands_blur_and_restore_in_light(tmp_path, monkeypatch, capsys):
     light = ndimage.convolve(srgb_light(sharp / 255), SHAKE, mode="reflect")
     expected = np.interp(light, srgb_light(np.linspace(0, 1, 2000)), np.linspace(0, 255, 2000))
     assert abs(deblur.read("blurred.png").data - expected).max() < 0.55
+    assert "restore with --gamma srgb" in capsys.readouterr().err
 
-    assert main(["restore", "blurred.png", "--psf", "psf.npy", "--json"]) == 0
+    command = ["restore", "blurred.png", "--psf", "psf.npy", "--json"]
+    assert main(command) == 0
     printed = capsys.readouterr()
     assert json.loads(printed.out)["gamma"] == 2.2
-    assert "gamma 2.2" in printed.err
-    assert (
-        main(
-            [
-                "restore",
-                "blurred.png",
-                "--psf",
-                "psf.npy",
-                "--json",
-                "--gamma",
-                "1.9",
-                "-o",
-                "b.png",
-            ]
-        )
-        == 0
-    )
+    assert "prior dct, gamma 2.2" in printed.err
+    assert main([*command, "--gamma", "1.9", "-o", "b.png"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert (report["gamma"], report["settings"]["gamma"]) == (1.9, 1.9)
 
