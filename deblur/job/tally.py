@@ -14,13 +14,14 @@ from deblur.operators.blur import Blur
 from deblur.sensor.grain import squares_of
 from deblur.sensor.inpainting import near
 from deblur.sensor.noise import Noise
-from deblur.sensor.observation import GLARE, Observation
+from deblur.sensor.observation import AT_LEAST, GLARE, Observation
 from deblur.sensor.sensor import Sensor
 from deblur.windows import Shape, Window
 
 _SIDE = 96  # of a part; a tile has up to 2 by 2 of them
 _SLICES = 8  # of a stack, likewise
 _NEAR_GLARE = 25  # the side of a square
+_NEAR_CLIPPED = 3  # likewise. A wider rim would hide the misfit of a wrong PSF
 _BLOCK = 8  # pixels; ringing is measured in squares of this side
 _FLAT = 1 / 3  # of the blocks count as the flat ones
 _POINTS = 1 << 14  # at which the range is read
@@ -73,6 +74,8 @@ def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list
         for one in (seen.data, seen.weights, seen.clipped, scene)
     )
     used = (weights > 0) & (clipped == 0)
+    # How bright a clipped light was is not known, and JPEG frays its rim in every colour.
+    used &= ~near((clipped == AT_LEAST).any(axis=1, keepdims=True), _NEAR_CLIPPED)
     if (glare := data > GLARE).any():  # a small error in such a light would swamp all else
         used &= ~near(glare, _NEAR_GLARE)
     residual = (_blurred(scene, seen, parts) - data) * used

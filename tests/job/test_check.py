@@ -1,4 +1,5 @@
 import dask.array as da
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from scipy import signal
@@ -21,6 +22,17 @@ def test_a_psf_that_is_too_wide_is_named(options):
     assert not right.warnings
     assert report.check["overshoot"] > 3 * right.check["overshoot"]
     assert report.check["ringing"] > 2 * right.check["ringing"]
+
+
+def test_the_rims_of_clipped_lamps_in_a_jpeg_are_no_misfit():
+    scene = scenes.colour(160, 200)
+    lamps = 8 * (scene.mean(axis=2, keepdims=True) > 0.7)
+    light = photographed(scene**2.2 * (1 + lamps), HOOK, sigma=0.002)[0]
+    stored = np.rint(255 * light.clip(0, 1) ** (1 / 2.2)).astype("u1")
+    picture = iio.imread(iio.imwrite("<bytes>", stored, extension=".jpg", quality=85))
+    assert restore(picture, HOOK, gamma=2.2).report.check["residual"] < 0.015
+    with pytest.warns(DeblurWarning, match="too wide"):
+        restore(picture, WIDE, gamma=2.2)
 
 
 def test_a_lazy_result_warns_as_it_is_computed():
