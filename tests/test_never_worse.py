@@ -39,6 +39,13 @@ def test_rare_kinds(kind):
     assert gain(restore(image, psf).image, image, truth) > least
 
 
+# The check takes grain that has come back for ringing, where no part of the picture is flat.
+@pytest.mark.filterwarnings("ignore:the result rings")
+def test_fine_grain_under_a_psf_of_a_few_pixels_comes_back():
+    _, image, psf, truth = case(538)
+    assert gain(restore(image, psf).image, image, truth) > 2
+
+
 def test_a_note_says_when_the_default_holds_back():
     _, image, psf, _ = case(RARE["stripes along a motion"][0])
     assert any("was applied" in note for note in restore(image, psf).report.notes)

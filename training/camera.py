@@ -47,22 +47,23 @@ class Camera:
         def chance(probability: float) -> bool:
             return bool(rng.random() < probability)
 
-        is_colour, psf = chance(0.58), random_psf(rng)
+        is_colour, psf = chance(0.68), random_psf(rng)
         is_hidden = hides_curve(psf)
-        is_bent, is_wrong = chance(0.5 if is_colour else 0.2), chance(0.27)
+        is_bent, is_wrong = chance(0.38 if is_colour else 0.25), chance(0.27)
         psf, believed_psf = misjudged(rng, psf) if is_wrong else (psf, psf)
         exponent = rng.uniform(1.7, 2.5) if is_bent else 1.0
         believed: Gamma = exponent + is_bent * rng.normal(0, 0.15)
         if is_bent and chance(0.4):
             believed = "srgb"
-        # Its file says nothing, or is wrong. Were it often wrong, no curve would be believed.
-        if chance(0.3 if is_hidden and is_bent else 0.01):
-            believed = 1.0 if is_bent else "srgb"
+        # Its file may say nothing. Were it ever wrong, the network would believe no curve fully.
+        if chance(0.2 if is_hidden else 0.01):
+            believed = 1.0
+        is_processed = is_bent and chance(0.8)  # by a camera; the others are simulated, or from RAW
         noise = log_uniform(rng, 0.0015, 0.032) if chance(0.85) else log_uniform(rng, 3e-4, 0.08)
-        counts_photons = chance(0.8 if is_bent else 0.12)
-        is_jpeg = chance(0.7 if is_bent else 0.35 if is_colour else 0.1)
+        counts_photons = chance(0.9 if is_processed else 0.15)
+        is_jpeg = chance(0.8 if is_processed else 0.6 if is_colour else 0.1)
         noise = min(noise, log_uniform(rng, 0.002, 0.05)) if is_jpeg else noise
-        if is_bent and chance(0.12):  # in poor light
+        if is_processed and chance(0.14):  # in poor light
             noise = log_uniform(rng, 0.012, 0.04)
         return cls(
             is_colour,
@@ -71,10 +72,10 @@ class Camera:
             admits_doubt=chance(0.55 if is_wrong else 0.04),
             exponent=exponent,
             believed_gamma=believed,
-            shoulder=rng.uniform(0, 0.3) if is_bent and chance(0.25) else 0,
+            shoulder=rng.uniform(0, 0.3) if is_processed and chance(0.3) else 0,
             read_noise=noise * (rng.uniform(0, 0.5) if counts_photons else 1),
             photon_noise=noise * exponent**0.5 * 1.4 * counts_photons,
-            shared_over=rng.uniform(0.3, 0.9) if chance(0.65 if is_bent else 0.1) else 0,
+            shared_over=rng.uniform(0.3, 0.9) if chance(0.75 if is_processed else 0.1) else 0,
             tint=max(rng.uniform(-0.1, 1), 0) if chance(0.2) else 1,
             clips=is_jpeg or is_bent or chance(0.4),
             lamps=log_uniform(rng, 1.5, 15) if chance(0.25 if is_bent else 0.06) else 1,

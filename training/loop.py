@@ -20,6 +20,7 @@ _PIXELS = 16 * 96**2  # in a step, for all processes together
 _SIDES = 96, 96, 96, 96, 160  # of the examples, step by step. Long PSFs and borders need room
 _WARMING = 200  # steps
 _STEADY = 0.15  # of the steps have the full rate; then it falls evenly to zero
+_AVERAGED = 0.15  # of the steps, at the end. Each one's weights lean toward its latest examples
 _STEEPEST = 30  # a longer gradient is shortened to this
 _BETWEEN_CHECKPOINTS = 250  # steps
 
@@ -29,7 +30,7 @@ class Run:
     photographs: list[Path]
     checkpoint: Path
     output: Path
-    steps: int = 30_000
+    steps: int = 51_000
     device: str = "cpu"
     processes: int = 1
 
@@ -49,6 +50,13 @@ def export(weights: model.Weights, path: Path) -> None:
         np.savez_compressed(file, allow_pickle=False, **arrays)
 
 
+def fold_in(mean: model.Weights, weights: model.Weights, done: int, steps: int) -> None:
+    """Keep `mean` that of the run's last steps so far. Before those, it follows the weights."""
+    count = max(done - round((1 - _AVERAGED) * steps), 1)
+    for name, one in mean.items():
+        one.lerp_(weights[name].detach(), 1 / count)
+
+
 def _work(rank: int, run: Run, meeting: str) -> None:
     distributed.init_process_group("gloo", meeting, world_size=run.processes, rank=rank)
     torch.set_flush_denormal(True)
@@ -65,6 +73,9 @@ class Trainer:
         saved = torch.load(run.checkpoint, run.device) if run.checkpoint.exists() else {}
         first = saved.get("weights") or model.first_weights(seed=0)
         self._weights = {name: one.to(run.device).requires_grad_() for name, one in first.items()}
+        self._mean = saved.get("mean") or {
+            name: one.detach().clone() for name, one in self._weights.items()
+        }
         self._optimizer = Optimizer(self._weights)
         self._done, self._seconds = saved.get("done", 0), saved.get("seconds", 0.0)
         if saved:
@@ -88,7 +99,7 @@ class Trainer:
                     f"step {self._done} of {run.steps}, {hours:.2f} h: {gain:+.3f} dB", flush=True
                 )
         if self._rank == 0:
-            export(self._weights, run.output)
+            export(self._mean, run.output)
             print(f"wrote {run.output}")
 
     def _step(self) -> float:
@@ -106,9 +117,10 @@ class Trainer:
         remaining = (1 - self._done / run.steps) / (1 - _STEADY)
         self._done += 1
         self._optimizer.step(gradients, min(self._done / _WARMING, 1, remaining))
+        fold_in(self._mean, self._weights, self._done, run.steps)
         return loss.item()
 
     def _save(self) -> None:
-        state = {"weights": self._weights, "optimizer": self._optimizer.state}
+        state = {"weights": self._weights, "mean": self._mean, "optimizer": self._optimizer.state}
         with replacing(self._run.checkpoint) as output, output.open() as file:
             torch.save(state | {"done": self._done, "seconds": self._seconds}, file)

@@ -75,7 +75,7 @@ def _photograph(rng: Generator, path: Path, side: int) -> np.ndarray:
     left, top = (int(rng.integers(n - span + 1)) for n in image.size)
     image = image.crop((left, top, left + span, top + span))
     scene = np.asarray(image.resize((side, side), Image.Resampling.LANCZOS), np.float32) / 255
-    if rng.random() < 0.7:  # so that no shape suggests a colour
+    if rng.random() < 0.4:  # so that a shape says little about its colour
         scene = scene[..., rng.permutation(3)]
     if rng.random() < 0.3:
         grey = scene.mean(axis=2, keepdims=True)

@@ -32,7 +32,7 @@ from deblur.windows import Shape
 # The network needs only a rough start, and so few steps do best with a higher penalty in ADMM.
 BRIEF_PENALTY = 0.12
 # The steps mostly serve to fill in what was not seen: beyond the border, and behind clipped lights.
-_FEWEST_STEPS, _MOST_STEPS = 6, 16
+_FEWEST_STEPS, _MOST_STEPS = 5, 16
 _STEPS_BY_SHARE = 100  # tuned for time as well; times the share that lies beyond the border
 _QUIET = 0.005  # of the contrast
 # JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,

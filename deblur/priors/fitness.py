@@ -7,9 +7,10 @@ from deblur.sensor.survey import Survey
 
 _LEAST_SIDE = 16  # pixels; a smaller picture is all border
 _LEAST_NOISE = 0.002  # of the contrast; below it the DCT is several dB better under a shake
+_ROUGHEST = 0.08  # likewise, between neighbours. Above it the network takes texture for noise
 _NARROWEST, _WIDEST = 2, 2000  # pixels that a PSF covers, as in training
 # A picture has a ground if this share of it lies within so much of the contrast, and twice σ.
-_GROUND_SHARE, _GROUND_RANGE = 0.75, 0.06
+_GROUND_SHARE, _GROUND_RANGE = 0.9, 0.06
 
 
 def obstacle_to_network(survey: Survey) -> str | None:
@@ -26,10 +27,11 @@ def suits_network(survey: Survey) -> np.ndarray:
     """For each member and channel, whether it is like the photographs that the network knows."""
     is_large = min(survey.source.space) >= _LEAST_SIDE
     is_in_range = is_large and _NARROWEST <= area_of(survey.psfs) <= _WIDEST
-    is_like = (survey.noise.total > _LEAST_NOISE) & ~_is_mostly_ground(survey)
+    curve = survey.sensor.curve
+    is_from_camera = curve.is_bent if curve else False
+    is_like = (survey.noise.total > _LEAST_NOISE) & (is_from_camera | ~_is_mostly_ground(survey))
+    is_like &= survey.levels.rough_noise < _ROUGHEST * survey.levels.contrast
     is_like |= survey.sensor.is_colour & is_like.any(axis=1, keepdims=True)
-    if survey.sensor.curve:  # in grey, the network does not quite believe one
-        is_like &= survey.sensor.is_colour | ~survey.sensor.curve.is_bent
     return is_in_range & is_like & ~survey.levels.has_trend
 
 

@@ -27,7 +27,7 @@ _STEPS_BY_SHARE = 220  # tuned for time as well; times the `unseen_share`, with 
 _STEPS = 8, 32  # the fewest and the most
 _PENALTY = 0.025  # tuned; ADMM's. A low one lets the unseen data move fast
 _LEAST_NOISE = 0.007  # tuned; the coarse blur is this wrong
-_LEAST_SPREAD = 5.5  # pixels. A smaller PSF makes no waves
+_LEAST_SPREAD = 3  # pixels. A smaller PSF makes no waves
 _LEAST_WAVES = 0.25  # the spread times the `unseen_share`; below it they are not worth the time
 
 

@@ -47,22 +47,28 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
     planes = xp.empty((members, 2 + 2 * channels, *shape), np.float32)
     planes[:, 1:2] = lacking(term)
 
-    x = mixed(start, TO_OPPONENT)
+    x = mixed(start, TO_OPPONENT) if channels > 1 else start.copy()
     for stage in range(network.STAGES):
         factor, tilt = net.penalties[:, stage][..., [0, 1, 1][:channels]].swapaxes(0, 1)
         penalty = per_member(USUAL_TILT + tilt, x) * roughness
         penalty += per_member(np.log(scales.penalty)[:, None] + factor, x)
         residual = term.residual(mixed(x, TO_COLOURS), scales.tolerance)
-        step = term.step_for(mixed(residual, TO_OPPONENT), xp.exp(penalty))
-        x = x + step
-        planes[:, 0] = x[:, 0].clip(*BRIGHTNESS_RANGE)
+        step = term.step_for(mixed(residual, TO_OPPONENT), xp.exp(penalty, out=penalty))
+        x += step
+        xp.clip(x[:, 0], *BRIGHTNESS_RANGE, out=planes[:, 0])
         xp.divide(x, unit, out=planes[:, network.SCENE])
         xp.divide(step, unit, out=planes[:, network.STEP])
         del penalty, residual, step  # the network needs the room
-        x += unit * net.change(stage, planes)
-        x = term.domain.tied(x)
+        x = term.domain.tied(_with_change(x, net.change(stage, planes), unit))
         progress.report((stage + 1) / network.STAGES)
     return mixed(x, TO_COLOURS)
+
+
+def _with_change(x: Array, change: Array, unit: Array) -> Array:
+    """It overwrites both, since fresh arrays of this size are slow to get."""
+    change *= unit
+    x += change
+    return x
 
 
 def lacking(term: DataTerm) -> Array:

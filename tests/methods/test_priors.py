@@ -152,11 +152,12 @@ def test_each_member_of_a_batch_gets_its_own_prior_and_steps():
         np.testing.assert_allclose(found, restore(image, HOOK).image, atol=1e-3)
 
 
-def test_the_dct_serves_for_grey_with_a_curve():
+@pytest.mark.parametrize("scene", [GREY, COLOUR], ids=["grey", "colour"])
+def test_it_believes_a_curve_that_a_soft_psf_hides(scene):
     psf = scenes.bell(2, 7)
-    light, truth = photographed(GREY**2.2, psf, 0)
+    light, truth = photographed(scene**2.2, psf, 0)
     image = light ** (1 / 2.2) + 0.004 * np.random.default_rng(0).standard_normal(light.shape)
-    found, other = (restore(image, psf, gamma=2.2, prior=p).image for p in ("auto", "learned"))
+    found, other = (restore(image, psf, gamma=2.2, prior=p).image for p in ("learned", "dct"))
     assert psnr(found, truth ** (1 / 2.2)) > psnr(other, truth ** (1 / 2.2))
 
 

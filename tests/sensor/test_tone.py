@@ -245,7 +245,7 @@ def test_the_commands_blur_and_restore_in_light(tmp_path, monkeypatch, capsys):
     assert main(command) == 0
     printed = capsys.readouterr()
     assert json.loads(printed.out)["gamma"] == 2.2
-    assert "prior dct, gamma 2.2" in printed.err
+    assert "prior dct, gamma 2.2" in printed.err  # as it has no noise
     assert main([*command, "--gamma", "1.9", "-o", "b.png"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert (report["gamma"], report["settings"]["gamma"]) == (1.9, 1.9)

@@ -17,7 +17,7 @@ from deblur.variational import stages
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
 from deblur.variational.periodic import PeriodicBlur
-from training import examples, model, scenes, winograd
+from training import examples, loop, model, scenes, winograd
 
 ROOT = Path(__file__).parents[2]
 
@@ -84,11 +84,16 @@ def test_it_trains_resumes_and_exports_what_it_trained(folder, some, tmp_path):
     assert late["seconds"] > early["seconds"]
     with torch.no_grad():
         batch = as_batch(some)
-        before, after = (
-            model.loss(model.restored(s["weights"], batch), batch) for s in (early, late)
-        )
+        before, after = (model.loss(model.restored(s["mean"], batch), batch) for s in (early, late))
     assert after.mean() < before.mean() - 0.1
-    assert_twins_agree(some, late["weights"], learned.read_weights(tmp_path / "weights.npz"))
+    assert_twins_agree(some, late["mean"], learned.read_weights(tmp_path / "weights.npz"))
+
+
+def test_the_last_steps_weights_are_averaged():
+    history, mean = torch.rand(100, 5, generator=torch.manual_seed(0)), {"taps": torch.zeros(5)}
+    for done, taps in enumerate(history, start=1):
+        loop.fold_in(mean, {"taps": taps}, done, steps=100)
+    torch.testing.assert_close(mean["taps"], history[-15:].mean(0))
 
 
 def test_the_twins_agree_on_the_shipped_weights(some):
