@@ -29,6 +29,7 @@ RARE = {
     "noise that may be texture": (1583, -0.5),
     "texture that may be noise": (1908, -0.5),
     "stripes along a motion": (863, -0.5),
+    "smooth waves get no hard edges": (948, 1),
 }
 
 

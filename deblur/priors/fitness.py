@@ -8,6 +8,7 @@ from deblur.sensor.survey import Survey
 _LEAST_SIDE = 16  # pixels; a smaller picture is all border
 _LEAST_NOISE = 0.002  # of the contrast; below it the DCT is several dB better under a shake
 _ROUGHEST = 0.08  # likewise, between neighbours. Above it the network takes texture for noise
+_STEEPEST = 0.05  # likewise, less the noise. Above it the network gives smooth waves hard edges
 _NARROWEST, _WIDEST = 2, 2000  # pixels that a PSF covers, as in training
 # A picture has a ground if this share of it lies within so much of the contrast, and twice σ.
 _GROUND_SHARE, _GROUND_RANGE = 0.9, 0.06
@@ -30,7 +31,8 @@ def suits_network(survey: Survey) -> np.ndarray:
     curve = survey.sensor.curve
     is_from_camera = curve.is_bent if curve else False
     is_like = (survey.noise.total > _LEAST_NOISE) & (is_from_camera | ~_is_mostly_ground(survey))
-    is_like &= survey.levels.rough_noise < _ROUGHEST * survey.levels.contrast
+    step = survey.levels.rough_noise / survey.levels.contrast
+    is_like &= step < np.minimum(_ROUGHEST, np.hypot(_STEEPEST, survey.noise.white))
     is_like |= survey.sensor.is_colour & is_like.any(axis=1, keepdims=True)
     return is_in_range & is_like & ~survey.levels.has_trend
 
