@@ -9,6 +9,7 @@ _LEAST_SIDE = 16  # pixels; a smaller picture is all border
 _LEAST_NOISE = 0.002  # of the contrast; below it the DCT is several dB better under a shake
 _ROUGHEST = 0.08  # likewise, between neighbours. Above it the network takes texture for noise
 _STEEPEST = 0.05  # likewise, less the noise. Above it the network gives smooth waves hard edges
+_LEAST_SKEW = 0.15  # of the brightness of print, which is as steep. Waves have next to none
 _NARROWEST, _WIDEST = 2, 2000  # pixels that a PSF covers, as in training
 # A picture has a ground if this share of it lies within so much of the contrast, and twice σ.
 _GROUND_SHARE, _GROUND_RANGE = 0.9, 0.06
@@ -32,7 +33,8 @@ def suits_network(survey: Survey) -> np.ndarray:
     is_from_camera = curve.is_bent if curve else False
     is_like = (survey.noise.total > _LEAST_NOISE) & (is_from_camera | ~_is_mostly_ground(survey))
     step = survey.levels.rough_noise / survey.levels.contrast
-    is_like &= step < np.minimum(_ROUGHEST, np.hypot(_STEEPEST, survey.noise.white))
+    is_gentle = step < np.hypot(_STEEPEST, survey.noise.white)
+    is_like &= (step < _ROUGHEST) & (is_gentle | _is_skewed(survey))
     is_like |= survey.sensor.is_colour & is_like.any(axis=1, keepdims=True)
     return is_in_range & is_like & ~survey.levels.has_trend
 
@@ -43,3 +45,10 @@ def _is_mostly_ground(survey: Survey) -> np.ndarray:
     span = int(_GROUND_SHARE * ranked.shape[-1])
     narrowest = (ranked[..., span:] - ranked[..., : ranked.shape[-1] - span]).min(axis=-1)
     return narrowest < _GROUND_RANGE + 2 * survey.measured.white
+
+
+def _is_skewed(survey: Survey) -> np.ndarray:
+    brightness = survey.brightness
+    offset = brightness - brightness.mean(axis=-1, keepdims=True)
+    variance = (offset * offset).mean(axis=-1)
+    return abs((offset * offset * offset).mean(axis=-1)) > _LEAST_SKEW * variance**1.5
