@@ -4,15 +4,17 @@ import logging
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import LARGEST, check_size, warn
-from deblur.estimate.result import PsfEstimate, error_of
+from deblur.estimate import Hints
+from deblur.estimate.result import PsfEstimate, doubt_about, error_of
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
 from deblur.job.axes import NamedImage
@@ -23,15 +25,15 @@ from deblur.job.maps import maps_for, without_maps
 from deblur.job.options import UNCHANGED, Options, checked
 from deblur.job.selection import AS_ASKED, asked_method
 from deblur.job.values import MAP, is_map
+from deblur.members import runs_of
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
-from deblur.sensor.source import Source
+from deblur.sensor.inspection import Inspection
+from deblur.sensor.source import Maps, Source
 from deblur.tiling.budget import Budget
+from deblur.tiling.burst import Burst, Run, Runner, layout_of
 from deblur.tiling.in_memory import InMemory
 from deblur.tiling.order import Measured, Order, Watcher
-
-if TYPE_CHECKING:
-    from deblur.tiling.graph import Lazy
 
 _HEADROOM = 1e6  # a level must stay finite when it is scaled to the contrast
 
@@ -70,32 +72,33 @@ class Assembly:
 
     def __init__(self, subject: Subject, psf: Any) -> None:
         options = subject.options
-        self.subject, self._psf_text = subject, psfs.as_text(psf)
+        self.subject, self._psf_text = (
+            subject,
+            psfs.as_text("auto" if isinstance(psf, Hints) else psf),
+        )
         self._backend, why_not_gpu = select(options["device"], subject.image.array)
         _log.debug("device: %s, in %s", self._backend.name, subject.dtype)
 
-        psf = _estimated(subject) if psfs.is_auto(psf) else psfs.opened(psf)
-        self._estimate = psf if isinstance(psf, PsfEstimate) else None
+        estimates = _estimated(subject, psf)
+        self._estimate = estimates[len(estimates) // 2] if estimates else None
+        psf = self._estimate or psfs.opened(psf)
         self._arranged = Arrangement.of(subject.image, psf)
         layout = self._arranged.layout
+        self._estimates = estimates * (layout.members if len(estimates) == 1 else 1)
         self._maps = maps_for(subject.image, options, layout, _largest(subject.dtype))
-        self._psfs, self._doubts = stacked(self._arranged.psfs, layout.space, options["psf_clean"])
+        self._psfs, doubts = self._stacked(self._arranged)
         _log.debug("axes: %s", layout)
         _log.debug("psf: %d of shape %s", len(self._psfs), self._psfs.shape[1:])
 
-        self._notes = psfs.notes_on_rows(psf, subject.image.picture, self._psfs)
+        self._notes = psfs.notes_on(psf, subject.image.picture, self._psfs)
         if why_not_gpu:
             self._notes.insert(0, why_not_gpu)
-        if self._estimate:  # it is as clean as it can be made, so only its own doubt counts
-            self._doubts = []
-            if self._estimate.kind == "unknown":
-                self._doubts.append(f"{self._estimate}, so the picture is left as it is")
-        self._doubts += self._arranged.doubts
-        for doubt in self._doubts:
+        # An estimate is as clean as it can be made, so only its own doubt counts.
+        self._doubts = self._arranged.doubts if estimates else doubts + self._arranged.doubts
+        of_estimates = (doubt_about(one, restores=True) for one in estimates)
+        for doubt in dict.fromkeys([*filter(None, of_estimates), *self._doubts]):
             warn(doubt)
-
-        found_no_blur = self._estimate is not None and self._estimate.psf.size == 1
-        self._runner = None if found_no_blur or subject.method == UNCHANGED else self._planned()
+        self._runner = None if subject.method == UNCHANGED else self._planned()
 
     def restore(
         self, window: object, strength: float, watcher: Watcher | None = None
@@ -111,18 +114,45 @@ class Assembly:
             ledger.open_unchanged(UNCHANGED, reason)
             with backend_of(subject.image.array).active():
                 image = subject.image.array[cut.index].astype(subject.dtype)
+        for member, one in enumerate(self._estimates):
+            ledger.estimated(member, str(one), one.confidence, doubt_about(one, restores=True))
         report, reports = ledger.reports(self._blank_report(cut, strength, start))
         used = [self._arranged.as_given(psf) for psf in self._psfs]
         psf = used[0] if len(used) == 1 else used
-        return Restoration(image, psf, report, reports, subject.storage)
+        each = [psf if one is self._estimate else one.psf.copy() for one in self._estimates]
+        own = tuple(each or [psf] * len(reports))
+        return Restoration(image, psf, report, reports, subject.storage, own)
 
-    def _planned(self) -> "InMemory | Lazy":
-        subject, arranged, backend = self.subject, self._arranged, self._backend
-        options, array = without_maps(subject.options), subject.image.array
-        psf_error = error_of(self._estimate) if self._estimate else 0
-        layout, picture = arranged.layout, subject.image.picture
-        job = Job.of(subject.method, options, self._psfs, psf_error, layout, subject.dtype, picture)
-        measured = subject.measured.setdefault(layout, Measured.of(layout))
+    def _stacked(self, arranged: Arrangement) -> tuple[np.ndarray, list[str]]:
+        return stacked(arranged.psfs, arranged.layout.space, self.subject.options["psf_clean"])
+
+    def _planned(self) -> Runner | None:
+        """None if there is no blur to undo."""
+        subject, arranged, layout = self.subject, self._arranged, self._arranged.layout
+        runs = list(runs_of(self._estimates))
+        if len(runs) <= 1:
+            measured = subject.measured.setdefault(layout, Measured.of(layout))
+            part = _Part(subject.image.array, layout, self._maps, measured)
+            return self._runner_for(part, self._psfs, self._estimate)
+        parts, frames = [], arranged.frames
+        for estimate, members in runs:
+            own, maps = layout_of(layout, members), self._maps.each(itemgetter(members))
+            part = _Part(frames[members], own, maps, Measured(Inspection(keeps=False)))
+            kernel, _ = self._stacked(Arrangement.of(subject.image, estimate))
+            parts.append(Run(members, self._runner_for(part, kernel, estimate), str(estimate)))
+        return Burst(frames, parts, subject.dtype)
+
+    def _runner_for(
+        self, part: "_Part", kernels: np.ndarray, estimate: PsfEstimate | None
+    ) -> Runner | None:
+        if estimate and estimate.psf.size == 1:
+            return None
+        subject, backend, (array, layout, maps, measured) = self.subject, self._backend, part
+        options, picture = without_maps(subject.options), subject.image.picture
+        psf_error = error_of(estimate) if estimate else 0
+        job = Job.of(subject.method, options, kernels, psf_error, layout, subject.dtype, picture)
+        if estimate:
+            job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
         job = budget.affordable(job)
@@ -130,8 +160,9 @@ class Assembly:
             from deblur.tiling.graph import Lazy, Worker
 
             worker = Worker(job, options["device"], options["threads"])
-            return Lazy(worker, array, self._maps, budget, measured)
-        source = Source(arranged.frames, self._maps, backend, subject.dtype)
+            return Lazy(worker, array, maps, budget, measured)
+        with backend_of(array).active():
+            source = Source(layout.frames(array), maps, backend, subject.dtype)
         return InMemory(job, source, budget, options["threads"], measured)
 
     def _blank_report(self, cut: Cut, strength: float, start: float) -> Report:
@@ -149,7 +180,6 @@ class Assembly:
             batch=cut.layout.batch,
             seconds=time.perf_counter() - start,
             settings=self._settings(strength),
-            estimate=str(self._estimate) if self._estimate else None,
             window=cut.rectangle,
         )
 
@@ -172,11 +202,28 @@ class Assembly:
         }
 
 
-def _estimated(subject: Subject) -> PsfEstimate:
-    from deblur.estimate.region import estimate_for
+class _Part(NamedTuple):
+    """Pictures that share a PSF."""
 
-    with threads.limit(subject.options["threads"]):
-        return estimate_for(subject.image, subject.options["device"])
+    array: Any
+    layout: Layout
+    maps: Maps
+    measured: Measured
+
+
+def _estimated(subject: Subject, psf: Any) -> list[PsfEstimate]:
+    """One for all pictures, or one for each; or none, if the PSF is no estimate."""
+    if isinstance(psf, PsfEstimate):
+        return [psf]
+    if not needs_estimate(psf):
+        return []
+    from deblur.estimate.region import estimates_for  # slow to import, and often not needed
+
+    return estimates_for(subject.image, subject.options, psf if isinstance(psf, Hints) else Hints())
+
+
+def needs_estimate(psf: object) -> bool:
+    return isinstance(psf, Hints) or psfs.is_auto(psf)
 
 
 def _largest(dtype: np.dtype[Any]) -> float:

@@ -89,6 +89,7 @@ class Report:
     prior: Each[str | None] = None
     gamma: Each[Gamma | None] = None
     gamma_reason: Each[str | None] = None
+    confidence: Each[float | None] = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values only, with None for NaN and infinity, so that it is valid JSON."""
@@ -111,6 +112,7 @@ class PictureReport(Report):
     prior: str | None
     gamma: Gamma | None
     gamma_reason: str | None
+    confidence: float | None
     saturation: float | None
     check: dict[str, float] | None
 
@@ -128,9 +130,11 @@ class Restoration(Generic[Pixels]):
 
     Attributes:
         image: Floating point, in the input's shape and units and of its kind. Never clipped.
-        psf: The PSF that was used, with sum 1; a list if the channels have their own.
+        psf: The PSF that was used, with sum 1; a list if the channels have their own. Where
+            the pictures of a batch have estimates of their own, it is the middle one's.
         report: What was run.
         reports: The same for each picture of the batch by itself, in the order of `np.ndindex`.
+        psfs: The PSF of each picture, in the same order.
     """
 
     image: Pixels
@@ -138,6 +142,7 @@ class Restoration(Generic[Pixels]):
     report: Report
     reports: tuple[PictureReport, ...] = field(default=(), repr=False)
     _storage: Storage | None = field(default=None, repr=False)
+    psfs: tuple[np.ndarray | list[np.ndarray], ...] = field(default=(), repr=False)
 
     def cast(self) -> Pixels:
         """A copy of the image in the input's type, for the next step of a pipeline.

@@ -8,16 +8,18 @@ from typing import Any, Generic, Literal, Self, Unpack, overload
 
 from numpy.typing import NDArray
 
-from deblur.assembly import Assembly, Subject
+from deblur.assembly import Assembly, Subject, needs_estimate
 from deblur.errors import warn
-from deblur.estimate import PsfKind
-from deblur.estimate.result import PsfEstimate
+from deblur.estimate import Hints, PsfKind
+from deblur.estimate.result import PsfEstimate, doubt_about
 from deblur.job.axes import NamedImage
 from deblur.job.options import Options, Progress, PsfLike, Values, checked, showing_options
-from deblur.progress import counting_for, listening
+from deblur.progress import counting_for, listening, part
 from deblur.report import Pixels, Restoration
 
 Rectangle = Sequence[int] | Sequence[slice]  # (top, left, height, width), or a slice for Y and X
+
+_ESTIMATING = 0.85  # of the progress of `restore`, if it has to
 
 
 class Restorer(Generic[Pixels]):
@@ -49,7 +51,7 @@ class Restorer(Generic[Pixels]):
     @showing_options
     def __init__(self, image: Values, psf: PsfLike, **options: Unpack[Options]) -> None:
         """It takes the arguments of `deblur.restore`."""
-        self._assembly = Assembly(Subject.of(image, options), psf)
+        self._assembly = _assembled(Subject.of(image, options), psf)
 
     def restore(
         self,
@@ -75,7 +77,7 @@ class Restorer(Generic[Pixels]):
     def with_psf(self, psf: PsfLike) -> Self:
         """Another `Restorer` for the same picture. It keeps what does not depend on the PSF."""
         other = copy.copy(self)
-        other._assembly = Assembly(self._assembly.subject, psf)
+        other._assembly = _assembled(self._assembly.subject, psf)
         return other
 
 
@@ -109,7 +111,12 @@ def restore(image: Values, psf: PsfLike, **options: Unpack[Options]) -> Restorat
         200.0
     """
     start = time.perf_counter()
-    result = Restorer(image, psf, **options).restore()
+    subject, share = Subject.of(image, options), _ESTIMATING if needs_estimate(psf) else 0
+    with listening(counting_for(subject.options["progress"])):
+        with part(0, share):
+            assembly = Assembly(subject, psf)
+        with part(share, 1):
+            result = assembly.restore(None, subject.options["strength"])
     seconds = time.perf_counter() - start  # with the planning
     reports = tuple(replace(one, seconds=seconds / len(result.reports)) for one in result.reports)
     return replace(result, report=replace(result.report, seconds=seconds), reports=reports)
@@ -124,23 +131,42 @@ def estimate_psf(
     axes: str | None = None,
     channel_axis: int | Literal["auto"] | None = "auto",
     device: str = "auto",
+    mask: Values | None = None,
+    gamma: float | Literal["auto", "srgb"] = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> PsfEstimate:
     """Estimate a picture's PSF from the picture alone. The result is always the same.
 
     Args:
         image: A picture, or a stack of beads. Channels share one PSF. Of a batch, the middle
             picture is used.
-        kind: `auto`, `shake`, `gaussian`, `disk`, `motion` or `points`.
-        size: A bound on the PSF's side, in pixels. It is 127 by default.
+        kind: `auto`, `shake`, `trail`, `gaussian`, `disk`, `motion` or `points`.
+        size: A bound on the PSF's side, in pixels. It is never more than a third of the picture's.
         region: The part to use, as `(top, left, height, width)` or two slices. By default it is
-            one with many edges and few clipped lights.
+            the whole frame. For the kind `trail`, it is a box round one light.
         axes: As in `restore`.
         channel_axis: As in `restore`.
         device: As in `restore`.
+        mask: As in `restore`.
+        gamma: As in `restore`.
+        threads: As in `restore`.
+        progress: As in `restore`.
     """
     from deblur.estimate.region import estimate_for  # slow to import, and often not needed
 
-    estimate = estimate_for(NamedImage.of(image, axes, channel_axis), device, kind, size, region)
-    if estimate.kind == "unknown":
-        warn(str(estimate))
+    options = checked(
+        {"device": device, "mask": mask, "gamma": gamma, "threads": threads, "progress": progress}
+    )
+    named = NamedImage.of(image, axes, channel_axis)
+    with listening(counting_for(options["progress"])), part(0, 1):
+        estimate = estimate_for(named, options, Hints(kind, size, region))
+    if doubt := doubt_about(estimate, restores=False):
+        warn(doubt)
     return estimate
+
+
+def _assembled(subject: Subject, psf: PsfLike) -> Assembly:
+    """An estimate takes long enough to report its own progress."""
+    with listening(counting_for(subject.options["progress"]) if needs_estimate(psf) else None):
+        return Assembly(subject, psf)

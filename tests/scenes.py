@@ -1,7 +1,10 @@
 """Generated test pictures, made without the package."""
 
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage, signal
 from skimage import data
 
@@ -67,3 +70,26 @@ def psnr(image, truth):
 
 def relative(x, reference):
     return np.linalg.norm(np.ravel(x - reference)) / np.linalg.norm(np.ravel(reference))
+
+
+def snapshot(scene, psf):
+    """As a camera takes it, in linear light and as a JPEG; and the truth. White is 255."""
+    light, truth = photographed(scene**2.2, psf, 0.001)
+    levels = np.rint(255 * light.clip(0, 1) ** (1 / 2.2)).astype(np.uint8)
+    Image.fromarray(levels).save(file := io.BytesIO(), "JPEG", quality=92)
+    return np.array(Image.open(file)), 255 * truth ** (1 / 2.2)
+
+
+def likeness(found, psf):
+    found, psf = (ndimage.gaussian_filter(np.pad(k, 3), 0.7) for k in (found, psf))
+    return signal.correlate(found, psf).max() / np.linalg.norm(found) / np.linalg.norm(psf)
+
+
+def aligned_gain(image, blurred, truth):
+    """In dB, after the best shift by whole pixels: an estimated PSF has no centre of its own."""
+
+    def error(one):
+        shifted = (np.roll(one, np.subtract(shift, 2), (0, 1)) for shift in np.ndindex(5, 5))
+        return min(np.mean((each - truth)[9:-9, 9:-9] ** 2) for each in shifted)
+
+    return 10 * np.log10(error(blurred) / error(image))

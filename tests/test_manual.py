@@ -80,7 +80,8 @@ def test_the_wheel_holds_the_package_and_its_kernels_and_runs_outside_the_checko
         wheel.extractall()
     kernels = {f"deblur/_kernels/{path.name}" for path in ROOT.glob("kernels/*")}
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("deblur/**/*.py")}
-    assert names == kernels | modules | {"deblur/py.typed", "deblur/priors/weights.npz"}
+    weights = {"deblur/priors/weights.npz", "deblur/estimate/panel.npz"}
+    assert names == kernels | modules | weights | {"deblur/py.typed"}
     script = "from deblur.backend import cuda; print(cuda.kernel_folder())"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(
         Path("deblur/_kernels").resolve()

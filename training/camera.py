@@ -93,7 +93,7 @@ class Camera:
 
     def shot(self, rng: Generator, sharp: np.ndarray, is_periodic: bool) -> np.ndarray:
         """Blurred, and otherwise as large as `sharp`."""
-        light = self._light(sharp)
+        light = self.light(sharp)
         reach = 0 if is_periodic else max(self.psf.shape) // 2
         extra = [evaluation.next_fast_len(n + 2 * reach, True) - n - reach for n in light.shape[1:]]
         if reach:
@@ -101,6 +101,11 @@ class Camera:
         transfer = evaluation.transfer(self.psf, light.shape[1:], host(), np.float32)
         light = evaluation.filtered(host(), light, transfer, light.shape[1:]).clip(0)
         light = light[:, reach : reach + sharp.shape[1], reach : reach + sharp.shape[2]]
+        picture = self.exposed(rng, light)
+        return self.saved(picture) if self.clips else picture
+
+    def exposed(self, rng: Generator, light: np.ndarray) -> np.ndarray:
+        """With noise and the tone curve."""
         if self.photon_noise:
             spread = self.photon_noise * np.sqrt(light + self.photon_noise**2)
             light = light + spread * self._noise(rng, light.shape)
@@ -108,7 +113,7 @@ class Camera:
         if self.hot_pixels:
             hot = rng.random(picture.shape) < self.hot_pixels
             picture[hot] = rng.choice([0, 1, rng.random()], hot.sum())
-        return self._saved(picture) if self.clips else picture
+        return picture
 
     def _noise(self, rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
         noise = rng.standard_normal(shape, np.float32)
@@ -116,7 +121,7 @@ class Camera:
         noise = ndimage.gaussian_filter(noise, (0, self.shared_over, self.shared_over), mode="wrap")
         return noise / noise.std()
 
-    def _light(self, stored: np.ndarray) -> np.ndarray:
+    def light(self, stored: np.ndarray) -> np.ndarray:
         if self.shoulder:
             levels = np.linspace(0, 1, 256)
             within = np.interp(stored, self._bent_like_s(levels), levels).astype(np.float32)
@@ -131,7 +136,7 @@ class Camera:
     def _bent_like_s(self, x: np.ndarray) -> np.ndarray:
         return x + self.shoulder * np.where(x < 1, x * (1 - x) * (2 * x - 1), 0)
 
-    def _saved(self, picture: np.ndarray) -> np.ndarray:
+    def saved(self, picture: np.ndarray) -> np.ndarray:
         levels = np.rint(255 * picture.clip(0, 1)).astype(np.uint8)
         if self.quality:
             file, image = io.BytesIO(), Image.fromarray(np.moveaxis(levels, 0, -1).squeeze())

@@ -11,7 +11,7 @@ _POINTS = 600  # along a path
 
 def random_psf(rng: Generator) -> np.ndarray:
     kind = rng.choice(4, p=[0.56, 0.1, 0.15, 0.19])
-    psf = (_shake, _line, _disk, _soft)[kind](rng)
+    psf = (_shake, _line, disk, soft)[kind](rng)
     return psf / psf.sum()
 
 
@@ -55,13 +55,13 @@ def _radii(rng: Generator, reach: int, oval: float) -> np.ndarray:
     )
 
 
-def _disk(rng: Generator) -> np.ndarray:
+def disk(rng: Generator) -> np.ndarray:
     radius = log_uniform(rng, 1.3, 9) if rng.random() < 0.85 else rng.uniform(9, 25)
     radii = _radii(rng, int(radius) + 2, 1.3)
     return (0.5 + (radius - radii) / rng.choice([0.01, 1, 1.5])).clip(0, 1)
 
 
-def _soft(rng: Generator) -> np.ndarray:
+def soft(rng: Generator) -> np.ndarray:
     """A Gaussian, which may have a halo."""
     width, halo = log_uniform(rng, 0.45, 5), rng.choice([0, log_uniform(rng, 0.01, 0.5)])
     radii = _radii(rng, int((7 if halo else 3.5) * width) + 1, 2) / width

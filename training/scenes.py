@@ -15,6 +15,7 @@ from scipy import ndimage
 SUFFIXES = {".jpg", ".jpeg", ".png", ".webp", ".tif", ".tiff", ".bmp"}
 
 _LONGEST = 1024  # pixels; a photograph is reduced to this, which also sheds its noise and JPEG
+_ODDS = 0.82, 0.075, 0.05, 0.03, 0.025  # of a photograph, a page, leaves, spots and stripes
 _FINER = 2  # drawings are made this much larger, and reduced
 _LETTERS = list(
     "eeeeeettttaaaooonnniiisssrrhhlldcumfpgwybvkxjqz" * 2 + "ABCDEFGHIKMNPRSTUW0123456789,."
@@ -39,8 +40,10 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())
 
 
-def random_scene(rng: Generator, photographs: list[Path], side: int) -> np.ndarray:
-    kind = rng.choice(5, p=[0.82, 0.075, 0.05, 0.03, 0.025])
+def random_scene(
+    rng: Generator, photographs: list[Path], side: int, odds: tuple[float, ...] = _ODDS
+) -> np.ndarray:
+    kind = rng.choice(5, p=odds)
     if kind > 0:
         return (_page, _leaves, _spots, _stripes)[kind - 1](rng, side).astype(np.float32)
     scene = _photograph(rng, photographs[rng.integers(len(photographs))], side)
@@ -52,7 +55,7 @@ def random_scene(rng: Generator, photographs: list[Path], side: int) -> np.ndarr
 
 def _on_backdrop(rng: Generator, scene: np.ndarray) -> np.ndarray:
     """Some parts of it, as subjects before a plain wall."""
-    heights = _clouds(rng, len(scene), log_uniform(rng, 50, 160))
+    heights = clouds(rng, len(scene), log_uniform(rng, 50, 160))
     edge = np.quantile(heights, rng.uniform(0.5, 0.88))
     subject = ndimage.gaussian_filter((heights > edge).astype(np.float32), rng.uniform(0, 1))
     wall = _colour(rng, rng.uniform(0.02, 1.1))
@@ -130,10 +133,10 @@ def _page(rng: Generator, side: int) -> np.ndarray:
     if rng.random() < 0.15:
         paper, ink = ink, paper
     page = paper + _writing(rng, side, rng.uniform(0.6, 1.2))[..., None] * (ink - paper)
-    return page * (1 - rng.choice([0, 0.3]) * _clouds(rng, side, 60)[..., None])
+    return page * (1 - rng.choice([0, 0.3]) * clouds(rng, side, 60)[..., None])
 
 
-def _clouds(rng: Generator, side: int, width: float) -> np.ndarray:
+def clouds(rng: Generator, side: int, width: float) -> np.ndarray:
     """Smooth, from 0 to 1."""
     cells = rng.random((max(2, round(side / width)),) * 2).astype(np.float32)
     return np.asarray(Image.fromarray(cells).resize((side, side), Image.Resampling.BICUBIC)).clip(
@@ -157,13 +160,13 @@ def _leaves(rng: Generator, side: int) -> np.ndarray:
         else:
             (draw.ellipse, draw.rectangle)[kind - 2](box, fill)
     return _reduced(rng, canvas, side) * (
-        1 - rng.choice([0, 0.4]) * _clouds(rng, side, 40)[..., None]
+        1 - rng.choice([0, 0.4]) * clouds(rng, side, 40)[..., None]
     )
 
 
 def _spots(rng: Generator, side: int) -> np.ndarray:
     """Points and blobs on a faint haze, as under a microscope."""
-    scene = rng.uniform(0, 0.5) * _clouds(rng, side, log_uniform(rng, 8, 80)) ** 2
+    scene = rng.uniform(0, 0.5) * clouds(rng, side, log_uniform(rng, 8, 80)) ** 2
     for _ in range(2):
         width, count = log_uniform(rng, 0.25, 4), round(log_uniform(rng, 20, 600))
         points = np.zeros((side, side), np.float32)
@@ -185,6 +188,6 @@ def _stripes(rng: Generator, side: int) -> np.ndarray:
     ]
     wave = waves[0] * waves[1] if rng.random() < 0.4 else waves[0]
     share = (0.5 + hardness * wave / 2).clip(0, 1)
-    share *= 1 - rng.choice([0, 0.5]) * _clouds(rng, side, 80)
+    share *= 1 - rng.choice([0, 0.5]) * clouds(rng, side, 80)
     dark, light = _colour(rng, rng.uniform(0, 0.4)), _colour(rng, rng.uniform(0.5, 1))
     return dark + share[..., None] * (light - dark)

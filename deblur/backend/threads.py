@@ -2,12 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 
@@ -15,6 +15,8 @@ from deblur.backend import allotment
 
 # Waking a thread costs about as much as this many multiply-adds.
 _WORTH_A_THREAD = 1 << 19
+
+Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -58,6 +60,22 @@ def split(loop: Callable[..., None], tasks: int, work: int, *arguments: Any) -> 
         wait(others)
     for other in others:
         other.result()
+
+
+def mapped(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """For jobs that are too small to split: each runs on one thread, and several at once."""
+
+    def alone(item: Any) -> Result:
+        with limit(1):
+            return function(item)
+
+    if count() == 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(count(), thread_name_prefix="deblur")
+    try:
+        return list(pool.map(alone, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @cache

@@ -9,7 +9,6 @@ from deblur.cli.flags import flag
 from deblur.cli.terminal import progress_bar, say
 from deblur.errors import InputError
 
-_SHEETS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _COLUMNS = {
     "seconds": ".2f",
     "steps": "d",
@@ -68,8 +67,7 @@ def compare(
     axes = options.pop("axes")
     picture, kernel = flags.read_whole(image, key, axes, None), flags.read_psfs(psf, psf_key)
     output = output or image.with_name(f"{split_name(image)[0]}_comparison.png")
-    if output.suffix.lower() not in _SHEETS:
-        raise InputError(f"{output}: the contact sheet must be one of {' '.join(_SHEETS)}")
+    flags.check_sheet(output)
     figure = output.with_stem(f"{output.stem}_convergence")
     outputs = [output, figure] if truth else [output]
     refuse_overwriting(outputs, [image, truth, *(psf or ()), *maps.files.values()])

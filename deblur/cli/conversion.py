@@ -6,11 +6,19 @@ from deblur.files.appearance import ROWS_NOTE, rows_disagree
 from deblur.files.formats import format_of
 from deblur.files.picture import Picture
 
+_LOSSY = "JPEG", "WebP", "AVIF"
+
 
 def default_depth(target: Path, picture: Picture) -> str | None:
     """For an output whose format we chose: 8 bits, if a 10-bit HEIC or AVIF leaves no choice."""
     only_bytes = format_of(target).dtypes == ("uint8",)
     return "8" if only_bytes and picture.data.dtype.name == "uint16" else None
+
+
+def can_copy(source: Path, target: Path, depth: str | None) -> bool:
+    """For a picture that is left as it is. Encoding it again would change its pixels."""
+    form = format_of(source)
+    return form.name in _LOSSY and form == format_of(target) and depth is None
 
 
 def notes_on(

@@ -1,43 +1,98 @@
 """`deblur estimate`."""
 
 import json as jsonlib
-from typing import Annotated, cast
+from pathlib import Path
+from typing import Annotated, Any, cast
 
 from deblur.cli import flags
 from deblur.cli.flags import flag
-from deblur.cli.terminal import say
+from deblur.cli.terminal import progress_bar, say
+from deblur.errors import InputError
 from deblur.estimate import PSF_KINDS, PsfKind
 
 
+@flags.with_options("gamma", "threads")
 def estimate(
     image: flags.Image,
     output: flags.Output = None,
     kind: Annotated[str, flag("NAME", f"{', '.join(PSF_KINDS)}.")] = "auto",
     size: Annotated[int | None, flag("N", "A bound on the PSF's side, in pixels.")] = None,
     region: flags.Region = None,
+    sheet: Annotated[
+        Path | None, flag("FILE", "Draw the best candidates, with a restored crop each.")
+    ] = None,
+    candidate: Annotated[
+        int | None, flag("N", "Take the sheet's Nth candidate in place of the chosen one.")
+    ] = None,
+    mask: flags.Mask = None,
     axes: flags.Axes = None,
     key: flags.Key = None,
     device: flags.Device = "auto",
     max_pixels: flags.MaxPixels = None,
     json: flags.Json = False,
+    **given: Any,
 ) -> None:
     """Estimate a picture's PSF. A fitted model is printed as --psf takes it.
 
     \b
     Examples:
       deblur estimate shaken.jpg -o psf.tif
+      deblur estimate shaken.jpg --sheet candidates.png
       deblur estimate stars.fits --kind points -o psf.fits
     """
+    from deblur.cli.summary import percent
     from deblur.files.access import write_psf
     from deblur.restorer import estimate_psf
 
     picture = flags.read_picture(image, key, axes, max_pixels)
     if output:
-        flags.check_psf_output(output, [image])
-    found = estimate_psf(picture, cast(PsfKind, kind), size, flags.region_of(region), device=device)
+        flags.check_psf_output(output, [image, mask])
+    if sheet:
+        _check_sheet(sheet, output, [image, mask])
+    options: dict[str, Any] = flags.options_of(given) | {"device": device}
+    options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
+    with progress_bar("Estimating") as show:
+        where = flags.region_of(region)
+        found = estimate_psf(picture, cast(PsfKind, kind), size, where, progress=show, **options)
+    if sheet:
+        _write_sheet(sheet, picture, found, device)
+    if candidate is not None:
+        if not 1 <= candidate <= len(found.candidates):
+            count = len(found.candidates)
+            raise InputError(f"--candidate is {candidate}, but this picture has {count}")
+        found = found.candidates[candidate - 1]
     if output:
         write_psf(output, found.psf, note=str(found), of=picture)
-    fields = {"kind": found.kind, "model": found.model, "points": found.points, "fwhm": found.fwhm}
-    print(jsonlib.dumps(fields | {"shape": found.psf.shape}) if json else found)
+    print(jsonlib.dumps(_fields(found)) if json else found)
+    if found.psf.size > 1 and not json:
+        say(f"confidence {percent(found.confidence)}")
     if output or not (found.model or found.psf.size == 1):
         say(f"{output}: written" if output else "-o writes this PSF to a file")
+
+
+def _check_sheet(sheet: Path, output: Path | None, inputs: list[Path | None]) -> None:
+    from deblur.cli.targets import refuse_overwriting
+    from deblur.files.atomic import check_destination, real
+
+    flags.check_sheet(sheet)
+    refuse_overwriting([sheet], inputs)
+    check_destination(sheet)
+    if output and real(output) == real(sheet):
+        raise InputError("--sheet needs a file of its own")
+
+
+def _write_sheet(sheet: Path, picture: Any, found: Any, device: str) -> None:
+    from deblur.files.atomic import replacing
+    from deblur.study.candidates import save_candidates
+
+    with replacing(sheet) as target, target.open() as file:
+        save_candidates(picture, found, device, file, sheet.suffix)
+    say(f"{sheet}: written")
+
+
+def _fields(found: Any) -> dict[str, Any]:
+    fields = {name: getattr(found, name) for name in ("kind", "model", "points", "fwhm", "gamma")}
+    fields |= {"shape": found.psf.shape, "confidence": round(found.confidence, 3)}
+    return fields | (
+        {"candidates": list(map(_fields, found.candidates))} if found.candidates else {}
+    )

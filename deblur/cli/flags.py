@@ -11,6 +11,7 @@ from typer import Argument, Option
 from deblur.errors import InputError, errors_about
 from deblur.job.options import OPTIONS, Function
 
+_SHEETS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _COPIES = 3  # the fewest that `blur` and `compare` hold
 
 
@@ -40,6 +41,9 @@ Device: TypeAlias = Annotated[str, flag("NAME", OPTIONS["device"].help)]
 MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]
 Region: TypeAlias = Annotated[
     str | None, flag("T,L,H,W", "The part to estimate the PSF on: top, left, height, width.")
+]
+Mask: TypeAlias = Annotated[
+    Path | None, flag("FILE", "A picture that is not zero where pixels are to be ignored.")
 ]
 Json: TypeAlias = Annotated[
     bool, Option("--json", help="Print the report as JSON on standard output.")
@@ -135,6 +139,11 @@ def region_of(text: str | None) -> list[int] | None:
         raise InputError(
             f"--region must be top,left,height,width in pixels; got {text!r}"
         ) from None
+
+
+def check_sheet(path: Path) -> None:
+    if path.suffix.lower() not in _SHEETS:
+        raise InputError(f"{path}: the contact sheet must be one of {' '.join(_SHEETS)}")
 
 
 def check_psf_output(path: Path, inputs: Iterable[str | Path | None]) -> None:

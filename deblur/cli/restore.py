@@ -7,7 +7,8 @@ from typer import Argument, Exit, Option
 
 from deblur.cli import flags
 from deblur.cli.flags import flag
-from deblur.errors import InputError
+from deblur.errors import InputError, check_choice, check_count
+from deblur.estimate import PSF_KINDS, Hints
 
 
 @flags.with_options()
@@ -26,13 +27,17 @@ def restore(
         ),
     ] = None,
     *,
-    mask: Annotated[
-        Path | None, flag("FILE", "A picture that is not zero where pixels are to be ignored.")
-    ] = None,
+    mask: flags.Mask = None,
     save_psf: Annotated[
         Path | None, flag("FILE", "Write the PSF that was used or estimated.")
     ] = None,
     region: flags.Region = None,
+    psf_kind: Annotated[
+        str | None, flag("NAME", f"For --psf auto: {', '.join(PSF_KINDS)}.")
+    ] = None,
+    psf_size: Annotated[
+        int | None, flag("N", "For --psf auto: a bound on the PSF's side, in pixels.")
+    ] = None,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
     depth: flags.Depth = None,
@@ -60,6 +65,7 @@ def restore(
     from deblur.cli.runs import Run
     from deblur.cli.targets import pair_up
     from deblur.files.atomic import real
+    from deblur.job.psfs import is_auto
 
     maps = MapFlags(flags.options_of(given), max_pixels)
     options, others = maps.options, [*(psf or ()), mask, *maps.files.values()]
@@ -68,22 +74,27 @@ def restore(
         if targets.many or real(save_psf) == real(targets.pairs[0][1]):
             raise InputError("--save-psf needs a single picture, and a file of its own")
         flags.check_psf_output(save_psf, [*images, *others])
-    if region and psf != ["auto"]:
-        raise InputError("--region is only for --psf auto")
+    hints = {"region": flags.region_of(region), "psf_kind": psf_kind, "psf_size": psf_size}
+    for name, hint in hints.items():
+        if hint is not None and not is_auto(psf or ""):
+            raise InputError(f"--{name.replace('_', '-')} is only for --psf auto")
     options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
-    psfs, window = flags.read_psfs(psf, psf_key, max_pixels), flags.region_of(region)
+    psfs = flags.read_psfs(psf, psf_key, max_pixels)
+    if is_auto(psfs):
+        kind = check_choice("--psf-kind", psf_kind or "auto", PSF_KINDS)
+        size = None if psf_size is None else check_count("--psf-size", psf_size, 3)
+        psfs = Hints(kind, size, hints["region"])
     with cluster(scheduler) as check_cluster:
         run = Run(
             targets=targets,
             psf=psfs,
-            sources={"psf": psf, "region": window, "key": key, "psf_key": psf_key} | maps.texts,
+            sources={"psf": psf, **hints, "key": key, "psf_key": psf_key} | maps.texts,
             options=options,
             maps=maps,
             read=lambda path: flags.read_picture(path, key, options["axes"], max_pixels),
             depth=depth,
             as_json=json,
             save_psf=save_psf,
-            region=window,
             lazily=scheduler is not None,
             check_cluster=check_cluster,
         )

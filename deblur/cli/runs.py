@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from deblur import __version__, progress
+from deblur.assembly import needs_estimate
 from deblur.backend import is_lazy
 from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
@@ -22,12 +23,14 @@ from deblur.errors import InputError
 from deblur.files import lazy
 from deblur.files.access import write, write_psf
 from deblur.files.appearance import ROWS_NOTE
+from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
 from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
-from deblur.job.psfs import is_auto
+from deblur.job.options import UNCHANGED
+from deblur.job.psfs import SHAKE_NOTE
 from deblur.report import Report, Restoration
-from deblur.restorer import estimate_psf, restore
+from deblur.restorer import restore
 
 Show = Callable[[float], None]  # takes how many files' worth of the current batch is done
 
@@ -45,9 +48,9 @@ class Run:
     lazily: bool
     check_cluster: Callable[[], None]
     save_psf: Path | None
-    region: list[int] | None
     stacking: bool = True
-    restored: int = 0
+    done: int = 0
+    unchanged: int = 0  # of those
     statuses: list[int] = field(default_factory=list)  # the exit status for each file that failed
     notes: set[str] = field(default_factory=set)  # each is printed once
 
@@ -68,11 +71,13 @@ class Run:
             self._each_of(pairs)
         except (KeyboardInterrupt, ConnectionError) as stop:
             if self.targets.many:
-                stop.add_note(f"{self.restored} of {len(pairs)} restored; --skip-existing resumes")
+                stop.add_note(f"{self.done} of {len(pairs)} restored; --skip-existing resumes")
             raise
         skipped = len(self.targets.pairs) - len(pairs)
         if self.targets.many or skipped:
-            say(f"{self.restored} restored, {skipped} skipped, {len(self.statuses)} failed")
+            unchanged = f", {self.unchanged} unchanged" if self.unchanged else ""
+            restored = f"{self.done - self.unchanged} restored{unchanged}"
+            say(f"{restored}, {skipped} skipped, {len(self.statuses)} failed")
         return min(self.statuses, default=0)
 
     def _each_of(self, pairs: list[tuple[Path, Path]]) -> None:
@@ -80,7 +85,7 @@ class Run:
         with progress_bar("Restoring") as bar:
 
             def show(share: float) -> None:
-                bar(self.restored + len(self.statuses) + share, len(pairs))
+                bar(self.done + len(self.statuses) + share, len(pairs))
 
             for batch in batches(items, self._load, self._fail, self._can_stack):
                 if len(batch) == 1 or not self._together(batch, show):
@@ -104,7 +109,7 @@ class Run:
             and not self.maps.texts
             and (picture.alpha is None or bool(picture.alpha.all()))
             and not picture.metadata.get("bayer")
-            and not (is_auto(self.psf) or self.lazily or is_lazy(picture.data))
+            and not (needs_estimate(self.psf) or self.lazily or is_lazy(picture.data))
             and picture.named
             and not {"Q", "T"} & set(picture.axes)
         )
@@ -145,21 +150,19 @@ class Run:
         except Exception as error:
             self._fail(item, error)
             return
-        self.restored += 1
+        self.done += 1
+        self.unchanged += report.method == UNCHANGED
         self._tell(item, report, clipped)
 
     def _restored(self, picture: Picture, show: Show, **maps: Any) -> Restoration[Any]:
         if self.lazily and not is_lazy(picture.data):
             da, _ = lazy.libraries()
             picture = replace(picture, data=da.from_array(picture.data, name=False))
-        psf, options = self.psf, self.options | maps
+        options = self.options | maps
         if options["axes"]:  # the picture has taken them, and a stack has one more
             options["axes"] = picture.axes
-        if self.region:
-            where = {name: options[name] for name in ("axes", "channel_axis", "device")}
-            psf = estimate_psf(picture, region=self.region, **where)
         options["progress"] = lambda done, total: show(done / total)
-        return restore(picture, psf, **options)
+        return restore(picture, self.psf, **options)
 
     def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
         result = self._restored(item.picture, show, **self.maps.maps_for(item.source))
@@ -172,6 +175,10 @@ class Run:
         """Return the final report, and how many values were clipped."""
         sources = {name: value for name, value in self.sources.items() if value is not None}
         report = replace(report, settings=report.settings | sources)
+        if report.method == UNCHANGED and conversion.can_copy(item.source, item.target, self.depth):
+            with replacing(item.target) as output:
+                output.write(item.source.read_bytes())
+            return report, 0
         note = _note_for_file(report)
         start = time.perf_counter()
         with progress.listening(show):
@@ -184,7 +191,7 @@ class Run:
         notes = [
             text
             for text in report.notes
-            if text in (ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE)
+            if text in (ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE)
         ]
         notes += conversion.notes_on(
             item.source, item.target, item.picture, not self.targets.named, self.depth
@@ -200,7 +207,7 @@ class Run:
                 say(f"note: {text}")
         fields = report.to_dict() | {"clipped_on_writing": clipped}
         self._print_json(item.source, item.target, fields)
-        if not self.targets.many:
+        if not self.targets.many or (report.method == UNCHANGED and report.estimate):
             say(f"{item.target}: {summary(report, clipped)}")
 
     def _warn(self, item: Item, text: str) -> None:

@@ -17,7 +17,8 @@ def summary(report: Report, clipped: int) -> str:
         method += f" with {_names(report.precond)}"
     parts = [method]
     if report.estimate:
-        parts.insert(0, f"found {report.estimate}")
+        sure = np.median(np.array(report.confidence, float))
+        parts.insert(0, f"found {report.estimate} (confidence {percent(sure)})")
     if priors := [name for name in _each(report.prior) if name != "None"]:
         parts.append(f"prior {' and '.join(priors)}")
     if curves := [name for name in _each(report.gamma) if name not in ("None", "1")]:
@@ -33,6 +34,11 @@ def summary(report: Report, clipped: int) -> str:
     if clipped:
         parts.append(f"{clipped} values clipped (a .tif with --depth 32 keeps them)")
     return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
+
+
+def percent(confidence: float) -> str:
+    """No estimate is certain."""
+    return f"{min(confidence, 0.99):.0%}"
 
 
 def _names(values: Any) -> str:

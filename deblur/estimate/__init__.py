@@ -1,7 +1,17 @@
 """A PSF from the picture alone."""
 
+from dataclasses import dataclass
 from typing import Literal, get_args
 
-PsfKind = Literal["auto", "shake", "gaussian", "disk", "motion", "points"]
+PsfKind = Literal["auto", "shake", "trail", "gaussian", "disk", "motion", "points"]
 
 PSF_KINDS: tuple[str, ...] = get_args(PsfKind)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a caller knows of a PSF that is to be estimated. See `estimate_psf`."""
+
+    kind: str = "auto"
+    size: int | None = None
+    region: object = None

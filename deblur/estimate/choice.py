@@ -1,101 +1,129 @@
-"""Which kind of PSF a picture has, if any."""
+"""Which PSF a photograph has, if any, and how sure that is."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from deblur.backend import Array, backend_of
 from deblur.errors import InputError
-from deblur.estimate.families import Fit, Likelihood
-from deblur.estimate.points import half_widths, mean_point
-from deblur.estimate.result import PsfEstimate
-from deblur.estimate.shake import shake_kernel
-from deblur.psf.spec import from_spec
+from deblur.estimate import kernels
+from deblur.estimate.canvas import rough_noise
+from deblur.estimate.estimators import estimators_for
+from deblur.estimate.frame import Frame
+from deblur.estimate.panel import Verdict
+from deblur.estimate.pyramid import STEP
+from deblur.estimate.result import BLANK, NOT_FOUND, SHARP, SHARP_SUBJECT, SURE, PsfEstimate
+from deblur.estimate.search import Judged, distinct, finished, search
+from deblur.estimate.stage import Candidate, Stage
+from deblur.estimate.subject import has_sharp_subject
+from deblur.estimate.trails import lone_trail
+from deblur.report import Gamma
 
-MOST_SIZE = 127  # of a kernel, unless the caller says more; the time grows with it
-
-# These were set on simulated blur, and on sharp photographs that must be left alone.
 _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
-_SHARP = 0.8  # pixels; a PSF whose standard deviation is below this in every direction is a lens's
-_SIMPLER = 0.025  # a model wins unless a free kernel's loss is lower by this
-_DIFFUSE = 0.15  # a kernel whose largest tap is below this
-_LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
+_SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
+_WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
+_SHOWN = 6  # candidates
+_UNDECIDED = 0.15  # a chance this near to a half settles nothing
+_TELLING, _ALIKE = (
+    0.5,
+    0.75,
+)  # a score worth comparing; and the share that another picture must reach
 
 
-def estimated(image: Array, kind: str, size: int | None) -> PsfEstimate:
-    """For a grey picture of contrast 1 without bad pixels; or, from points, for a stack."""
-    sample, nothing = backend_of(image).to_host(image), np.ones((1,) * image.ndim)
-    if kind == "points" or image.ndim == 3:
-        found = _from_points(sample, size, wary=kind == "auto")
-        if found is None and kind != "auto":
-            raise InputError("no isolated, unclipped star or bead was found in the picture")
-        return found or PsfEstimate(nothing, "unknown")
-    if min(image.shape) < _LEAST_SIDE or not _has_structure(sample):
-        return PsfEstimate(nothing, "unknown")
-    if kind == "auto" and (found := _from_points(sample, size, wary=True)):
-        return found
-    bound = min(size or MOST_SIZE, min(image.shape) // 3)
-    if kind not in ("auto", "shake"):
-        return _from_model(getattr(Likelihood(image, bound), kind)())
-    kernel = shake_kernel(image, _noise(sample), bound)
-    if kind == "shake":
-        return PsfEstimate(kernel, "shake")
-    return _best_explanation(image, kernel, bound) or PsfEstimate(nothing, "sharp")
+@dataclass(frozen=True)
+class Choice:
+    """An estimate, with the stage that it rests on and the candidate if it has a kernel."""
+
+    estimate: PsfEstimate
+    stage: Stage | None = None
+    best: Judged | None = None
+
+    def fits(self, other: Frame) -> bool:
+        """Whether it serves as well for another picture of the same size."""
+        if self.stage is None:
+            return False
+        if self.best is None:
+            return _has_sharp_edges(other)
+        stage, (candidate, verdict) = self.stage, self.best
+        there = Stage(other, stage.number, stage.is_bent, stage.most_reach, [candidate])
+        if verdict.hearing.marks.score > _TELLING:
+            return there.heard(candidate).marks.score > _ALIKE * verdict.hearing.marks.score
+        own, theirs = stage.edges.ellipse(), there.edges.ellipse()  # a soft blur leaves no marks
+        return bool(own and theirs and np.allclose(own[:2], theirs[:2], rtol=1 - _ALIKE, atol=0.1))
 
 
-def _best_explanation(image: Array, kernel: np.ndarray, bound: int) -> PsfEstimate | None:
-    """Of the spectrum: the free kernel, a model, or no blur at all."""
-    spread, angle = _widest(kernel)
-    if spread < _SHARP:
-        return None
-    likelihood = Likelihood(image, min(int(1.5 * max(kernel.shape)) + 3, bound))
-    fits = [
-        likelihood.gaussian(),
-        likelihood.disk(),
-        likelihood.motion([(12**0.5 * spread, angle)]),
-    ]
-    # Even a sharp photograph has its lens's softness, and a free kernel leaves that out.
-    lens = min(likelihood.fit(f"gaussian:sigma={sigma}") for sigma in (0.1, 0.4, 0.55, 0.7))
-    softened = ndimage.convolve(np.pad(kernel, 3), from_spec(lens.model), mode="constant")
-    loss = min(likelihood.loss(kernel), likelihood.loss(softened))
-    best = min(fits)
-    about_as_good = best.loss < loss + min(_SIMPLER, 0.1 * abs(lens.loss - loss))
-    if about_as_good and best.loss < lens.loss - _SIMPLER / 2:
-        return _from_model(best) if _widest(from_spec(best.model))[0] >= _SHARP else None
-    # Edges alone seldom give a diffuse kernel, so there the spectrum need only not object.
-    doubt = -_SIMPLER if kernel.max() < _DIFFUSE else _SIMPLER
-    return PsfEstimate(kernel, "shake") if loss < lens.loss - doubt else None
+def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None) -> Choice:
+    """`lamp` is the part of the frame that holds one light's trail, if the caller has named one."""
+    shape = frame.pyramid.levels[0].shape
+    if min(shape) < _LEAST_SIDE or not _has_structure(frame):
+        return Choice(_without_kernel("unknown", BLANK))
+    size = min(size or min(shape), min(shape) // 3)
+    estimators, given = ([], _trails_of(lamp)) if lamp else (estimators_for(kind), [])
+    stage, judged = search(frame, estimators, size, given)[-1]
+    if not judged:
+        return Choice(_without_kernel("unknown", NOT_FOUND))
+    best = judged[0]
+    gamma = frame.gamma(_is_bent(frame, best.verdict))
+    ranked = finished(stage, best), *distinct(judged, _SHOWN)[1:]
+    shown = tuple(_at_full_size(one, stage, size, kind, gamma) for one in ranked)
+    chosen = Choice(replace(shown[0], candidates=shown), stage, best)
+    if kind != "auto":
+        return chosen
+
+    is_slight, confidence = kernels.widest(shown[0].psf)[0] < _SLIGHT, best.verdict.confidence
+    if (is_slight or confidence < SURE) and _has_sharp_edges(frame):
+        return Choice(_without_kernel("sharp", SHARP, shown, 1 - confidence), stage)
+    if has_sharp_subject(stage, best):
+        return Choice(_without_kernel("sharp", SHARP_SUBJECT, shown, SURE))
+    if confidence < _WORTH_A_TRY:
+        return Choice(_without_kernel("unknown", NOT_FOUND, shown))
+    return chosen
 
 
-def _from_model(fit: Fit) -> PsfEstimate:
-    return PsfEstimate(from_spec(fit.model), fit.model.partition(":")[0], fit.model)
+def _is_bent(frame: Frame, verdict: Verdict) -> bool:
+    """It takes good odds to overrule what the picture's type suggests."""
+    if frame.knows_tone or abs(verdict.bend - 0.5) < _UNDECIDED:
+        return frame.is_bent
+    return verdict.bend > 0.5
 
 
-def _from_points(image: np.ndarray, size: int | None, wary: bool) -> PsfEstimate | None:
-    """If `wary`, only where the picture is mostly empty, and its points are mostly alike."""
-    if wary:
-        low, middle, high = np.percentile(image, [10, 50, 90])
-        if high - middle > 2 * (middle - low) + 0.03 or high - low > 0.25 + 2.6 * _noise(image):
-            return None
-    found = mean_point(image, size)
-    if found is None or (wary and found.used < max(_LEAST_POINTS, min(found.found / 5, 30))):
-        return None
-    fwhm = tuple(half_widths(found.psf).tolist())
-    return PsfEstimate(found.psf, "points", points=found.used, fwhm=fwhm)
+def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gamma) -> PsfEstimate:
+    reach, one = max((size - 1) // 2, 1), judged.candidate
+    one = one.enlarged(STEP**stage.number, reach) if stage.number else one
+    if one.model:
+        found = PsfEstimate(one.kernel, one.kind, str(one.model))
+    else:
+        found = PsfEstimate(
+            kernels.centred(one.kernel, reach), "trail" if kind == "trail" else "shake"
+        )
+    return replace(found, confidence=judged.verdict.confidence, gamma=gamma)
 
 
-def _noise(image: np.ndarray) -> float:
-    return float(np.median(abs(np.diff(np.diff(image, axis=-1), axis=-2)))) / 1.349
+def _without_kernel(
+    kind: str, reason: str, shown: tuple[PsfEstimate, ...] = (), confidence: float = 0
+) -> PsfEstimate:
+    return PsfEstimate(
+        np.ones((1, 1)), kind, confidence=confidence, candidates=shown, _reason=reason
+    )
 
 
-def _has_structure(image: np.ndarray) -> bool:
+def _trails_of(lamp: Frame) -> list[Candidate]:
+    light = lamp.backend.to_host(lamp.pyramid.levels[0].light(lamp.is_bent)[0])
+    trails = [one for one in lone_trail(light) if max(one.shape) > 1]
+    if not trails:
+        raise InputError("no light's trail was found in the region; put it round one small light")
+    return [Candidate("trail", one) for one in trails]
+
+
+def _has_sharp_edges(frame: Frame) -> bool:
+    """In every direction. Small print has few steps, and then its lines must show it."""
+    edges = frame.edges(0)
+    ellipse = (edges.as_if_steps() if edges.are_lines else edges).ellipse()
+    return ellipse is not None and ellipse[0] < _SLIGHT
+
+
+def _has_structure(frame: Frame) -> bool:
     """Whether there is more at middle scales than white noise and a smooth ramp would give."""
-    bands = ndimage.gaussian_filter(image, 2) - ndimage.gaussian_filter(image, 4)
-    return bool(bands[8:-8, 8:-8].std() > 0.13 * _noise(image) + 1e-4)
-
-
-def _widest(psf: np.ndarray) -> tuple[float, float]:
-    """The standard deviation in the widest direction, and that direction's angle."""
-    moments = np.cov(np.indices(psf.shape).reshape(2, -1), aweights=psf.ravel(), ddof=0)
-    variances, directions = np.linalg.eigh(moments)
-    down, right = directions[:, 1]
-    return float(np.sqrt(max(variances[1], 0))), float(np.degrees(np.arctan2(-down, right)))
+    images = frame.backend.to_host(frame.pyramid.parts(0, 350_000, 300).stored)
+    fine, coarse = (ndimage.gaussian_filter(images, sigma, axes=(1, 2)) for sigma in (2, 4))
+    return bool((fine - coarse)[:, 8:-8, 8:-8].std() > 0.13 * rough_noise(images) + 1e-4)

@@ -5,18 +5,37 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, spatial
 
+from deblur.estimate.canvas import rough_noise
+from deblur.estimate.result import PsfEstimate
 from deblur.psf.measured import cleaned, normalized
 
 _SIGNIFICANCE = 7  # of a smoothed peak, in units of the smoothed noise
 _MOST_POINTS = 100
 _REACH = 3.0  # of the PSF's frame, in widths at half maximum
 _UNLIKE = 2.5  # a point this many times farther from the median one than is usual is a pair
+_LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
 
 
 class Points(NamedTuple):
     psf: np.ndarray
     used: int
     found: int
+
+
+def from_points(image: np.ndarray, size: int | None, wary: bool) -> PsfEstimate | None:
+    """If `wary`, only where the picture is mostly empty, and its points are mostly alike."""
+    if wary:
+        low, middle, high = np.percentile(image, [10, 50, 90])
+        if high - middle > 2 * (middle - low) + 0.03 or high - low > 0.25 + 2.6 * rough_noise(
+            image
+        ):
+            return None
+    found = mean_point(image, size)
+    if found is None or (wary and found.used < max(_LEAST_POINTS, min(found.found / 5, 30))):
+        return None
+    fwhm = tuple(half_widths(found.psf).tolist())
+    confidence = found.used / (found.used + 1)  # by the rule of succession; it is not calibrated
+    return PsfEstimate(found.psf, "points", None, found.used, fwhm, confidence, gamma=1.0)
 
 
 def mean_point(image: np.ndarray, bound: int | None) -> Points | None:

@@ -1,87 +1,163 @@
-"""Picks a good part of a caller's picture to estimate the PSF on, and makes it grey and clean."""
+"""From a caller's picture to its estimate: which axes, which pictures and which part to look at."""
 
 import logging
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from deblur.backend import Array, backend_of, is_lazy, select, threads
+from deblur import progress
+from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import InputError, check_choice, check_count
-from deblur.estimate import PSF_KINDS
-from deblur.estimate.choice import estimated
+from deblur.estimate import PSF_KINDS, Hints, kernels
+from deblur.estimate.choice import Choice, choose
+from deblur.estimate.frame import Cleaner, Frame
+from deblur.estimate.points import from_points
 from deblur.estimate.result import PsfEstimate
 from deblur.job.axes import NamedImage
-from deblur.sensor.clipping import find_piles
-from deblur.sensor.defects import Defects
-from deblur.sensor.fills import fill_values
-from deblur.sensor.levels import measure_levels
-from deblur.sensor.lines import Lines
-from deblur.sensor.observation import observe
-from deblur.sensor.source import Maps, Source
+from deblur.job.job import stated_tone
+from deblur.job.layout import Layout
+from deblur.job.maps import maps_for
+from deblur.job.options import Options
+from deblur.sensor.source import Source
+from deblur.sensor.tone import StatedTone
 from deblur.windows import Window, checked_window, whole, window_with_most_edges
 
-_AREA = 350_000  # pixels; more adds time, and little else
+# Pixels. The estimate holds 32 bytes for each, so of a larger picture it takes the best part.
+_AREA, _LAZY_AREA = 26_000_000, 2048**2
+_SKY_AREA = 350_000  # shows whether a picture is a field of points
 _POINTS_AREA, _POINTS_VOLUME = 2048**2, 1 << 23  # points are sparse, and quick to find
 _THUMBNAIL = 256  # the longer side on which a window is picked, so that size does not matter
 _LEAST_REGION = 8  # pixels; nothing shows in less
+_SAME_POINTS = 0.99  # a likeness from which the points of two pictures have the same PSF
 
 _log = logging.getLogger(__name__)
 
 
-def estimate_for(
-    image: NamedImage,
-    device: str,
-    kind: str = "auto",
-    size: int | None = None,
-    region: object = None,
-) -> PsfEstimate:
-    """See `estimate_psf`."""
-    kind = check_choice("kind", kind, PSF_KINDS)
-    size = None if size is None else check_count("size", size, 3)
-    if image.most_space < 2:
-        raise InputError(
-            f"a PSF can be estimated for pictures and stacks only; got {image.array.shape}"
+def estimate_for(image: NamedImage, options: Options, hints: Hints) -> PsfEstimate:
+    """Of the middle picture. See `estimate_psf`."""
+    with _working(image, options):
+        return _Batch.of(image, options, hints).middle.estimate
+
+
+def estimates_for(image: NamedImage, options: Options, hints: Hints) -> list[PsfEstimate]:
+    """For each picture: the middle one's very estimate where that fits, and otherwise its own."""
+    with _working(image, options):
+        with progress.part(0, 0.5 if image.layout(min(image.most_space, 2)).batch else 1):
+            batch = _Batch.of(image, options, hints)
+            shared, members = batch.middle, batch.layout.members
+        letters = [batch.layout.letters[axis : axis + 1] for axis in batch.layout.batch_axes]
+        if batch.layout.ndim == 3 or letters == ["Z"]:  # the optics are the same for all
+            return [shared.estimate] * members
+        found = []
+        for member in range(members):
+            with progress.part(0.5 + member / members / 2, 0.5 + (member + 1) / members / 2):
+                is_middle = member == members // 2
+                found.append(shared.estimate if is_middle else batch.own_or(shared, member))
+        return found
+
+
+@contextmanager
+def _working(image: NamedImage, options: Options) -> Iterator[None]:
+    backend, _ = select(options["device"], image.array)
+    with backend.active(), threads.limit(options["threads"]), threads.serial_blas:
+        yield
+
+
+@dataclass(frozen=True)
+class _Batch:
+    layout: Layout
+    source: Source
+    tone: StatedTone
+    hints: Hints
+
+    @classmethod
+    def of(cls, image: NamedImage, options: Options, hints: Hints) -> "_Batch":
+        """A "stack" whose points have no depth is a batch of pictures."""
+        size = None if hints.size is None else check_count("size", hints.size, 3)
+        hints = Hints(check_choice("kind", hints.kind, PSF_KINDS), size, hints.region)
+        if image.most_space < 2:
+            raise InputError(
+                f"a PSF can be estimated for pictures and stacks only; got {image.array.shape}"
+            )
+        backend, _ = select(options["device"], image.array)
+
+        def with_axes(ndim: int) -> _Batch:
+            layout = image.layout(ndim)
+            maps = maps_for(image, options, layout, math.inf)._replace(noise=None, background=None)
+            source = Source(layout.frames(image.array), maps, backend, np.dtype(np.float32))
+            return cls(layout, source, stated_tone(options, image.picture), hints)
+
+        if image.most_space > 2 and hints.kind in ("auto", "points"):
+            stacks = with_axes(3)
+            if stacks.middle.estimate.kind != "unknown":
+                return stacks
+        return with_axes(2)
+
+    @cached_property
+    def middle(self) -> Choice:
+        source = self._member(self.layout.members // 2)
+        if stars := self._from_points(source):
+            return Choice(stars)
+        if self.layout.ndim == 3:
+            return Choice(PsfEstimate(np.ones((1, 1, 1)), "unknown", confidence=0))
+        return self._chosen(source, self._frame(source))
+
+    def own_or(self, shared: Choice, member: int) -> PsfEstimate:
+        source = self._member(member)
+        if shared.estimate.kind == "points":
+            own = self._from_points(source, may_fail=True)
+            is_same = not own or kernels.likeness(own.psf, shared.estimate.psf) > _SAME_POINTS
+            return own if own and not is_same else shared.estimate
+        frame = self._frame(source)
+        return shared.estimate if shared.fits(frame) else self._chosen(source, frame).estimate
+
+    def _member(self, member: int) -> Source:
+        return self.source.of_members(slice(member, member + 1))
+
+    def _from_points(self, source: Source, may_fail: bool = False) -> PsfEstimate | None:
+        kind = self.hints.kind
+        if kind not in ("auto", "points"):
+            return None
+        area = _POINTS_AREA if kind == "points" else _SKY_AREA
+        window = self._region(source) or _best_window(source, area)
+        # The search for points knows hot pixels itself, and may have narrow points.
+        grey = source.backend.to_host(Cleaner(source, window, despike=kind == "auto").grey())
+        found = from_points(grey, self.hints.size, wary=kind == "auto")
+        if found is None and kind == "points" and not may_fail:
+            raise InputError("no isolated, unclipped star or bead was found in the picture")
+        return found
+
+    def _frame(self, source: Source) -> Frame:
+        window = None if self.hints.kind == "trail" else self._region(source)
+        area = _LAZY_AREA if is_lazy(source.frames) else _AREA
+        return Frame.of(source, window or _best_window(source, area), self.tone)
+
+    def _chosen(self, source: Source, frame: Frame) -> Choice:
+        kind, size = self.hints.kind, self.hints.size
+        region = self._region(source) if kind == "trail" else None
+        lamp = Frame.of(source, region, self.tone) if region else None
+        choice = choose(frame, kind, size, lamp)
+        _log.debug(
+            "estimate: %s, with confidence %.2f", choice.estimate, choice.estimate.confidence
         )
-    backend, _ = select(device, image.array)
-    may_be_a_stack = image.most_space > 2 and kind in ("auto", "points")
-    with backend.active(), threads.serial_blas:
-        # A "stack" whose points have no depth is a batch of pictures.
-        for ndim in (3, 2) if may_be_a_stack else (2,):
-            frames = image.layout(ndim).frames(image.array)
-            source = Source(frames[len(frames) // 2][None], Maps(), backend, np.dtype(np.float32))
-            if region is None:
-                window = _best_window(source, kind)
-            else:
-                window = checked_window("region", region, source.space, _LEAST_REGION)
-            estimate = estimated(_grey(source, window, kind), kind, size)
-            _log.debug("estimate: %s, in the part %s", estimate, window)
-            if estimate.kind != "unknown":
-                break
-    return estimate
+        return choice
+
+    def _region(self, source: Source) -> Window | None:
+        region = self.hints.region
+        return (
+            None
+            if region is None
+            else checked_window("region", region, source.space, _LEAST_REGION)
+        )
 
 
-def _grey(source: Source, window: Window, kind: str) -> Array:
-    """With a contrast of 1, and without bad pixels."""
-    frames = source.frames[(..., *window)]
-    part = replace(source, frames=frames.compute() if is_lazy(frames) else frames)
-    ndim = len(window)
-    mild_blur = np.full((1, *[3] * ndim), 3.0**-ndim)  # under which every lone spike is a defect
-    fills = fill_values(Lines.of(part), mild_blur)
-    sample = part.sample(fills)
-    # The channels are to be averaged, so they are measured as one.
-    levels = measure_levels(sample.reshape(1, 1, -1, 2)).of_channels(np.zeros(part.channels, int))
-    piles = find_piles(sample, levels, np.ones(1, bool), fills, math.inf)
-    # The search for points knows hot pixels itself, and may have narrow points.
-    defects = Defects.of(levels, fills, np.ones(1, bool), despike=kind != "points")
-    grey = observe(part, levels, piles, defects, mild_blur).data[0, :3].mean(axis=0)
-    return source.backend.asarray(grey)
-
-
-def _best_window(source: Source, kind: str) -> Window:
+def _best_window(source: Source, area: int) -> Window:
     """A stack is judged by its middle slice, and keeps all its slices."""
     *depth, height, width = source.space
-    area = _POINTS_AREA if kind == "points" else _AREA
     if depth:
         area = _POINTS_VOLUME // depth[0]
     if height * width <= area:

@@ -1,12 +1,26 @@
 """What `estimate_psf` hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-# Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides.
-_FREE_KERNEL_ERROR = 0.006
+from deblur.report import Gamma
+
+SURE = 0.5  # a kernel of less confidence gets a warning
+
+SHARP = "the picture is already sharp"
+SHARP_SUBJECT = "the subject is already sharp, and only its ground is blurred"
+BLANK = "there is too little structure to tell the blur"
+NOT_FOUND = "no kernel was found that explains the blur"
+
+_ADVICE = (
+    "try --region round clear edges, --psf-kind trail with --region round one light, "
+    "--psf-kind or --psf-size, or look at deblur estimate --sheet"
+)
+# Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
+# is any that is only a guess.
+_FREE_KERNEL_ERROR, _GUESS_ERROR = 0.0075, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +29,14 @@ class PsfEstimate:
 
     Attributes:
         psf: The PSF on the host, with sum 1. A single 1 if the kind is `sharp` or `unknown`.
-        kind: `shake`, `gaussian`, `disk`, `motion`, `points`, `sharp` or `unknown`.
+        kind: `shake`, `trail`, `gaussian`, `disk`, `motion`, `points`, `sharp` or `unknown`.
         model: For a fitted model, its text, such as `disk:radius=5.06`.
         points: How many stars or beads were used.
         fwhm: Their full width at half maximum along each axis, in pixels.
+        confidence: From 0 to 1, the chance that restoring with it clearly helps. For `sharp`, the
+            chance that no candidate would.
+        candidates: The best kernels that were tried, from the best down. Each can be a PSF too.
+        gamma: The tone curve under which it was found.
     """
 
     psf: np.ndarray
@@ -26,6 +44,10 @@ class PsfEstimate:
     model: str | None = None
     points: int | None = None
     fwhm: tuple[float, ...] | None = None
+    confidence: float = 1.0
+    candidates: tuple["PsfEstimate", ...] = field(default=(), repr=False)
+    gamma: Gamma | None = None
+    _reason: str | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.psf, dtype, copy=copy)
@@ -36,13 +58,25 @@ class PsfEstimate:
         if self.fwhm:
             widths = " x ".join(f"{width:.2f}" for width in self.fwhm)
             return f"the mean of {self.points} points, {widths} pixels wide (FWHM)"
-        if self.kind == "sharp":
-            return "the picture is already sharp"
-        if self.kind == "unknown":
-            return "there is too little structure to tell the blur"
-        return f"camera shake over {' x '.join(map(str, self.psf.shape))} pixels"
+        if self.kind in ("sharp", "unknown"):
+            return self._reason or (SHARP if self.kind == "sharp" else BLANK)
+        what = "a light's trail" if self.kind == "trail" else "camera shake"
+        return f"{what} over {' x '.join(map(str, self.psf.shape))} pixels"
 
 
 def error_of(estimate: PsfEstimate) -> float:
     """The least noise that a restoration should assume with this PSF, of the contrast."""
-    return _FREE_KERNEL_ERROR if estimate.kind == "shake" else 0
+    own = _FREE_KERNEL_ERROR if estimate.kind in ("shake", "trail") else 0
+    return own + _GUESS_ERROR * max(0.9 - estimate.confidence, 0)
+
+
+def doubt_about(estimate: PsfEstimate, restores: bool) -> str | None:
+    """A warning, for a caller who `restores` with it or who only asked for it."""
+    if estimate.kind == "unknown":
+        outcome = ", so the picture is left as it is" if restores else ""
+        advice = "give the PSF, or a model" if str(estimate) == BLANK else _ADVICE
+        return f"{estimate}{outcome}; {advice}"
+    if estimate.kind == "sharp" or estimate.confidence >= SURE:
+        return None
+    outcome = ", so it is applied gently and the result may still ring" if restores else ""
+    return f"the estimated PSF is only a guess{outcome}; {_ADVICE}"

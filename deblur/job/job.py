@@ -79,7 +79,6 @@ class Job:
             are_dyes=layout.names_dyes,
             is_mosaic=picture.metadata.get("bayer", False),
         )
-        white = None if picture.data.dtype.kind == "f" else full_scale(picture)
         return cls(
             methods=methods,
             chooses=method == AUTO,
@@ -89,7 +88,7 @@ class Job:
             dtype=dtype,
             boundary=options["boundary"],
             noise=StatedNoise.of(options["noise"]),
-            tone=StatedTone(options["gamma"], picture.gamma, white),
+            tone=stated_tone(options, picture),
             givens=givens,
             chosen=tuple(name for name in _RISKY if options.get(name) != OPTIONS[name].default),
         )
@@ -164,6 +163,11 @@ class Job:
             kinds = toned.lit.any(axis=1), toned.sensor.is_colour[:, 0], method.kinds(toned)
             for _, run in runs_of(np.column_stack(kinds).tolist()):
                 yield within(members, run), tone, toned.of_members(run)
+
+
+def stated_tone(options: Options, picture: Picture) -> StatedTone:
+    white = None if picture.data.dtype.kind == "f" else full_scale(picture)
+    return StatedTone(options["gamma"], picture.gamma, white)
 
 
 def _log_measurements(survey: Survey) -> None:

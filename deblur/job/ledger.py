@@ -1,5 +1,6 @@
 """Collects what happens to each picture during one run, and makes the reports of it."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -27,7 +28,16 @@ _FAR_BELOW = 3  # a stated noise this many times below the measured one is in ot
 _NOT_YET = "it is planned only when the result is computed"
 _TEXTS = ("notes", "warnings")
 _COUNTS = "missing", "clipped", "outliers"
-_PER_PICTURE = "method", "reason", "gamma", "gamma_reason", "saturation", "check", *_COUNTS
+_PER_PICTURE = (
+    "method",
+    "reason",
+    "gamma",
+    "gamma_reason",
+    "saturation",
+    "check",
+    "confidence",
+    *_COUNTS,
+)
 _PER_CHANNEL = [name for name in Details._fields if name not in _TEXTS]
 
 
@@ -43,6 +53,8 @@ class Entry:
     check: dict[str, float] | None = None
     gamma: Gamma | None = None
     gamma_reason: str | None = None
+    estimate: str | None = None
+    confidence: float | None = None
     settled: dict[str, object] = field(default_factory=dict)  # options that were left open
     tiles: int = 1
     missing: int = 0
@@ -58,7 +70,8 @@ class Entry:
             return self
         method, channels = str(self.settled.get("method", AUTO)), len(self.details)
         unknown = Entry(method, _NOT_YET, [Details()] * channels, [None] * channels)
-        return replace(unknown, settled=self.settled, tiles=self.tiles, notes=self.notes)
+        known = "settled", "tiles", "notes", "estimate", "confidence"
+        return replace(unknown, **{name: getattr(self, name) for name in known})
 
 
 class Ledger:
@@ -67,7 +80,14 @@ class Ledger:
     def __init__(self, layout: Layout, doubts: Sequence[str], notes: Sequence[str]) -> None:
         self._layout, self._doubts, self._notes = layout, list(doubts), list(notes)
         self._entries: dict[int, Entry] = {}
+        self._first = 0
         self._issued = {doubt: doubt for doubt in doubts}  # the text of each kind of warning
+
+    def for_part(self, members: slice, layout: Layout) -> "Ledger":
+        """A ledger that counts from the first of these members, and writes into this one."""
+        part = copy.copy(self)
+        part._layout, part._first = layout, self._first + members.start
+        return part
 
     def open(self, members: slice, plan: Plan, tiles: int, settled: dict[str, object]) -> None:
         """Begin these members' entries, or begin them again. A plan for one may stand for all."""
@@ -76,7 +96,7 @@ class Ledger:
         for member in range(members.start, members.stop):
             row = min(member - members.start, len(noise) - 1)
             ceiling = plan.sensor.clipping.ceiling[row].min().item()
-            self._entries[member] = Entry(
+            self._entries[self._first + member] = Entry(
                 plan.method.name,
                 plan.reason,
                 details=[plan.method.foreseen(plan.prepared[0])] * channels,
@@ -100,11 +120,11 @@ class Ledger:
         channels = self._layout.channels
         for member in range(self._layout.members):
             entry = Entry(method, reason, [Details()] * channels, [None] * channels)
-            self._entries[member] = replace(entry, settled={"method": method})
+            self._entries[self._first + member] = replace(entry, settled={"method": method})
 
     def add(self, members: slice, piece: Piece, is_middle: bool) -> None:
         for row, member in enumerate(range(members.start, members.stop)):
-            entry, details = self._entries[member], piece.details[row]
+            entry, details = self._entries[self._first + member], piece.details[row]
             entry.missing += int(piece.counts.missing[row])
             entry.clipped += int(piece.counts.clipped[row])
             entry.outliers += int(piece.counts.outliers[row] + piece.counts.fills[row])
@@ -120,21 +140,29 @@ class Ledger:
                     self.warn(slice(member, member + 1), text)
 
     def check(self, member: int, check: Check, warnings: Sequence[str]) -> None:
-        self._entries[member].check = check.figures()
+        self._entries[self._first + member].check = check.figures()
         for text in warnings:
             self.warn(slice(member, member + 1), text)
 
     def warn(self, members: slice, text: str, kind: str | None = None) -> None:
         """Record a warning about these members, and issue it if it is the first of its kind."""
         for member in range(members.start, members.stop):
-            self._entries[member].warnings.append(text)
+            self._entries[self._first + member].warnings.append(text)
         if (kind or text) not in self._issued:
             self._issued[kind or text] = text
             warn(text)
 
+    def estimated(self, member: int, text: str, confidence: float, doubt: str | None) -> None:
+        """Record where a member's PSF came from. Any doubt has been warned of."""
+        entry = self._entries[member]
+        entry.estimate, entry.confidence = text, round(confidence, 3)
+        if doubt:
+            entry.warnings.insert(0, doubt)
+            self._issued.setdefault(doubt, doubt)
+
     def note(self, members: slice, text: str) -> None:
         for member in range(members.start, members.stop):
-            self._entries[member].notes.append(text)
+            self._entries[self._first + member].notes.append(text)
 
     def reports(self, blank: Report) -> tuple[Report, tuple[PictureReport, ...]]:
         """The whole batch's report, and each picture's. `blank` has what is known of the run."""
@@ -156,6 +184,7 @@ class Ledger:
             rows = [[getattr(channel, name) for channel in entry.details] for entry in entries]
             found[name] = _merged(rows, layout.batch)
         found["noise"] = _merged([entry.noise for entry in entries], layout.batch)
+        found["estimate"] = entries[len(entries) // 2].estimate
         found["tiles"] = max(entry.tiles for entry in entries)
         found["notes"] = _once_each(*(entry.notes for entry in entries), self._notes)
         found["warnings"] = _once_each(self._doubts, *(entry.warnings for entry in entries))

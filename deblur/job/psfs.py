@@ -17,6 +17,11 @@ from deblur.operators.blur import checked_taps
 from deblur.psf import measured
 from deblur.psf.spec import from_spec, names_model
 
+SHAKE_NOTE = (
+    "shake is a synthetic model, a random path that no real photograph has; "
+    "--psf auto finds a picture's own shake"
+)
+
 _VOXEL = {"pixel": "X", "step": "Z"}  # the parameters that a model can take from the picture
 
 
@@ -69,7 +74,13 @@ def gather(psf: Any, image: NamedImage) -> list[np.ndarray]:
     return [checked_taps(taps).astype(float) for taps in found]
 
 
-def notes_on_rows(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
+def notes_on(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
+    models = [one.partition(":")[0].strip().lower() for one in _each(psf) if isinstance(one, str)]
+    notes = [SHAKE_NOTE] if "shake" in models else []
+    return notes + _notes_on_rows(psf, image, kernels)
+
+
+def _notes_on_rows(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
     """A note if the picture and a PSF with a top and a bottom are shown from opposite ends."""
     ends = [{_rows_run(image), _rows_run(one)} for one in _each(psf)]
     if {"up", "down"} not in ends or kernels.ndim < 3:

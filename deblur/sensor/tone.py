@@ -14,7 +14,7 @@ from deblur.sensor.curve import Curve
 from deblur.sensor.ripple import Ripples
 from deblur.sensor.survey import Survey
 
-_USUAL, _MILDER, _STEEPER = 2.2, 1.8, 2.6  # the exponents that a picture may be found to have
+USUAL, _MILDER, _STEEPER = 2.2, 1.8, 2.6  # the exponents that a picture may be found to have
 _FIRST_STEP = 1.6  # is compared with 1, which shows any of those better than they do themselves
 _BENT = 1.3  # a file's exponent from here up is a curve worth the name
 _MISFIT = 1.03  # a curve's harmonics look like an error of the PSF, and raise the noise by more
@@ -44,6 +44,7 @@ class StatedTone:
     option: Gamma | Literal["auto"]
     of_file: Gamma | None
     white: float | None  # the full scale of an integer type
+    of_estimate: Gamma | None = None  # under which the PSF was found
 
     def tones(self, survey: Survey, looks: bool) -> list[Tone]:
         """For each member. Unless the method `looks` for a curve, `auto` means none."""
@@ -53,6 +54,8 @@ class StatedTone:
         if not looks:
             return [_UNASKED] * members
         stated = Tone(self.of_file, "as the file states") if self.of_file else _UNKNOWN
+        if self.of_estimate and not self.of_file:
+            return [Tone(self.of_estimate, "the PSF was estimated under this curve")] * members
         noise = survey.measured
         has_misfit = (noise.total > _MISFIT * noise.white).any(axis=1)
         is_open = has_misfit.any() or _exponent(stated.gamma) >= _BENT
@@ -79,10 +82,10 @@ def _judged(ripples: Ripples, member: int, stated: Tone, has_misfit: np.bool_) -
             return _LINEAR
         found, needed = stated, _OVERRULING
     elif has_misfit and gain(1, _FIRST_STEP) > (_SHOWN if stated is _UNKNOWN else _OVERRULING):
-        found, exponent, needed = _shown(_USUAL, stated), _USUAL, _CLEAR
+        found, exponent, needed = _shown(USUAL, stated), USUAL, _CLEAR
     else:
         return stated
-    best = max((_MILDER, _USUAL, _STEEPER), key=lambda other: gain(exponent, other))
+    best = max((_MILDER, USUAL, _STEEPER), key=lambda other: gain(exponent, other))
     return _shown(best, stated) if gain(exponent, best) > needed else found
 
 
@@ -91,4 +94,4 @@ def _shown(exponent: float, stated: Tone) -> Tone:
 
 
 def _exponent(gamma: Gamma) -> float:
-    return _USUAL if gamma == "srgb" else gamma
+    return USUAL if gamma == "srgb" else gamma

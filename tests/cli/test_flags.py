@@ -123,6 +123,12 @@ def test_region():
     assert not np.array_equal(found, restore(image, "auto").image)
 
 
+def test_kind_and_size():
+    np.save("in.npy", image := photographed(scenes.grey(150, 170), scenes.bell(1.5, 9))[0])
+    found = restored("--psf-kind shake --psf-size 7", "in.npy --psf auto")
+    np.testing.assert_array_equal(found, restore(image, estimate_psf(image, "shake", 7)).image)
+
+
 def test_max_pixels_and_skip_existing():
     assert main(["restore", "in.npy", "--psf", "psf.npy", "--max-pixels", str(IMAGE.size - 1)]) == 2
     np.save("out.npy", [7])

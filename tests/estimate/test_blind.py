@@ -1,22 +1,14 @@
-import json
-
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import ndimage
 from skimage import data
 
-from deblur import DeblurWarning, InputError, estimate_psf, read, restore, write
-from deblur.cli.app import main
+from deblur import DeblurWarning, InputError, PsfEstimate, estimate_psf, restore
 from deblur.psf.spec import from_spec
 from tests import scenes
-from tests.scenes import HOOK, photographed, psnr
+from tests.scenes import HOOK, aligned_gain, likeness, photographed, snapshot
 
 SCENE = scenes.grey(230, 260)
-
-
-def likeness(found, psf):
-    found, psf = (ndimage.gaussian_filter(np.pad(k, 3), 0.7) for k in (found, psf))
-    return signal.correlate(found, psf).max() / np.linalg.norm(found) / np.linalg.norm(psf)
 
 
 def field(shape, sigmas, count, random):
@@ -43,13 +35,74 @@ def test_shake_is_found_and_always_the_same():
     result = restore(blurred, "auto")
     assert "shake" in result.report.estimate
     assert likeness(result.psf, HOOK) > 0.95
-    np.testing.assert_allclose(estimate_psf(blurred).psf, result.psf)
-    shifted = (np.roll(result.image, np.subtract(shift, 2), (0, 1)) for shift in np.ndindex(5, 5))
-    assert (
-        max(psnr(image[9:-9, 9:-9], truth[9:-9, 9:-9]) for image in shifted)
-        > psnr(blurred, truth) + 5
-    )
-    assert max(estimate_psf(blurred, "shake", size=7).psf.shape) <= 7
+    np.testing.assert_allclose(estimate_psf(blurred, threads=1).psf, result.psf)
+    assert aligned_gain(result.image, blurred, truth) > 5
+    assert result.report.confidence > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:the estimated PSF is only a guess")
+@pytest.mark.parametrize("kind", ["shake", "disk", "motion"])
+def test_size_is_a_bound(kind):
+    blurred, _ = photographed(SCENE[:120, :150], HOOK)
+    assert max(estimate_psf(blurred, kind, size=7).psf.shape) <= 7
+
+
+def test_a_cameras_jpeg_gives_its_kernel_and_its_curve():
+    blurred, truth = snapshot(scenes.colour(230, 260), HOOK)
+    result = restore(blurred, "auto")
+    assert result.report.gamma == 2.2
+    assert likeness(result.psf, HOOK) > 0.93
+    assert aligned_gain(result.image, blurred, truth) > 3
+
+
+def test_a_kernel_may_be_longer_than_127_pixels():
+    psf = np.kron(HOOK, np.ones((15, 15)))
+    scene = ndimage.zoom(data.camera() / 255, 1.8, order=1)
+    found = estimate_psf(photographed(scene, psf / psf.sum())[0], "shake")
+    assert max(found.psf.shape) > 127
+    assert likeness(found.psf, psf) > 0.8
+
+
+def test_masked_pixels_do_not_mislead_it():
+    blurred, _ = photographed(SCENE, from_spec("disk:radius=4"))
+    junk = np.indices(blurred.shape)[0] % 30 < 6
+    found = estimate_psf(np.where(junk, 1, blurred), mask=junk)
+    assert likeness(found.psf, from_spec("disk:radius=4")) > 0.96
+
+
+def test_a_region_round_one_light_gives_its_trail():
+    scene = 0.3 * SCENE**2
+    scene[40:90, 50:110], scene[65, 80] = 0.01, 25
+    found = estimate_psf(photographed(scene, HOOK, 0.002)[0], "trail", region=(45, 60, 30, 30))
+    assert found.kind == "trail"
+    assert likeness(found.psf, HOOK) > 0.97
+
+
+def test_a_guess_says_so_and_is_applied_gently():
+    blurred, _ = photographed(SCENE[:130, :140], from_spec("gaussian:sigma=2"), 0.25)
+    with pytest.warns(DeblurWarning, match="only a guess.*--psf-kind"):
+        assert estimate_psf(blurred, "shake").confidence < 0.5
+    blurred, _ = photographed(SCENE, HOOK, 0.002)
+    sure = restore(blurred, PsfEstimate(HOOK, "shake"))
+    with pytest.warns(DeblurWarning, match="applied gently"):
+        unsure = restore(blurred, PsfEstimate(HOOK, "shake", confidence=0.3))
+    assert np.diff(unsure.image).std() < 0.95 * np.diff(sure.image).std()
+
+
+def test_a_sharp_subject_before_a_blurred_ground_is_left_alone():
+    sharp = data.camera()[60:340, 120:420] / 255
+    y, x = np.indices(sharp.shape)
+    ground = ndimage.convolve(sharp, from_spec("disk:radius=6"))
+    image = np.where(np.hypot(y - 110, x - 150) < 70, sharp, ground)
+    np.testing.assert_array_equal(restore(image, "auto").image, image)
+
+
+def test_progress_covers_the_estimate():
+    told = []
+    restore(photographed(SCENE[:120, :150], HOOK)[0], "auto", progress=lambda n, _: told.append(n))
+    assert told == sorted(set(told))
+    assert sum(n < 800 for n in told) >= 3
+    assert told[-1] == 1000
 
 
 @pytest.mark.parametrize(
@@ -100,35 +153,8 @@ def test_a_large_photo_is_judged_where_it_has_edges(random):
     image = np.full((1500, 1900), 0.5) + 0.004 * random.standard_normal((1500, 1900))
     blurred = photographed(data.camera() / 255, from_spec("disk:radius=4"))[0]
     image[950 : 950 + len(blurred), 1350 : 1350 + len(blurred)] = blurred
-    assert estimate_psf(image, "disk").model.startswith(
-        ("disk:radius=3.9", "disk:radius=4.0", "disk:radius=4.1")
-    )
+    assert 3.9 <= float(estimate_psf(image, "disk").model.removeprefix("disk:radius=")) < 4.2
     with pytest.warns(DeblurWarning, match="too little"):
         estimate_psf(image, "disk", region=(0, 0, 200, 300))
     with pytest.raises(InputError, match="inside the picture"):
         estimate_psf(image, region=(1400, 0, 200, 300))
-
-
-def test_the_commands(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    write("in.png", photographed(SCENE, from_spec("disk:radius=3"))[0], depth=8)
-    assert main(["estimate", "in.png", "--kind", "disk", "-o", "psf.fits"]) == 0
-    np.testing.assert_allclose(from_spec(capsys.readouterr().out), read("psf.fits").data)
-    assert (
-        main(
-            [
-                "restore",
-                "in.png",
-                "--psf",
-                "auto",
-                "--region",
-                "0,0,150,180",
-                "--save-psf",
-                "k.tif",
-                "--json",
-            ]
-        )
-        == 0
-    )
-    assert json.loads(capsys.readouterr().out)["estimate"].startswith("disk")
-    assert likeness(read("k.tif").data, from_spec("disk:radius=3")) > 0.99

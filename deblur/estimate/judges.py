@@ -1,0 +1,158 @@
+"""Judges of a kernel. One sees only the size of its spectrum; the other looks at a restoration."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from deblur.backend import Array
+from deblur.estimate.canvas import Canvas, patches_of
+from deblur.sensor.periodogram import hann, tapered_response, tapered_spectra
+
+_PATCH = 192  # pixels, at most
+_BAND = 0.015, 0.4  # cycles per pixel
+_SMOOTH = 7 / 256  # cycles per pixel: the σ of the Gaussian that leaves no ripples
+_DEEPEST = 1e-3  # of |K|²; noise fills in any zero below this
+_PENALTY = 0.03  # on the gradient, in the quick restoration
+_NEARBY = 4.3  # pixels: the σ within which a slope is compared with others
+_BLOCK = 12  # pixels; the range is taken in such blocks
+_GLARE = 0.003  # where this share of the pixels nearby is clipped, a slope counts half
+_RIM = 4  # pixels along the border, which the quick restoration gets wrong
+
+
+class Marks(NamedTuple):
+    """What the judges say of one kernel. `panel` weighs them."""
+
+    ripple: float  # the correlation of its zeros with the picture's; 0 if they are unrelated
+    depth: float  # how deep the picture's are, for its own
+    tilt: float  # the power of the frequency that the restored scene's spectrum follows
+    bumps: float  # how far it strays from that, as the logarithm of a variance
+    phase: float  # in percent; 0 if the kernel has no phase, or one that is unrelated
+    scatter: float  # in percent: how much more the restored slopes scatter than the picture's
+    gain: float  # the logarithm of how much larger their mean square is
+    overshoot: float  # beyond the picture's range nearby, for that range
+    unlit_phase: float  # away from clipped lights, which no kernel explains
+
+    @property
+    def score(self) -> float:
+        """The two that tell the most, weighted as they best foretell a kernel's error."""
+        return 1.2 * self.ripple + 0.37 * max(self.phase, self.unlit_phase)
+
+
+class Ripple:
+    """A PSF's zeros are stamped on the picture's spectrum, and a scene's own spectrum is smooth.
+
+    Patches are averaged as logarithms, so that a bright one does not decide.
+    """
+
+    def __init__(self, canvas: Canvas) -> None:
+        backend, pictures = canvas.backend, canvas.pictures
+        self.side = side = fft.prev_fast_len(min(min(canvas.level.shape) * 2 // 3, _PATCH), True)
+        self._tapers = [hann(side)] * 2
+        power = abs(tapered_spectra(patches_of(pictures, (side, side))[None], self._tapers)) ** 2
+        self.logs = backend.to_host(backend.xp.log(power + 1e-12).mean(axis=(0, 1)))
+
+        radii = np.hypot(*np.ix_(fft.fftfreq(side), fft.rfftfreq(side)))
+        self._band, smooth = (radii > _BAND[0]) & (radii < _BAND[1]), self._smooth(self.logs)
+        signal = np.maximum(np.exp(smooth - np.quantile(smooth[radii > 0.3], 0.15)) - 0.8, 0.02)
+        # Low frequencies are few, but tell the most. Those that drown in noise tell nothing.
+        self._weights = np.sqrt(signal / (signal + 2) / np.maximum(radii, 0.08))[self._band]
+        own = self._rippled(self.logs)
+        self._own_size = float(np.linalg.norm(own)) + 1e-9
+        self._own = own / self._own_size
+        weights = (np.sqrt(signal / (signal + 3)) / np.maximum(radii, 0.03))[self._band]
+        self._trend_weights = weights = weights / np.linalg.norm(weights)
+        self._trends = np.column_stack([weights, weights * np.log(radii[self._band])])
+        self._least_depth = 0.05 * float(np.linalg.norm(self._weights))
+
+    def __call__(self, kernel: np.ndarray) -> float:
+        stamp = self._rippled(np.log(tapered_response(kernel, self._tapers) + _DEEPEST))
+        return float(stamp @ self._own / math.hypot(np.linalg.norm(stamp), self._least_depth))
+
+    def marks(self, kernel: np.ndarray) -> tuple[float, float, float, float]:
+        response = np.log(tapered_response(kernel, self._tapers) + _DEEPEST)
+        stamp = self._rippled(response)
+        size = math.hypot(np.linalg.norm(stamp), self._least_depth)
+        ripple = float(stamp @ self._own) / size
+        scene = (self.logs - response)[self._band] * self._trend_weights
+        terms = np.linalg.lstsq(self._trends, scene)[0]
+        bumps = math.log(np.sum((scene - self._trends @ terms) ** 2) + 1e-3)
+        return ripple, ripple * self._own_size / size, float(terms[1]), bumps
+
+    def _rippled(self, logs: np.ndarray) -> np.ndarray:
+        return (logs - self._smooth(logs))[self._band] * self._weights
+
+    def _smooth(self, logs: np.ndarray) -> np.ndarray:
+        width = max(_SMOOTH * self.side, 1.5)
+        return ndimage.gaussian_filter(logs, width, mode=["wrap", "mirror"], truncate=2.5)
+
+
+class Judges:
+    def __init__(self, canvas: Canvas) -> None:
+        self._canvas, self.backend, self.ripple = canvas, canvas.backend, Ripple(canvas)
+        rim, xp = _RIM * (min(canvas.level.shape) > 4 * _RIM), canvas.backend.xp
+        seen = xp.zeros_like(canvas.level.missing)
+        inner = (..., *(slice(rim, n - rim) for n in canvas.level.shape))
+        seen[inner] = 1 - canvas.level.missing[inner]
+        self._seen = canvas.padded(seen) + 1e-9
+        self._nearby = xp.exp(-(_NEARBY**2) / 2 * canvas.laplacian)
+        glare = canvas.padded(canvas.level.clipped)
+        glare = canvas.filtered(glare, xp.exp(-((canvas.margin / 3) ** 2) / 2 * canvas.laplacian))
+        self._unlit = 1 / (1 + (glare / _GLARE) ** 2)
+        self._own = self._slopes(canvas.data)
+        blocks = self._blocks(canvas.data)
+        self._range = [
+            _spread(xp, one(blocks, axis=(2, 4)), most)
+            for one, most in ((xp.min, xp.minimum), (xp.max, xp.maximum))
+        ]
+
+    def marks(self, kernel: np.ndarray) -> Marks:
+        """The right phase gathers each edge's echoes into one, and a wrong one scatters them.
+
+        Two quick restorations are compared that differ in nothing else, so mere sharpening is idle.
+        """
+        canvas, transfer = self._canvas, self._canvas.transfer(kernel)
+        inverse = transfer.conj() / (abs(transfer) ** 2 + _PENALTY * canvas.laplacian)
+        scene, twin = (
+            canvas.backend.irfft(canvas.spectrum * one, canvas.grid)
+            for one in (inverse, abs(inverse))
+        )
+        figures = [*self._own, *self._slopes(scene), *self._slopes(twin), self._overshoot(scene)]
+        *of_slopes, overshoot = self.backend.to_host(self.backend.xp.stack(figures)).tolist()
+        own, restored, unphased = np.reshape(of_slopes, (3, 3))
+        phase, unlit_phase = 100 * (unphased - restored)[:2]
+        scatter, gain = 100 * (restored[0] - own[0]), math.log(restored[2] / own[2])
+        return Marks(*self.ripple.marks(kernel), phase, scatter, gain, overshoot, unlit_phase)
+
+    def _slopes(self, scene: Array) -> tuple[Array, Array, Array]:
+        """How evenly they scatter, everywhere and where unlit; and their mean square.
+
+        That is their mean size, for their root mean square nearby.
+        """
+        canvas, xp = self._canvas, self._canvas.backend.xp
+        down, across = canvas.slopes(scene)
+        squares = (down**2 + across**2) * self._seen
+        energy = squares.mean() + 1e-12
+        nearby = canvas.filtered(squares, self._nearby).clip(0) + 0.05 * energy
+        sizes, usual = xp.sqrt(squares), xp.sqrt(nearby) * self._seen
+        unlit = (sizes * self._unlit).sum() / (usual * self._unlit).sum()
+        return sizes.sum() / usual.sum(), unlit, energy
+
+    def _overshoot(self, scene: Array) -> Array:
+        """Toward the dark. A light may well be far brighter than its blur."""
+        low, high = self._range
+        lowest = self._blocks(scene).min(axis=(2, 4))
+        return ((low - lowest).clip(0) / (high - low + 0.1)).mean()
+
+    def _blocks(self, scene: Array) -> Array:
+        rows, columns = (n // _BLOCK for n in self._canvas.level.shape)
+        inside = scene[:, 0, : rows * _BLOCK, : columns * _BLOCK]
+        return inside.reshape(-1, rows, _BLOCK, columns, _BLOCK)
+
+
+def _spread(xp: Any, x: Array, most: Any) -> Array:
+    """Each block's extreme among its neighbours."""
+    for axis in (1, 2):
+        x = most(x, most(xp.roll(x, 1, axis), xp.roll(x, -1, axis)))
+    return x
