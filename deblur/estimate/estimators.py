@@ -1,7 +1,7 @@
 """The table of estimators. Each proposes kernels for one stage, and the judges choose."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import fft, ndimage, optimize
@@ -33,6 +33,7 @@ _LEAST_SIDE = 64  # of a level on which ripples can tell a model's size
 _TRAIL_AREAS = 50_000, 1_500_000  # of the levels that are searched for trails
 _SOFT_LEVELS = 0, 3  # on which a Gaussian is fitted
 _OVAL, _NARROWEST = 0.72, 0.6  # a Gaussian is round unless its σ have a lower ratio; and in pixels
+_WIDER = 1.35  # fine detail makes a Gaussian seem narrower, so a wider one is proposed too
 _AGREEING = 0.9, 1.5  # ratios between two estimates of one σ
 _TRAILS_HEARD = 3  # those that ripples favour
 _RADII = np.geomspace(1.6, 7, 24)  # larger disks come up from coarser levels
@@ -151,22 +152,24 @@ def _dips(logs: np.ndarray, side: int, longest: int) -> list[tuple[float, float]
 
 def _gaussian(stage: Stage) -> Iterator[Proposal]:
     if stage.number in _SOFT_LEVELS:
-        yield partial(_best_gaussian, stage)
+        best = cache(partial(_best_gaussian, stage))
+        yield lambda: Candidate.of(best())
+        yield lambda: Candidate.of(best()).enlarged(_WIDER, stage.most_reach)
 
 
-def _best_gaussian(stage: Stage) -> Candidate:
+def _best_gaussian(stage: Stage) -> Model:
     """Steps tell its width roughly. The spectrum tells it well, unless the scene misleads it."""
     by_spectrum = gaussian_width(stage.canvas.pictures, stage.most_reach / 2)
     ellipse = stage.edges.ellipse()
     if ellipse is None or stage.edges.are_lines:
-        return Candidate.of(Model("gaussian", by_spectrum))
+        return Model("gaussian", by_spectrum)
     larger, smaller, angle = ellipse
     if smaller < _OVAL * larger and larger > _NARROWEST:
         ratio = max(smaller, _NARROWEST / 2) / larger
-        return Candidate.of(Model("gaussian", min(larger, stage.most_reach / 2), angle, ratio))
+        return Model("gaussian", min(larger, stage.most_reach / 2), angle, ratio)
     by_edges = float(np.clip((larger + smaller) / 2, _NARROWEST / 2, stage.most_reach / 2))
     agree = _AGREEING[0] < by_spectrum / by_edges < _AGREEING[1]
-    return Candidate.of(Model("gaussian", by_spectrum if agree else by_edges))
+    return Model("gaussian", by_spectrum if agree else by_edges)
 
 
 def _is_due(stage: Stage, kind: str) -> bool:

@@ -7,6 +7,8 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from deblur import progress
 from deblur.backend import threads
 from deblur.estimate import kernels
@@ -22,8 +24,11 @@ _SAME = 0.96  # a likeness from which two kernels count as one
 _LONGEST = 80  # pixels; a kernel as long as this has all the detail that a picture can show of it
 _LEAST_REACH = 2
 _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
-_WIDE = 15  # pixels; a kernel as long as this may be taken from a coarser level
+# Pixels. A kernel as long as the first may be taken from a coarser level. Once it is as long as the
+# second, the search ends at the first level that shows it worse.
+_WIDE, _FADING = 15, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
+_WORSE = 3  # times the least harm so far
 _SEARCHING = 0.85  # of the progress
 _POLISH = Recipe(prices=(2e-3, 3e-4), ridge=0.005, growth=2, last_weight=30, steps=60, calm=1)
 _LAST_ROUND = _POLISH._replace(prices=(2e-4, 2e-4), ridge=0.002, steps=80, softness=0.5)
@@ -85,12 +90,21 @@ def search(
         parents, zoom = [one.candidate for one in found.survivors()], STEP
         if min(stage.whole.shape) >= _TONE_SIDE:
             is_bent = found.is_bent
-        if _has_found(found, _LONGEST, _CONVINCING):
+        is_long = _has_found(found, _LONGEST, _CONVINCING)
+        if is_long or (
+            _clearest(stages) is not found and _has_found(_clearest(stages), _FADING, _CONVINCING)
+        ):
             break
-    # On finer levels a wide blur may have left only noise, or may differ from place to place.
-    is_lost = not stages[-1].judged or stages[-1].judged[0].verdict.harm > _LOST
-    earlier = [one for one in stages if is_lost and _has_found(one, _WIDE, _LIKELY)]
-    return [*stages, _polished((earlier or stages)[-1])]
+    return [*stages, _polished(_clearest(stages))]
+
+
+def _clearest(stages: list[Findings]) -> Findings:
+    """The last; unless a wide blur has left only noise there, or differs from place to place."""
+    harms = [one.judged[0].verdict.harm for one in stages if _has_found(one, _WIDE, _LIKELY)]
+    bearable = np.clip(_WORSE * min(harms, default=math.inf), _CONVINCING, _LOST)
+    if not harms or _has_found(stages[-1], 0, bearable):
+        return stages[-1]
+    return [one for one in stages if _has_found(one, _WIDE, min(bearable, _LIKELY))][-1]
 
 
 def finished(stage: Stage, winner: Judged) -> Judged:

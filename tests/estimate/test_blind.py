@@ -4,6 +4,7 @@ from scipy import ndimage
 from skimage import data
 
 from deblur import DeblurWarning, InputError, PsfEstimate, estimate_psf, restore
+from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
 from tests import scenes
 from tests.scenes import HOOK, aligned_gain, likeness, photographed, snapshot
@@ -63,6 +64,13 @@ def test_a_kernel_may_be_longer_than_127_pixels():
     assert likeness(found.psf, psf) > 0.8
 
 
+def test_an_enlarged_picture_gives_the_same_blur(random):
+    small = photographed(SCENE, HOOK)[0]
+    large = ndimage.zoom(small, 4, order=3, grid_mode=True, mode="reflect")
+    found = estimate_psf(large + 0.008 * random.standard_normal(large.shape)).psf
+    assert likeness(resampled(found, [0.25, 0.25]), HOOK) > 0.9
+
+
 def test_masked_pixels_do_not_mislead_it():
     blurred, _ = photographed(SCENE, from_spec("disk:radius=4"))
     junk = np.indices(blurred.shape)[0] % 30 < 6
@@ -79,9 +87,8 @@ def test_a_region_round_one_light_gives_its_trail():
 
 
 def test_a_guess_says_so_and_is_applied_gently():
-    blurred, _ = photographed(SCENE[:130, :140], from_spec("gaussian:sigma=2"), 0.25)
     with pytest.warns(DeblurWarning, match="only a guess.*--psf-kind"):
-        assert estimate_psf(blurred, "shake").confidence < 0.5
+        assert estimate_psf(SCENE[:130, :140], "motion").confidence < 0.5
     blurred, _ = photographed(SCENE, HOOK, 0.002)
     sure = restore(blurred, PsfEstimate(HOOK, "shake"))
     with pytest.warns(DeblurWarning, match="applied gently"):
