@@ -25,10 +25,7 @@ from training.harm import relative_harm, unlikeness
 from training.scenes import photographs_in
 from training.shots import random_shot
 
-SEED, LEVEL, IS_LAST, IS_BENT, HARM, UNLIKENESS, CLUES = (
-    *range(6),
-    slice(6, None),
-)  # the columns of a row
+SEED, LEVEL, IS_LAST, HARM, UNLIKENESS, CLUES = *range(5), slice(5, None)  # the columns of a row
 
 _HIDDEN, _STEPS, _BATCH, _RATE, _DECAY = 48, 1500, 512, 4e-3, 0.15
 _HARMS = 0.03, 4  # beyond these, one harm is as good or as bad as another
@@ -50,7 +47,7 @@ def rows_for(photographs: list[Path], seed: int) -> np.ndarray:
         stages = search(frame, estimators_for(kind), min(source.space) // 3)
     rows = []
     for index, (stage, judged) in enumerate(stages, 1):
-        facts = seed, stage.number, index == len(stages), shot.is_bent
+        facts = seed, stage.number, index == len(stages)
         for one, verdict in judged:
             pair = one.kernel, shot.psf, STEP**-stage.number
             rows.append([*facts, relative_harm(*pair), unlikeness(*pair), *verdict.clues])
@@ -65,10 +62,9 @@ def fitted(rows: np.ndarray, steps: int = _STEPS) -> dict[str, np.ndarray]:
     torch.manual_seed(0)
     clues = torch.tensor(rows[:, CLUES]).float()
     logs = np.log([rows[:, HARM].clip(*_HARMS), rows[:, UNLIKENESS].clip(0) + 0.02]).T
-    facts = np.column_stack([rows[:, HARM] < panel.HELPFUL, rows[:, IS_BENT]])
-    truths = torch.tensor(np.hstack([logs, facts])).float()
+    truths = torch.tensor(np.column_stack([logs, rows[:, HARM] < panel.HELPFUL])).float()
     odds = torch.tensor(np.where(rows[:, IS_LAST], _LAST_WEIGHT, 1.0))
-    sizes = {"first": (clues.shape[1], _HIDDEN), "second": (_HIDDEN, _HIDDEN), "last": (_HIDDEN, 4)}
+    sizes = {"first": (clues.shape[1], _HIDDEN), "second": (_HIDDEN, _HIDDEN), "last": (_HIDDEN, 3)}
     layers = {
         name: (torch.randn(inputs + 1, outputs) / inputs**0.5 / 2).requires_grad_()
         for name, (inputs, outputs) in sizes.items()
@@ -80,7 +76,7 @@ def fitted(rows: np.ndarray, steps: int = _STEPS) -> dict[str, np.ndarray]:
         jitter = _JITTER * weights["spread"] * torch.randn(_BATCH, clues.shape[1])
         told = panel.weighed(weights, clues[chosen] + jitter)
         loss = 2 * functional.smooth_l1_loss(told[:, :2], truths[chosen, :2])
-        loss += 2 * functional.binary_cross_entropy_with_logits(told[:, 2:], truths[chosen, 2:])
+        loss += functional.binary_cross_entropy_with_logits(told[:, 2:], truths[chosen, 2:])
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()

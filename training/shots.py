@@ -21,7 +21,6 @@ _POINTS = 400  # along a path
 @dataclass(frozen=True)
 class Shot:
     picture: np.ndarray  # of 8 bits, grey or in colour
-    is_bent: bool
     psf: np.ndarray  # the mean, where it varies
 
 
@@ -45,7 +44,7 @@ def random_shot(rng: Generator, photographs: list[Path]) -> Shot:
         picture += rng.uniform(0, 1) * (picture - soft)
     levels = np.rint(255 * camera.saved(picture)).astype(np.uint8)
     psf = np.average(blurs, 0, _shares(np.linspace(0, 1, 9), len(blurs)).mean(axis=1))
-    return Shot(np.moveaxis(levels, 0, -1).squeeze(), camera.exponent > 1, psf)
+    return Shot(np.moveaxis(levels, 0, -1).squeeze(), psf)
 
 
 def _random_camera(rng: Generator) -> Camera:

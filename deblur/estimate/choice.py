@@ -23,7 +23,6 @@ _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _SHOWN = 6  # candidates
-_UNDECIDED = 0.15  # a chance this near to a half settles nothing
 _TELLING, _ALIKE = (
     0.5,
     0.75,
@@ -81,10 +80,8 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
 
 
 def _is_bent(frame: Frame, verdict: Verdict) -> bool:
-    """It takes good odds to overrule what the picture's type suggests."""
-    if frame.knows_tone or abs(verdict.bend - 0.5) < _UNDECIDED:
-        return frame.is_bent
-    return verdict.bend > 0.5
+    """As the judges say, if the kernel has left marks to go by."""
+    return verdict.hearing.is_bent if verdict.hearing.marks.score > _TELLING else frame.is_bent
 
 
 def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gamma) -> PsfEstimate:

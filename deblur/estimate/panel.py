@@ -61,7 +61,6 @@ class Verdict(NamedTuple):
     harm: float  # that restoring with the kernel leaves, for that of leaving the picture alone
     unlikeness: float  # to the true kernel, from 0 to 1
     confidence: float  # the chance that the harm is below `HELPFUL`
-    bend: float  # the chance that the picture has a tone curve
 
     @property
     def promise(self) -> float:
@@ -91,7 +90,7 @@ def verdicts_on(
 
 
 def weighed(weights: dict[str, Any], clues: Any) -> Any:
-    """The logarithms of the harm, the unlikeness and two odds. A layer's last row is its bias."""
+    """The logarithms of the harm, the unlikeness and the odds. A layer ends with its bias."""
     x = ((clues - weights["mean"]) / weights["spread"]).clip(-4, 4)
     for name in ("first", "second", "last"):
         x = (x if name == "first" else x.clip(min=0)) @ weights[name][:-1] + weights[name][-1]

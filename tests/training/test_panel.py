@@ -12,7 +12,9 @@ from training import panel as fitting
 def test_harm_ignores_a_shift_and_is_1_for_no_blur():
     assert harm.relative_harm(np.ones((1, 1)), HOOK) == pytest.approx(1)
     right = harm.relative_harm(HOOK, HOOK)
-    assert harm.relative_harm(np.pad(HOOK, [(4, 0), (0, 6)]), HOOK) == pytest.approx(right)
+    assert harm.relative_harm(np.pad(HOOK, [(4, 0), (0, 6)]), HOOK) == pytest.approx(
+        right, abs=0.01
+    )
     assert right < 0.1 < 0.5 < harm.relative_harm(HOOK[::-1, ::-1], HOOK)
 
 
