@@ -72,10 +72,8 @@ class Assembly:
 
     def __init__(self, subject: Subject, psf: Any) -> None:
         options = subject.options
-        self.subject, self._psf_text = (
-            subject,
-            psfs.as_text("auto" if isinstance(psf, Hints) else psf),
-        )
+        self.subject = subject
+        self._psf_text = psfs.as_text("auto" if isinstance(psf, Hints) else psf)
         self._backend, why_not_gpu = select(options["device"], subject.image.array)
         _log.debug("device: %s, in %s", self._backend.name, subject.dtype)
 

@@ -23,10 +23,8 @@ _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _SHOWN = 6  # candidates
-_TELLING, _ALIKE = (
-    0.5,
-    0.75,
-)  # a score worth comparing; and the share that another picture must reach
+_TELLING = 0.5  # a score from which the marks are worth going by
+_ALIKE = 0.75  # of that score, another picture must reach to share the kernel
 
 
 @dataclass(frozen=True)

@@ -90,12 +90,11 @@ def search(
         parents, zoom = [one.candidate for one in found.survivors()], STEP
         if min(stage.whole.shape) >= _TONE_SIDE:
             is_bent = found.is_bent
-        is_long = _has_found(found, _LONGEST, _CONVINCING)
-        if is_long or (
-            _clearest(stages) is not found and _has_found(_clearest(stages), _FADING, _CONVINCING)
-        ):
+        clearest = _clearest(stages)
+        is_fading = clearest is not found and _has_found(clearest, _FADING, _CONVINCING)
+        if is_fading or _has_found(found, _LONGEST, _CONVINCING):
             break
-    return [*stages, _polished(_clearest(stages))]
+    return [*stages, _polished(clearest)]
 
 
 def _clearest(stages: list[Findings]) -> Findings:
