@@ -46,9 +46,10 @@ def rows_for(photographs: list[Path], seed: int) -> np.ndarray:
         frame = Frame.of(source, whole(source.space), StatedTone("auto", None, 255))
         stages = search(frame, estimators_for(kind), min(source.space) // 3)
     rows = []
-    for index, (stage, judged) in enumerate(stages, 1):
+    for index, found in enumerate(stages, 1):
+        stage = found.stage
         facts = seed, stage.number, index == len(stages)
-        for one, verdict in judged:
+        for one, verdict in found.judged:
             pair = one.kernel, shot.psf, STEP**-stage.number
             rows.append([*facts, relative_harm(*pair), unlikeness(*pair), *verdict.clues])
     return np.array(rows)

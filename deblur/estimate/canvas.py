@@ -24,6 +24,7 @@ class Canvas:
 
     def __init__(self, level: Level, is_bent: bool, margin: int, plain: bool = False) -> None:
         self.level, self.backend, self.margin = level, backend_of(level.stored), margin
+        self.is_bent = is_bent
         grid = evaluation.padded_grid(level.shape, (margin, margin))
         self.domain, self.grid = Domain(level.shape, grid, mirrored=False), grid
         data = self.domain.continued(self.backend.asarray(level.light(is_bent)[:, None]))
@@ -32,6 +33,10 @@ class Canvas:
         data -= data[self.domain.inside].mean(axis=(2, 3), keepdims=True)
         self.data = data * (_CONTRAST / (data[self.domain.inside].std() + 1e-9))
         self.spectrum = self.backend.rfft(self.data, 2)
+
+    @cached_property
+    def plain(self) -> "Canvas":
+        return Canvas(self.level, self.is_bent, self.margin, plain=True)
 
     @property
     def pictures(self) -> Array:

@@ -56,7 +56,8 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
         return Choice(_without_kernel("unknown", BLANK))
     size = min(size or min(shape), min(shape) // 3)
     estimators, given = ([], _trails_of(lamp)) if lamp else (estimators_for(kind), [])
-    stage, judged = search(frame, estimators, size, given)[-1]
+    found = search(frame, estimators, size, given)[-1]
+    stage, judged = found.stage, found.judged
     if not judged:
         return Choice(_without_kernel("unknown", NOT_FOUND))
     best = judged[0]

@@ -8,16 +8,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
 
 from deblur.backend import Array
+from deblur.estimate import taps
 from deblur.estimate.canvas import Canvas
-from deblur.estimate.kernels import boxed, usual_tap
+from deblur.estimate.kernels import boxed, with_room
 
 _NOISE_PRICE = 8  # an edge costs at least this many times the noise's variance
-_FAINT = 0.05  # taps below this share of the peak are noise
-_ISLAND = 0.03  # and so are separate groups of taps with less than this share of the light
-_ROOM, _SPREAD = 3, 4  # a round's frame has this many more pixels, and one for each so many
+_ROOM = 3  # pixels, to grow in one round
 _SAMPLE = 20_000  # slopes, from which the strongest ones' threshold is taken
 
 
@@ -33,28 +31,17 @@ class Recipe(NamedTuple):
     shuns_lights: bool = False  # whether clipped pixels are unseen
     plain: bool = False  # see `Canvas`
     softness: float = 0  # pixels; the σ that a real edge has even when it is in focus
+    faint: float = taps.FAINT
+    rounds: int = 5
 
-
-def refined(
-    canvas: Canvas, kernel: np.ndarray, recipe: Recipe, rounds: int, most_reach: int
-) -> np.ndarray:
-    fit = _Fit(canvas, recipe, boxed(kernel, most_reach))
-    for price in np.geomspace(*recipe.prices, rounds).tolist():
-        kernel = boxed(kernel, most_reach)
-        reach = np.array(kernel.shape) // 2
-        room = np.minimum(_ROOM + reach.max() // _SPREAD, most_reach - reach)
-        price = max(price, _NOISE_PRICE * canvas.noise**2)
-        kernel = pruned(fit.refit(np.pad(kernel, np.column_stack([room, room])), price))
-    return kernel
-
-
-def pruned(kernel: np.ndarray) -> np.ndarray:
-    """A spot where the camera rested may be far brighter than its path, and does not count."""
-    peak = min(kernel.max(), 2 * usual_tap(kernel))
-    labels, _ = ndimage.label(kernel >= _FAINT * peak, np.ones((3, 3)))
-    masses = np.bincount(labels.ravel(), (kernel * (labels > 0)).ravel())
-    kernel = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[labels]
-    return kernel / kernel.sum()
+    def refined(self, canvas: Canvas, kernel: np.ndarray, most_reach: int) -> np.ndarray:
+        if self.plain:
+            canvas = canvas.plain
+        fit = _Fit(canvas, self, boxed(kernel, most_reach))
+        for price in np.geomspace(*self.prices, self.rounds).tolist():
+            start = with_room(boxed(kernel, most_reach), _ROOM, most_reach)
+            kernel = fit.refit(start, max(price, _NOISE_PRICE * canvas.noise**2))
+        return kernel
 
 
 class _Fit:
@@ -90,18 +77,9 @@ class _Fit:
         edges = backend.rfft(edges, 2)
         if recipe.softness:
             edges *= backend.xp.exp(-(recipe.softness**2) / 2 * canvas.laplacian)
-        reverse = edges.conj()
-        products = backend.xp.stack(
-            [(one * reverse).sum(axis=(0, 1, 2)) for one in (edges, slopes)]
-        )
-        if recipe.calm:
-            products *= 1 / (1 + recipe.calm * canvas.laplacian)
-        lags = backend.irfft(products, canvas.grid)
-        for axis, side in enumerate(kernel.shape, 1):
-            lags = lags.take(backend.xp.arange(1 - side, side) % lags.shape[axis], axis)
-        auto, cross = backend.to_host(lags)
-        cross = cross[tuple(slice(side // 2, side // 2 + side) for side in kernel.shape)]
-        return _nonnegative(auto, cross, recipe.ridge * float(auto.max()) + 1, kernel, recipe.steps)
+        auto, cross = taps.correlations(canvas, edges, slopes, kernel.shape, recipe.calm)
+        ridge = recipe.ridge * float(auto.max()) + 1
+        return taps.pruned(taps.nonnegative(auto, cross, ridge, kernel, recipe.steps), recipe.faint)
 
     def _edges(self, transfer: Array, price: float) -> Array:
         """The few strong gradients of a scene that explains the data.
@@ -134,19 +112,3 @@ def _strongest(canvas: Canvas, edges: Array, side: int) -> Array:
     unwanted = 1 - min(0.6 * side / math.sqrt(size), 1)
     least = [np.quantile(strengths * (directions == n), unwanted) for n in range(4)]
     return edges * (strength >= canvas.backend.asarray(least, np.float32)[direction])
-
-
-def _nonnegative(
-    auto: np.ndarray, cross: np.ndarray, ridge: float, start: np.ndarray, steps: int
-) -> np.ndarray:
-    """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
-    size = [fft.next_fast_len(side, real=True) for side in auto.shape]
-    matrix = fft.rfft2(auto, size)
-    valid = tuple(slice(side - 1, 2 * side - 1) for side in start.shape)
-    rate = 1 / (float(abs(matrix).max()) + ridge)
-    kernel = ahead = start.astype(np.float32)
-    for step in range(steps):
-        slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross
-        new = np.maximum(ahead - rate * slope, 0)
-        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
-    return kernel.astype(float) if kernel.max() > 1e-6 else start

@@ -7,28 +7,13 @@ import numpy as np
 from scipy import fft, ndimage, optimize
 
 from deblur.estimate import kernels
-from deblur.estimate.canvas import Canvas
-from deblur.estimate.edges import Recipe, refined
 from deblur.estimate.spectrum import gaussian_width
-from deblur.estimate.stage import Candidate, Model, Stage
+from deblur.estimate.stage import Candidate, Model, Proposal, Stage
 from deblur.estimate.trails import trails_in
+from deblur.estimate.trials import free_kernels
 
-# A proposal is made when it is called, so that several can be made at once.
-Proposal = Callable[[], Candidate]
 Estimator = Callable[[Stage], Iterator[Proposal]]
 
-# Each does about as well as the others on simulated shake, but on other pictures.
-RECIPES = (
-    Recipe(strongest=True),
-    Recipe(ridge=0.3),
-    Recipe(plain=True),
-    Recipe(prices=(5e-3, 1e-3)),
-    Recipe(shuns_lights=True, unseen=0.4),
-    Recipe(calm=3, ridge=0.2),
-)
-
-_ROUNDS = 5
-_WORK, _OVERHEAD = 700_000, 30_000  # pixels, in all trials of a stage; and that one trial adds
 _LEAST_SIDE = 64  # of a level on which ripples can tell a model's size
 _TRAIL_AREAS = 50_000, 1_500_000  # of the levels that are searched for trails
 _SOFT_LEVELS = 0, 3  # on which a Gaussian is fitted
@@ -37,53 +22,6 @@ _WIDER = 1.35  # fine detail makes a Gaussian seem narrower, so a wider one is p
 _AGREEING = 0.9, 1.5  # ratios between two estimates of one σ
 _TRAILS_HEARD = 3  # those that ripples favour
 _RADII = np.geomspace(1.6, 7, 24)  # larger disks come up from coarser levels
-
-
-def _edges(stage: Stage) -> Iterator[Proposal]:
-    count = max(2 * round(_WORK / (stage.parts.stored.size + _OVERHEAD) / 2), 2)
-    turns = _FIRST_TURNS if stage.number > 1 else _LAST_TURNS
-    for trial, (rank, change) in enumerate(turns[:count]):
-        start = change(stage.parents[rank].kernel) if rank < len(stage.parents) else _afresh(None)
-        recipe = RECIPES[(trial + stage.number) % len(RECIPES)]
-        tries_other_tone = trial % 4 == 3 and not stage.frame.knows_tone
-        yield partial(_refined, stage, start, recipe, stage.is_bent != tries_other_tone)
-
-
-def _refined(stage: Stage, start: np.ndarray, recipe: Recipe, is_bent: bool) -> Candidate:
-    canvas = stage.canvases[is_bent]
-    if recipe.plain:
-        canvas = Canvas(stage.parts, is_bent, canvas.margin, plain=True)
-    return Candidate("shake", refined(canvas, start, recipe, _ROUNDS, stage.most_reach))
-
-
-def _as_it_is(kernel: np.ndarray) -> np.ndarray:
-    return kernel
-
-
-def _afresh(_: object) -> np.ndarray:
-    return np.outer([1, 3, 1], [1, 3, 1]) / 25
-
-
-def _mirrored(kernel: np.ndarray) -> np.ndarray:
-    """It has the same ripples. The fit may have found those, and taken the wrong phase."""
-    return kernel[::-1, ::-1]
-
-
-def _core(kernel: np.ndarray) -> np.ndarray:
-    """Its brightest piece, from which the rest may grow anew in a better place."""
-    smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
-    labels, _ = ndimage.label(smooth > 0.6 * kernels.usual_tap(smooth), np.ones((3, 3)))
-    core = smooth * (
-        labels == np.bincount(labels.ravel(), (smooth * (labels > 0)).ravel()).argmax()
-    )
-    return core / core.sum()
-
-
-# The rank of each trial's parent, and what is done to it first. Late trials may find no time.
-_FIRST_TURNS = [(0, _as_it_is), (0, _afresh), (1, _as_it_is), (0, _core), (0, _as_it_is)]
-_FIRST_TURNS += [(0, _mirrored), (2, _as_it_is), (3, _as_it_is), (1, _core), (0, _afresh)]
-_LAST_TURNS = [(0, _as_it_is), (1, _as_it_is), (0, _core), (2, _as_it_is), (0, _afresh)]
-_LAST_TURNS += [(0, _mirrored), (0, _as_it_is), (3, _as_it_is)]
 
 
 def _trail(stage: Stage) -> Iterator[Proposal]:
@@ -183,7 +121,7 @@ def _models(stage: Stage, kind: str) -> list[Model]:
 
 
 ESTIMATORS: dict[str, Estimator] = {
-    "shake": _edges,
+    "shake": free_kernels,
     "trail": _trail,
     "disk": _disk,
     "motion": _motion,

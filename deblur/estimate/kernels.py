@@ -44,6 +44,13 @@ def boxed(kernel: np.ndarray, most_reach: int) -> np.ndarray:
     return _around(kernel, (first + last) // 2, np.minimum((last - first + 1) // 2 + 2, most_reach))
 
 
+def with_room(kernel: np.ndarray, room: int, most_reach: int) -> np.ndarray:
+    """In a wider frame. A long kernel gets more."""
+    reach = np.array(kernel.shape) // 2
+    margins = np.minimum(room + reach.max() // 4, most_reach - reach)
+    return np.pad(kernel, np.column_stack([margins, margins]))
+
+
 def centred(kernel: np.ndarray, most_reach: int) -> np.ndarray:
     """With its centroid on the middle tap, so that a restored picture stays in its place.
 

@@ -20,7 +20,7 @@ _ADVICE = (
 )
 # Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
 # is any that is only a guess.
-_FREE_KERNEL_ERROR, _GUESS_ERROR = 0.0075, 0.02
+_FREE_KERNEL_ERROR, _GUESS_ERROR = 0.008, 0.02
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -12,12 +13,12 @@ import numpy as np
 from deblur import progress
 from deblur.backend import threads
 from deblur.estimate import kernels
-from deblur.estimate.edges import Recipe, refined
-from deblur.estimate.estimators import Estimator, Proposal
+from deblur.estimate.edges import Recipe
+from deblur.estimate.estimators import Estimator
 from deblur.estimate.frame import Frame
 from deblur.estimate.panel import Hearing, Verdict
 from deblur.estimate.pyramid import STEP
-from deblur.estimate.stage import Candidate, Stage
+from deblur.estimate.stage import Candidate, Proposal, Stage
 
 _KEPT = 5  # candidates that go on to the next stage
 _SAME = 0.96  # a likeness from which two kernels count as one
@@ -28,12 +29,17 @@ _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
 # second, the search ends at the first level that shows it worse.
 _WIDE, _FADING = 15, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
+_SETTLED, _JUNK = 0.2, 2.5  # harms too
+_PROMISE = 0.1  # what the panel's hopes add to a score
+_HALF_FOUND = 12  # pixels
 _WORSE = 3  # times the least harm so far
 _SEARCHING = 0.85  # of the progress
-_POLISH = Recipe(prices=(2e-3, 3e-4), ridge=0.005, growth=2, last_weight=30, steps=60, calm=1)
-_LAST_ROUND = _POLISH._replace(prices=(2e-4, 2e-4), ridge=0.002, steps=80, softness=0.5)
+_POLISH = Recipe((2e-3, 3e-4), 0.005, growth=2, last_weight=30, steps=60, calm=1, faint=0.02)
+_LAST_ROUND = _POLISH._replace(
+    prices=(2e-4, 2e-4), ridge=0.002, steps=80, calm=0.5, softness=0.52, rounds=1
+)
 _STILL_ITSELF = 0.85  # the likeness that a kernel must keep in its last round
-_POLISH_AREA, _POLISH_ROUNDS = 350_000, 5
+_POLISH_AREA = 350_000
 
 _log = logging.getLogger(__name__)
 
@@ -43,28 +49,20 @@ class Judged(NamedTuple):
     verdict: Verdict
 
 
-class Findings(NamedTuple):
+class Findings:
     """A stage, and all of its candidates from the least harmful up."""
 
-    stage: Stage
-    judged: list[Judged]
+    def __init__(self, stage: Stage, judged: list[Judged]) -> None:
+        self.stage, self.judged = stage, judged
+        self.survivors = _survivors(judged)
+        self.is_bent = self.survivors[0].verdict.hearing.is_bent if judged else stage.is_bent
 
-    def survivors(self) -> list[Judged]:
-        """The judges' favourites and the panel's in turn: each is misled by other pictures."""
-        by_score, by_promise, by_ripple = (
-            sorted(self.judged, key=key, reverse=True)
-            for key in (
-                lambda one: one.verdict.hearing.score,
-                lambda one: one.verdict.promise,
-                lambda one: _ripple_if_free(*one),
-            )
-        )
-        in_turn = list(chain.from_iterable(zip(by_score, by_promise, strict=True)))
-        return distinct([*in_turn[:2], *by_ripple[:1], *in_turn[2:]], _KEPT)
-
-    @property
-    def is_bent(self) -> bool:
-        return self.survivors()[0].verdict.hearing.is_bent if self.judged else self.stage.is_bent
+    def next_stage(self, number: int, reach: int) -> Stage:
+        stage, zoom = self.stage, STEP ** (self.stage.number - number)
+        parents = [replace(one, line=None).enlarged(zoom, reach) for one, _ in self.survivors]
+        heirs = [one.enlarged(zoom, reach) for one, _ in self.judged if one.line]
+        is_bent = self.is_bent if min(stage.whole.shape) >= _TONE_SIDE else stage.is_bent
+        return Stage(stage.frame, number, is_bent, reach, parents, heirs)
 
 
 def search(
@@ -74,27 +72,44 @@ def search(
 
     No kernel is wider than `size`. Any `given` ones are on the picture's own pixels.
     """
-    reaches = [int(size * STEP**-n - 1) // 2 for n in range(len(frame.pyramid.levels))]
+    reaches = [max(int(size * STEP**-n - 1) // 2, 1) for n in range(len(frame.pyramid.levels))]
     first = max(sum(reach >= _LEAST_REACH for reach in reaches) - 1, 0)
     if given:
         longest = max(kernels.extent_of(one.kernel) for one in given)
         first = min(max(math.ceil(math.log(longest / _LONGEST, STEP)), 0), first)
-    parents, zoom, is_bent = list(given), STEP**-first, frame.is_bent
+    parents = [one.enlarged(STEP**-first, reaches[first]) for one in given]
+    stage = Stage(frame, first, frame.is_bent, reaches[first], parents)
     stages: list[Findings] = []
-    for number in range(first, -1, -1):
-        reach = max(reaches[number], 1)
-        stage = Stage(frame, number, is_bent, reach, [one.enlarged(zoom, reach) for one in parents])
+    while True:
         found = _judged(stage, [one for estimator in estimators for one in estimator(stage)])
+        is_new = not stages or stages[-1].stage.number != stage.number
         stages.append(found)
-        progress.report(_SEARCHING * (len(stages) / (first + 1)) ** 2)
-        parents, zoom = [one.candidate for one in found.survivors()], STEP
-        if min(stage.whole.shape) >= _TONE_SIDE:
-            is_bent = found.is_bent
+        progress.report(_SEARCHING * (1 - stage.number / (first + 1)) ** 2)
         clearest = _clearest(stages)
         is_fading = clearest is not found and _has_found(clearest, _FADING, _CONVINCING)
-        if is_fading or _has_found(found, _LONGEST, _CONVINCING):
-            break
-    return [*stages, _polished(clearest)]
+        number = stage.number if is_new and _is_worth_repeating(found) else stage.number - 1
+        if number < 0 or is_fading or _has_found(found, _LONGEST, _CONVINCING):
+            return [*stages, _polished(clearest)]
+        stage = found.next_stage(number, reaches[number])
+
+
+def _survivors(judged: list[Judged]) -> list[Judged]:
+    """The judges' favourites and the panel's in turn: each is misled by other pictures."""
+
+    def ranked(merit: Callable[[Candidate, Verdict], float]) -> list[Judged]:
+        return sorted(judged, key=lambda one: (one.verdict.harm > _JUNK, -merit(*one)))
+
+    by_score = ranked(lambda _, verdict: verdict.hearing.score + _PROMISE * verdict.promise)
+    by_promise = ranked(lambda _, verdict: verdict.promise)
+    in_turn = list(chain.from_iterable(zip(by_score, by_promise, strict=True)))
+    return distinct([*in_turn[:2], *ranked(_ripple_if_free)[:1], *in_turn[2:]], _KEPT)
+
+
+def _is_worth_repeating(found: Findings) -> bool:
+    """A long kernel that is only half found is best completed while trials are cheap."""
+    extents = [verdict.hearing.extent for one, verdict in found.survivors[:2] if not one.model]
+    is_long = max(extents, default=0) >= _HALF_FOUND
+    return found.stage.is_small and is_long and not _has_found(found, 0, _SETTLED)
 
 
 def _clearest(stages: list[Findings]) -> Findings:
@@ -111,7 +126,7 @@ def finished(stage: Stage, winner: Judged) -> Judged:
     one, verdict = winner
     if one.model or stage.number > 0:
         return winner
-    kernel = refined(stage.canvas, one.kernel, _LAST_ROUND, 1, stage.most_reach)
+    kernel = _LAST_ROUND.refined(stage.canvas, one.kernel, stage.most_reach)
     is_itself = kernel.size > 1 and kernels.likeness(kernel, one.kernel) > _STILL_ITSELF
     return Judged(Candidate(one.kind, kernel), verdict) if is_itself else winner
 
@@ -143,16 +158,16 @@ def _has_found(found: Findings, extent: int, harm: float) -> bool:
 
 def _polished(found: Findings) -> Findings:
     """With its best free kernels refined once more, with care, and the best model of each kind."""
-    best = [one.candidate for one in distinct([*found.judged[:1], *found.survivors()], _KEPT)]
+    best = [one.candidate for one in distinct([*found.judged[:1], *found.survivors], _KEPT)]
     free = [one for one in best if one.model is None]
     models = {one.kind: one for one, _ in reversed(found.judged) if one.model}
     before, parents = found.stage, [*free, *models.values()]
     stage = Stage(
-        before.frame, before.number, found.is_bent, before.most_reach, parents, _POLISH_AREA
+        before.frame, before.number, found.is_bent, before.most_reach, parents, (), _POLISH_AREA
     )
 
     def polish(rough: Candidate) -> Candidate:
-        kernel = refined(stage.canvas, rough.kernel, _POLISH, _POLISH_ROUNDS, stage.most_reach)
+        kernel = _POLISH.refined(stage.canvas, rough.kernel, stage.most_reach)
         return Candidate("shake", kernel)
 
     return _judged(stage, [partial(polish, one) for one in free[:2]])

@@ -1,5 +1,6 @@
 """One scale of the search for a kernel: what every estimator is given, and what it hands back."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from deblur.estimate.panel import Hearing, Verdict, verdicts_on
 from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
 
-# The pixels to work on grow with the kernel's area, within bounds that keep the time short.
 _COARSER = 3  # levels up, where a long blur shows as a soft edge
+_SMALL = 120_000  # pixels
+# The pixels to work on grow with the kernel's area, within bounds that keep the time short.
 _AREA_BY_TAP, _LEAST_AREA, _MOST_AREA = 450, 90_000, 260_000
 _PART, _LEAST_PART = 6, 150  # the side of one part: times the kernel's, and in pixels
 
@@ -40,6 +42,7 @@ class Candidate:
     kind: str
     kernel: np.ndarray
     model: Model | None = None
+    line: tuple[int, bool] | None = None  # the fit and the tone curve, if it goes on regardless
 
     @classmethod
     def of(cls, model: Model) -> "Candidate":
@@ -52,12 +55,18 @@ class Candidate:
         return replace(self, kernel=boxed(kernel, most_reach))
 
 
+# A proposal is made when it is called, so that several can be made at once.
+Proposal = Callable[[], Candidate]
+
+
 class Stage:
     """Kernels are on the pixels of level `number`, of which 0 is the picture itself.
 
     Attributes:
         is_bent: Whether the picture is thought to have a tone curve.
         parents: The best candidates so far, from the very best down.
+        heirs: The last candidate of each line.
+        is_small: Whether trials are cheap here.
         judges: For each answer to that question that is still open.
     """
 
@@ -68,10 +77,12 @@ class Stage:
         is_bent: bool,
         most_reach: int,
         parents: list[Candidate],
+        heirs: Sequence[Candidate] = (),
         most_area: int = _MOST_AREA,
     ) -> None:
         self.frame, self.number, self.whole = frame, number, frame.pyramid.levels[number]
         self.is_bent, self.most_reach, self.parents = is_bent, most_reach, parents
+        self.heirs, self.is_small = heirs, self.whole.stored.size < _SMALL
         extent = max((extent_of(one.kernel) for one in parents[:3]), default=1)
         area = int(np.clip(_AREA_BY_TAP * extent**2, _LEAST_AREA, most_area))
         self.parts = frame.pyramid.parts(number, area, max(_PART * extent, _LEAST_PART))

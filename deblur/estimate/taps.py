@@ -1,0 +1,55 @@
+"""The kernel that turns a scene's slopes into the picture's, and what of it is only noise."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from deblur.backend import Array
+from deblur.estimate.canvas import Canvas
+from deblur.estimate.kernels import usual_tap
+
+FAINT = 0.05  # taps below this share of the peak are noise
+_ISLAND = 0.03  # and so are separate groups of taps with less than this share of the light
+
+
+def correlations(
+    canvas: Canvas, scene: Array, picture: Array, shape: tuple[int, ...], calm: float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the half spectra of slopes: the scene's with itself and with the picture's.
+
+    These are the normal equations for a kernel of this shape. With `calm`, high frequencies count
+    less.
+    """
+    backend, reverse = canvas.backend, scene.conj()
+    products = backend.xp.stack([(one * reverse).sum(axis=(0, 1, 2)) for one in (scene, picture)])
+    if calm:
+        products *= 1 / (1 + calm * canvas.laplacian)
+    lags = backend.irfft(products, canvas.grid)
+    for axis, side in enumerate(shape, 1):
+        lags = lags.take(backend.xp.arange(1 - side, side) % lags.shape[axis], axis)
+    auto, cross = backend.to_host(lags)
+    return auto, cross[tuple(slice(side // 2, side // 2 + side) for side in shape)]
+
+
+def nonnegative(
+    auto: np.ndarray, cross: np.ndarray, ridge: float, start: np.ndarray, steps: int
+) -> np.ndarray:
+    """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
+    size = [fft.next_fast_len(side, real=True) for side in auto.shape]
+    matrix = fft.rfft2(auto, size)
+    valid = tuple(slice(side - 1, 2 * side - 1) for side in start.shape)
+    rate = 1 / (float(abs(matrix).max()) + ridge)
+    kernel = ahead = start.astype(np.float32)
+    for step in range(steps):
+        slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross
+        new = np.maximum(ahead - rate * slope, 0)
+        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
+    return kernel.astype(float) if kernel.max() > 1e-6 else start
+
+
+def pruned(kernel: np.ndarray, faint: float = FAINT) -> np.ndarray:
+    """A spot where the camera rested may be far brighter than its path, and does not count."""
+    peak = min(kernel.max(), 2 * usual_tap(kernel))
+    labels, _ = ndimage.label(kernel >= faint * peak, np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), (kernel * (labels > 0)).ravel())
+    kernel = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[labels]
+    return kernel / kernel.sum()
