@@ -1,15 +1,19 @@
 """Rectangular parts of a picture: those that a caller names, and the busiest one."""
 
+import math
 from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
 import scipy  # its submodules load on first use
 
+from deblur.backend import Array, backend_of
 from deblur.errors import InputError, check_count
 
 Shape = tuple[int, ...]
 Window = tuple[slice, ...]  # each slice has a start and a stop, and no step
+
+_THUMBNAIL = 256  # pixels along its longer side
 
 
 def whole(shape: Shape) -> Window:
@@ -62,13 +66,15 @@ def busiest_window(
     return tuple(window)
 
 
-def window_with_most_edges(
-    thumbnail: np.ndarray, stride: int, sides: Sequence[int], shape: Shape
-) -> Window:
-    """Judged on `thumbnail`, (channels, height, width), which holds every `stride`th pixel.
+def window_with_most_edges(planes: Array, sides: Sequence[int]) -> Window:
+    """Of (channels, height, width). It is judged on a thumbnail, so that size does not matter.
 
     Clipped lights count against a window, since they do not show the blur as it is.
     """
+    shape = planes.shape[1:]
+    stride = math.ceil(max(shape) / _THUMBNAIL)
+    thumbnail = backend_of(planes).to_host(planes[:, ::stride, ::stride]).astype(float)
+    thumbnail = np.nan_to_num(thumbnail, posinf=0, neginf=0)
     edges = scipy.ndimage.gaussian_gradient_magnitude(thumbnail.mean(axis=0), 1)
     lights = scipy.ndimage.maximum_filter((thumbnail >= 0.99 * thumbnail.max()).any(axis=0), 5)
     worth = np.where(lights, -edges.mean(), edges)

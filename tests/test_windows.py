@@ -13,6 +13,6 @@ def test_edges_count_for_a_window_and_clipped_lights_against_it(random):
     thumbnail = np.full((1, 60, 90), 0.3)
     thumbnail[0, 10:20, 60:75] += 0.3 * random.random((10, 15))
     thumbnail[0, 40:50:3, 10:25:3] = 1
-    rows, columns = window_with_most_edges(thumbnail, 4, (40, 60), (240, 360))
+    rows, columns = window_with_most_edges(thumbnail.repeat(4, 1).repeat(4, 2), (40, 60))
     assert abs(rows.start - 40) <= 4
     assert abs(columns.start - 240) <= 4

@@ -27,11 +27,11 @@ from training.shots import random_shot
 
 SEED, LEVEL, IS_LAST, HARM, UNLIKENESS, CLUES = *range(5), slice(5, None)  # the columns of a row
 
-_HIDDEN, _STEPS, _BATCH, _RATE, _DECAY = 48, 1500, 512, 4e-3, 0.15
+_HIDDEN, _STEPS, _BATCH, _RATE, _DECAY = 48, 2500, 512, 4e-3, 0.3
 _HARMS = 0.03, 4  # beyond these, one harm is as good or as bad as another
 _LAST_WEIGHT = 4  # of a candidate of the last stage, on which the answer rests
 _NAMED = 0.15  # of the shots are estimated as one kind, which may be the wrong one
-_JITTER = 0.15  # in σ of each clue, so that the panel does not learn single shots by heart
+_JITTER = 0.25  # in σ of each clue, so that the panel does not learn single shots by heart
 
 
 def rows_for(photographs: list[Path], seed: int) -> np.ndarray:

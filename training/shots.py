@@ -12,7 +12,7 @@ from training import psfs
 from training.camera import Camera
 from training.scenes import clouds, log_uniform, random_scene
 
-_ODDS = 0.82, 0.12, 0.04, 0.005, 0.015  # of each kind of scene; print is shaken often
+_ODDS = 0.72, 0.23, 0.03, 0.005, 0.015  # of each kind of scene; print is shaken often
 _LARGEST = 576  # pixels; the smallest photographs to train on have no more
 _NOISES = (0.002, 0.015), (0.01, 0.05), (0.05, 0.3)  # usual, high and hopeless
 _POINTS = 400  # along a path
@@ -31,8 +31,9 @@ def random_shot(rng: Generator, photographs: list[Path]) -> Shot:
     camera, axis = _random_camera(rng), int(rng.integers(2))
     scene = random_scene(rng, photographs, side, _ODDS)
     scene = np.rot90(scene, int(rng.integers(4))) if rng.random() < 0.3 else scene
+    scene = _built_up(rng, scene) if rng.random() < 0.17 else scene
     light = camera.light(camera.sharp(scene).astype(np.float32))
-    if rng.random() < (0.33 if camera.exponent > 1 else 0.05):
+    if rng.random() < (0.4 if camera.exponent > 1 else 0.05):
         light = _at_night(rng, light)
     elif camera.exponent == 1 and rng.random() < 0.25:  # as dark as linear light really is
         light = light**2
@@ -67,7 +68,7 @@ def _random_camera(rng: Generator) -> Camera:
 
 
 def _random_psfs(rng: Generator) -> np.ndarray:
-    kind = rng.choice(4, p=[0.6, 0.15, 0.13, 0.12])
+    kind = rng.choice(4, p=[0.53, 0.13, 0.22, 0.12])
     if kind == 0:
         blurs = _shaken(rng)
     elif kind == 1:
@@ -109,6 +110,26 @@ def _shaken(rng: Generator) -> np.ndarray:
     tents = (1 - abs(np.arange(-reach, reach + 1) - paths[..., None])).clip(0)
     drawn = (light[:, None] * tents[:, :, 0]).mT @ tents[:, :, 1]
     return ndimage.gaussian_filter(drawn, (0, softness, softness))
+
+
+def _built_up(rng: Generator, scene: np.ndarray) -> np.ndarray:
+    """With walls, beams and rows of windows, whose straight edges a kernel is apt to take in."""
+    side = len(scene)
+    y, x = np.indices((side, side), np.float32)
+    for _ in range(rng.integers(4, 25)):
+        lean, slope = rng.normal(0, rng.choice([0.004, 0.04]), 2)
+        inside = np.ones((side, side), np.float32)
+        for along in (x + lean * y, y + slope * x):
+            away = abs(along - rng.uniform(0, side))
+            inside *= (side * log_uniform(rng, 0.02, 0.8) - away).clip(0, 1)
+            if rng.random() < 0.4:
+                period = log_uniform(rng, 8, 90)
+                inside *= (period * rng.uniform(0.05, 0.4) - abs(away % period - period / 2)).clip(
+                    0, 1
+                )
+        paint = log_uniform(rng, 0.05, 1) * rng.uniform(0.7, 1, 3)
+        scene = scene + inside[..., None] * rng.uniform(0.4, 0.95) * (paint - scene)
+    return scene
 
 
 def _at_night(rng: Generator, light: np.ndarray) -> np.ndarray:

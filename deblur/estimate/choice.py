@@ -14,7 +14,7 @@ from deblur.estimate.panel import Verdict
 from deblur.estimate.pyramid import STEP
 from deblur.estimate.result import BLANK, NOT_FOUND, SHARP, SHARP_SUBJECT, SURE, PsfEstimate
 from deblur.estimate.search import Judged, distinct, finished, search
-from deblur.estimate.stage import Candidate, Stage
+from deblur.estimate.stage import Candidate, Past, Stage
 from deblur.estimate.subject import has_sharp_subject
 from deblur.estimate.trails import lone_trail
 from deblur.report import Gamma
@@ -22,6 +22,7 @@ from deblur.report import Gamma
 _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
+_DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _SHOWN = 6  # candidates
 _TELLING = 0.5  # a score from which the marks are worth going by
 _ALIKE = 0.75  # of that score, another picture must reach to share the kernel
@@ -42,7 +43,7 @@ class Choice:
         if self.best is None:
             return _has_sharp_edges(other)
         stage, (candidate, verdict) = self.stage, self.best
-        there = Stage(other, stage.number, stage.is_bent, stage.most_reach, [candidate])
+        there = Stage(other, stage.number, stage.is_bent, stage.most_reach, Past([candidate]))
         if verdict.hearing.marks.score > _TELLING:
             return there.heard(candidate).marks.score > _ALIKE * verdict.hearing.marks.score
         own, theirs = stage.edges.ellipse(), there.edges.ellipse()  # a soft blur leaves no marks
@@ -60,6 +61,8 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
     stage, judged = found.stage, found.judged
     if not judged:
         return Choice(_without_kernel("unknown", NOT_FOUND))
+    if stage.canvas.noise > _DROWNED:
+        judged = [_as_a_guess(*one) for one in judged]
     best = judged[0]
     gamma = frame.gamma(_is_bent(frame, best.verdict))
     ranked = finished(stage, best), *distinct(judged, _SHOWN)[1:]
@@ -76,6 +79,10 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
     if confidence < _WORTH_A_TRY:
         return Choice(_without_kernel("unknown", NOT_FOUND, shown))
     return chosen
+
+
+def _as_a_guess(candidate: Candidate, verdict: Verdict) -> Judged:
+    return Judged(candidate, verdict._replace(confidence=min(verdict.confidence, 0.9 * SURE)))
 
 
 def _is_bent(frame: Frame, verdict: Verdict) -> bool:

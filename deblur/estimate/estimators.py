@@ -9,6 +9,7 @@ from scipy import fft, ndimage, optimize
 from deblur.estimate import kernels
 from deblur.estimate.spectrum import gaussian_width
 from deblur.estimate.stage import Candidate, Model, Proposal, Stage
+from deblur.estimate.starts import one_path
 from deblur.estimate.trails import trails_in
 from deblur.estimate.trials import free_kernels
 
@@ -34,7 +35,8 @@ def _best_trail(stage: Stage) -> Candidate:
     planes = stage.canvas.backend.to_host(level.light(stage.is_bent))
     reach = min(stage.most_reach, stage.ripple.side // 5)
     trails = sorted(trails_in(np.vstack(list(planes)), reach), key=stage.ripple)
-    best = [Candidate("trail", one) for one in trails[-_TRAILS_HEARD:] or [kernels.POINT]]
+    thinned = [one_path(one) for one in trails[-1:]]  # a clipped trail is too thick
+    best = [Candidate("trail", one) for one in trails[-_TRAILS_HEARD:] + thinned or [kernels.POINT]]
     return max(best, key=lambda one: stage.heard(one).score)
 
 

@@ -4,16 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
 
 from deblur.backend import Array
-from deblur.estimate.canvas import Canvas, patches_of
-from deblur.sensor.periodogram import hann, tapered_response, tapered_spectra
+from deblur.estimate.canvas import Canvas
+from deblur.estimate.ripple import Ripple
 
-_PATCH = 192  # pixels, at most
-_BAND = 0.015, 0.4  # cycles per pixel
-_SMOOTH = 7 / 256  # cycles per pixel: the σ of the Gaussian that leaves no ripples
-_DEEPEST = 1e-3  # of |K|²; noise fills in any zero below this
 _PENALTY = 0.03  # on the gradient, in the quick restoration
 _NEARBY = 4.3  # pixels: the σ within which a slope is compared with others
 _BLOCK = 12  # pixels; the range is taken in such blocks
@@ -26,6 +21,8 @@ class Marks(NamedTuple):
 
     ripple: float  # the correlation of its zeros with the picture's; 0 if they are unrelated
     depth: float  # how deep the picture's are, for its own
+    swell: float  # the same for the broad waves between its zeros
+    height: float  # of the picture's waves, for its own
     tilt: float  # the power of the frequency that the restored scene's spectrum follows
     bumps: float  # how far it strays from that, as the logarithm of a variance
     phase: float  # in percent; 0 if the kernel has no phase, or one that is unrelated
@@ -36,56 +33,13 @@ class Marks(NamedTuple):
 
     @property
     def score(self) -> float:
-        """The two that tell the most, weighted as they best foretell a kernel's error."""
+        """Those that tell the most, weighted as they best foretell a kernel's error."""
+        return 0.7 * self.ripple + 1.2 * self.swell + 0.18 * max(self.phase, self.unlit_phase)
+
+    @property
+    def clarity(self) -> float:
+        """Higher under the right tone curve. A wrong one fills in zeros, and leaves echoes."""
         return 1.2 * self.ripple + 0.37 * max(self.phase, self.unlit_phase)
-
-
-class Ripple:
-    """A PSF's zeros are stamped on the picture's spectrum, and a scene's own spectrum is smooth.
-
-    Patches are averaged as logarithms, so that a bright one does not decide.
-    """
-
-    def __init__(self, canvas: Canvas) -> None:
-        backend, pictures = canvas.backend, canvas.pictures
-        self.side = side = fft.prev_fast_len(min(min(canvas.level.shape) * 2 // 3, _PATCH), True)
-        self._tapers = [hann(side)] * 2
-        power = abs(tapered_spectra(patches_of(pictures, (side, side))[None], self._tapers)) ** 2
-        self.logs = backend.to_host(backend.xp.log(power + 1e-12).mean(axis=(0, 1)))
-
-        radii = np.hypot(*np.ix_(fft.fftfreq(side), fft.rfftfreq(side)))
-        self._band, smooth = (radii > _BAND[0]) & (radii < _BAND[1]), self._smooth(self.logs)
-        signal = np.maximum(np.exp(smooth - np.quantile(smooth[radii > 0.3], 0.15)) - 0.8, 0.02)
-        # Low frequencies are few, but tell the most. Those that drown in noise tell nothing.
-        self._weights = np.sqrt(signal / (signal + 2) / np.maximum(radii, 0.08))[self._band]
-        own = self._rippled(self.logs)
-        self._own_size = float(np.linalg.norm(own)) + 1e-9
-        self._own = own / self._own_size
-        weights = (np.sqrt(signal / (signal + 3)) / np.maximum(radii, 0.03))[self._band]
-        self._trend_weights = weights = weights / np.linalg.norm(weights)
-        self._trends = np.column_stack([weights, weights * np.log(radii[self._band])])
-        self._least_depth = 0.05 * float(np.linalg.norm(self._weights))
-
-    def __call__(self, kernel: np.ndarray) -> float:
-        stamp = self._rippled(np.log(tapered_response(kernel, self._tapers) + _DEEPEST))
-        return float(stamp @ self._own / math.hypot(np.linalg.norm(stamp), self._least_depth))
-
-    def marks(self, kernel: np.ndarray) -> tuple[float, float, float, float]:
-        response = np.log(tapered_response(kernel, self._tapers) + _DEEPEST)
-        stamp = self._rippled(response)
-        size = math.hypot(np.linalg.norm(stamp), self._least_depth)
-        ripple = float(stamp @ self._own) / size
-        scene = (self.logs - response)[self._band] * self._trend_weights
-        terms = np.linalg.lstsq(self._trends, scene)[0]
-        bumps = math.log(np.sum((scene - self._trends @ terms) ** 2) + 1e-3)
-        return ripple, ripple * self._own_size / size, float(terms[1]), bumps
-
-    def _rippled(self, logs: np.ndarray) -> np.ndarray:
-        return (logs - self._smooth(logs))[self._band] * self._weights
-
-    def _smooth(self, logs: np.ndarray) -> np.ndarray:
-        width = max(_SMOOTH * self.side, 1.5)
-        return ndimage.gaussian_filter(logs, width, mode=["wrap", "mirror"], truncate=2.5)
 
 
 class Judges:

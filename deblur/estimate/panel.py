@@ -21,12 +21,13 @@ SHIPPED = Path(__file__).with_name("panel.npz")
 
 HELPFUL = 0.8  # a harm below which a restoration is clearly better than none
 
-_OTHER_TONE = 0.03  # that a score must gain, to change one's mind about the tone curve
+_OTHER_TONE = 0.03  # that the clarity must gain, to change one's mind about the tone curve
 
 
 class Hearing(NamedTuple):
     """All that is known of one kernel by itself."""
 
+    kernel: np.ndarray
     marks: Marks  # under the tone curve that suits it better
     is_bent: bool  # which one that is
     extent: int
@@ -42,15 +43,14 @@ class Hearing(NamedTuple):
         cls, kernel: np.ndarray, kind: str, plain: Marks, bent: Marks, is_bent: bool
     ) -> "Hearing":
         """From its marks without and with the curve. The picture was thought `is_bent` so far."""
-        lead = bent.score - plain.score
+        lead = bent.clarity - plain.clarity
         is_bent = is_bent if abs(lead) < _OTHER_TONE else lead > 0
         marks, shape = bent if is_bent else plain, _Shape.of(kernel)
         kinds = kind in ("disk", "motion"), kind == "gaussian"
         tones = is_bent, *_of_tone(plain), *_of_tone(bent)
         clues = [*_of_marks(marks), *shape, *kinds, *tones]
-        return cls(
-            marks, is_bent, kernels.extent_of(kernel), 0 if any(kinds) else shape.fine, clues
-        )
+        fine = 0 if any(kinds) else shape.fine
+        return cls(kernel, marks, is_bent, kernels.extent_of(kernel), fine, clues)
 
 
 class Verdict(NamedTuple):
@@ -68,22 +68,37 @@ class Verdict(NamedTuple):
         return -math.log(self.harm * self.unlikeness**2)
 
 
+class Record(NamedTuple):
+    """The highest score of the stages so far, and how long that kernel is on this one."""
+
+    score: float = 0
+    extent: float = 1
+
+
 def verdicts_on(
-    hearings: Sequence[Hearing], canvas: Canvas, edges: Sequence[Edges]
+    hearings: Sequence[Hearing], canvas: Canvas, edges: Sequence[Edges], record: Record
 ) -> list[Verdict]:
     """For the rivals of one stage. `edges` are those of its level and of a coarser one.
 
-    A small kernel may explain some of a blur. Rivals and coarser edges show that more is left.
+    A small kernel may explain some of a blur. Rivals, the record and coarser edges show that more
+    is left.
     """
     leader = max(hearings, key=lambda one: one.score)
     shared = [*np.log([canvas.level.stored.size, canvas.noise + 1e-3, canvas.clipped + 1e-3])]
     for one in edges:
-        larger, smaller, _ = one.ellipse() or (1, 1, 0)
-        shared += [math.log(larger + 0.3), math.log(smaller + 0.3), one.step_share]
-    shared += [math.asinh(leader.score), math.log(leader.extent)]
-    clues = np.array(
-        [[*one.clues, *shared, math.asinh(leader.score - one.score)] for one in hearings]
-    )
+        shared += [*_widths(one), one.step_share]
+    shared += _widths(edges[0].as_if_steps())  # print has few steps
+    for score, extent in (record, (leader.score, leader.extent)):
+        shared += [math.asinh(score), math.log(extent)]
+    shared += _of_tone(leader.marks)[:3]
+    highest = np.max([_of_tone(one.marks)[:3] for one in hearings], axis=0)
+
+    def against_rivals(one: Hearing) -> list[float]:
+        behind = math.asinh(leader.score - one.score), *highest - _of_tone(one.marks)[:3]
+        others = leader.kernel, one.kernel[::-1, ::-1]
+        return [*behind, *(kernels.likeness(one.kernel, other) for other in others)]
+
+    clues = np.array([[*one.clues, *shared, *against_rivals(one)] for one in hearings])
     told = weighed(_shipped(), clues)
     figures = np.column_stack([np.exp(told[:, :2]), special.expit(told[:, 2:])]).tolist()
     return [Verdict(one, clues[i], *figures[i]) for i, one in enumerate(hearings)]
@@ -103,14 +118,23 @@ def _shipped() -> dict[str, np.ndarray]:
         return {name: file[name].astype(float) for name in file.files}
 
 
+def _widths(edges: Edges) -> list[float]:
+    return [math.log(sigma + 0.3) for sigma in (edges.ellipse() or (1, 1, 0))[:2]]
+
+
 def _of_marks(marks: Marks) -> list[float]:
-    ripple, depth, tilt, bumps, phase, scatter, gain, overshoot, _ = marks
+    *of_spectrum, phase, scatter, gain, overshoot, _ = marks
     percents = math.asinh(2 * phase), math.asinh(scatter)
-    return [ripple, depth, tilt, bumps, *percents, gain, math.log(overshoot + 1e-3)]
+    return [*of_spectrum, *percents, gain, math.log(overshoot + 1e-3)]
 
 
 def _of_tone(marks: Marks) -> list[float]:
-    return [marks.ripple, math.asinh(2 * marks.phase), math.asinh(2 * marks.unlit_phase)]
+    return [
+        marks.ripple,
+        marks.swell,
+        math.asinh(2 * marks.phase),
+        math.asinh(2 * marks.unlit_phase),
+    ]
 
 
 class _Shape(NamedTuple):

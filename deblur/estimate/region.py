@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from deblur import progress
-from deblur.backend import backend_of, is_lazy, select, threads
+from deblur.backend import is_lazy, select, threads
 from deblur.errors import InputError, check_choice, check_count
 from deblur.estimate import PSF_KINDS, Hints, kernels
 from deblur.estimate.choice import Choice, choose
@@ -27,10 +27,10 @@ from deblur.sensor.tone import StatedTone
 from deblur.windows import Window, checked_window, whole, window_with_most_edges
 
 # Pixels. The estimate holds 32 bytes for each, so of a larger picture it takes the best part.
-_AREA, _LAZY_AREA = 26_000_000, 2048**2
+_AREA, _LAZY_AREA, _LEAST_AREA = 26_000_000, 2048**2, 1024**2
+_BYTES = 64  # of `max_memory` for each, since the search needs some too
 _SKY_AREA = 350_000  # shows whether a picture is a field of points
 _POINTS_AREA, _POINTS_VOLUME = 2048**2, 1 << 23  # points are sparse, and quick to find
-_THUMBNAIL = 256  # the longer side on which a window is picked, so that size does not matter
 _LEAST_REGION = 8  # pixels; nothing shows in less
 _SAME_POINTS = 0.99  # a likeness from which the points of two pictures have the same PSF
 
@@ -73,6 +73,7 @@ class _Batch:
     source: Source
     tone: StatedTone
     hints: Hints
+    most_area: int
 
     @classmethod
     def of(cls, image: NamedImage, options: Options, hints: Hints) -> "_Batch":
@@ -84,12 +85,14 @@ class _Batch:
                 f"a PSF can be estimated for pictures and stacks only; got {image.array.shape}"
             )
         backend, _ = select(options["device"], image.array)
+        area = _LAZY_AREA if is_lazy(image.array) else _AREA
+        area = int(np.clip(float(options["max_memory"] or math.inf) / _BYTES, _LEAST_AREA, area))
 
         def with_axes(ndim: int) -> _Batch:
             layout = image.layout(ndim)
             maps = maps_for(image, options, layout, math.inf)._replace(noise=None, background=None)
             source = Source(layout.frames(image.array), maps, backend, np.dtype(np.float32))
-            return cls(layout, source, stated_tone(options, image.picture), hints)
+            return cls(layout, source, stated_tone(options, image.picture), hints, area)
 
         if image.most_space > 2 and hints.kind in ("auto", "points"):
             stacks = with_axes(3)
@@ -133,8 +136,7 @@ class _Batch:
 
     def _frame(self, source: Source) -> Frame:
         window = None if self.hints.kind == "trail" else self._region(source)
-        area = _LAZY_AREA if is_lazy(source.frames) else _AREA
-        return Frame.of(source, window or _best_window(source, area), self.tone)
+        return Frame.of(source, window or _best_window(source, self.most_area), self.tone)
 
     def _chosen(self, source: Source, frame: Frame) -> Choice:
         kind, size = self.hints.kind, self.hints.size
@@ -164,10 +166,5 @@ def _best_window(source: Source, area: int) -> Window:
         return whole(source.space)
     tall = min(height, max(math.isqrt(area), area // width))  # square, unless the picture is narrow
     sides = tall, min(width, area // tall)
-
-    stride = math.ceil(max(height, width) / _THUMBNAIL)
-    middle_slice = [n // 2 for n in depth]
-    thumbnail = source.frames[(0, slice(3), *middle_slice, *[slice(0, None, stride)] * 2)]
-    thumbnail = backend_of(thumbnail).to_host(thumbnail).astype(float)
-    thumbnail = np.nan_to_num(thumbnail, posinf=0, neginf=0)
-    return whole(tuple(depth)) + window_with_most_edges(thumbnail, stride, sides, (height, width))
+    planes = source.frames[(0, slice(3), *[n // 2 for n in depth])]
+    return whole(tuple(depth)) + window_with_most_edges(planes, sides)

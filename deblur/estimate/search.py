@@ -16,9 +16,9 @@ from deblur.estimate import kernels
 from deblur.estimate.edges import Recipe
 from deblur.estimate.estimators import Estimator
 from deblur.estimate.frame import Frame
-from deblur.estimate.panel import Hearing, Verdict
+from deblur.estimate.panel import Hearing, Record, Verdict
 from deblur.estimate.pyramid import STEP
-from deblur.estimate.stage import Candidate, Proposal, Stage
+from deblur.estimate.stage import Candidate, Past, Proposal, Stage
 
 _KEPT = 5  # candidates that go on to the next stage
 _SAME = 0.96  # a likeness from which two kernels count as one
@@ -56,13 +56,16 @@ class Findings:
         self.stage, self.judged = stage, judged
         self.survivors = _survivors(judged)
         self.is_bent = self.survivors[0].verdict.hearing.is_bent if judged else stage.is_bent
+        scores = (Record(one.hearing.score, one.hearing.extent) for _, one in judged)
+        self.record = max([stage.record, *scores])
 
     def next_stage(self, number: int, reach: int) -> Stage:
         stage, zoom = self.stage, STEP ** (self.stage.number - number)
         parents = [replace(one, line=None).enlarged(zoom, reach) for one, _ in self.survivors]
         heirs = [one.enlarged(zoom, reach) for one, _ in self.judged if one.line]
         is_bent = self.is_bent if min(stage.whole.shape) >= _TONE_SIDE else stage.is_bent
-        return Stage(stage.frame, number, is_bent, reach, parents, heirs)
+        record = self.record._replace(extent=zoom * self.record.extent)
+        return Stage(stage.frame, number, is_bent, reach, Past(parents, heirs, record))
 
 
 def search(
@@ -78,7 +81,7 @@ def search(
         longest = max(kernels.extent_of(one.kernel) for one in given)
         first = min(max(math.ceil(math.log(longest / _LONGEST, STEP)), 0), first)
     parents = [one.enlarged(STEP**-first, reaches[first]) for one in given]
-    stage = Stage(frame, first, frame.is_bent, reaches[first], parents)
+    stage = Stage(frame, first, frame.is_bent, reaches[first], Past(parents))
     stages: list[Findings] = []
     while True:
         found = _judged(stage, [one for estimator in estimators for one in estimator(stage)])
@@ -161,10 +164,8 @@ def _polished(found: Findings) -> Findings:
     best = [one.candidate for one in distinct([*found.judged[:1], *found.survivors], _KEPT)]
     free = [one for one in best if one.model is None]
     models = {one.kind: one for one, _ in reversed(found.judged) if one.model}
-    before, parents = found.stage, [*free, *models.values()]
-    stage = Stage(
-        before.frame, before.number, found.is_bent, before.most_reach, parents, (), _POLISH_AREA
-    )
+    before, past = found.stage, Past([*free, *models.values()], (), found.record)
+    stage = Stage(before.frame, before.number, found.is_bent, before.most_reach, past, _POLISH_AREA)
 
     def polish(rough: Candidate) -> Candidate:
         kernel = _POLISH.refined(stage.canvas, rough.kernel, stage.most_reach)

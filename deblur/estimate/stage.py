@@ -10,7 +10,7 @@ from deblur.estimate.canvas import Canvas
 from deblur.estimate.frame import Frame
 from deblur.estimate.judges import Judges
 from deblur.estimate.kernels import boxed, extent_of
-from deblur.estimate.panel import Hearing, Verdict, verdicts_on
+from deblur.estimate.panel import Hearing, Record, Verdict, verdicts_on
 from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
 
@@ -59,15 +59,21 @@ class Candidate:
 Proposal = Callable[[], Candidate]
 
 
+class Past(NamedTuple):
+    """What earlier stages hand on, on the pixels of this one."""
+
+    parents: Sequence[Candidate]  # the best candidates so far, from the very best down
+    heirs: Sequence[Candidate] = ()  # the last candidate of each line
+    record: Record = Record()
+
+
 class Stage:
     """Kernels are on the pixels of level `number`, of which 0 is the picture itself.
 
     Attributes:
         is_bent: Whether the picture is thought to have a tone curve.
-        parents: The best candidates so far, from the very best down.
-        heirs: The last candidate of each line.
-        is_small: Whether trials are cheap here.
         judges: For each answer to that question that is still open.
+        is_small: Whether trials are cheap here.
     """
 
     def __init__(
@@ -76,14 +82,14 @@ class Stage:
         number: int,
         is_bent: bool,
         most_reach: int,
-        parents: list[Candidate],
-        heirs: Sequence[Candidate] = (),
+        past: Past,
         most_area: int = _MOST_AREA,
     ) -> None:
         self.frame, self.number, self.whole = frame, number, frame.pyramid.levels[number]
-        self.is_bent, self.most_reach, self.parents = is_bent, most_reach, parents
-        self.heirs, self.is_small = heirs, self.whole.stored.size < _SMALL
-        extent = max((extent_of(one.kernel) for one in parents[:3]), default=1)
+        self.is_bent, self.most_reach = is_bent, most_reach
+        self.parents, self.heirs, self.record = past
+        self.is_small = self.whole.stored.size < _SMALL
+        extent = max((extent_of(one.kernel) for one in self.parents[:3]), default=1)
         area = int(np.clip(_AREA_BY_TAP * extent**2, _LEAST_AREA, most_area))
         self.parts = frame.pyramid.parts(number, area, max(_PART * extent, _LEAST_PART))
         tones = [is_bent] if frame.knows_tone else [is_bent, not is_bent]
@@ -98,6 +104,5 @@ class Stage:
         return Hearing.of(candidate.kernel, candidate.kind, plain, bent, self.is_bent)
 
     def verdicts(self, hearings: list[Hearing]) -> list[Verdict]:
-        return verdicts_on(
-            hearings, self.canvas, [self.edges, self.frame.edges(self.number + _COARSER)]
-        )
+        edges = [self.edges, self.frame.edges(self.number + _COARSER)]
+        return verdicts_on(hearings, self.canvas, edges, self.record)

@@ -10,19 +10,20 @@ from deblur.estimate.posterior import Posterior
 from deblur.estimate.stage import Candidate, Proposal, Stage
 from deblur.estimate.starts import afresh, as_it_is, core, mirrored, mirrored_path, one_path
 
+_AMONG_LIGHTS = Recipe(shuns_lights=True, unseen=0.4)
 # Each does about as well as the others on simulated shake, but on other pictures.
 _RECIPES = (
     Recipe(strongest=True),
     Recipe(ridge=0.3),
     Recipe(plain=True),
     Recipe(prices=(5e-3, 1e-3)),
-    Recipe(shuns_lights=True, unseen=0.4),
+    _AMONG_LIGHTS,
     Recipe(calm=3, ridge=0.2),
 )
 
 # A small level can mislead the judges. So these fits go on from their own last kernels there,
 # whatever is said of those. Each is made under both tone curves.
-_LINES = Posterior(), Recipe(ridge=0.3)
+_LINES: list[Recipe | Posterior] = [Posterior(), Recipe(ridge=0.3)]
 
 # The rank of each trial's parent, and what is done to it first. Late trials may find no time.
 _FIRST_TURNS = [(0, as_it_is), (0, one_path), (1, as_it_is), (0, core), (2, one_path), (0, afresh)]
@@ -39,8 +40,10 @@ def free_kernels(stage: Stage) -> Iterator[Proposal]:
     count = max(2 * round(_WORK / (stage.parts.stored.size + _OVERHEAD) / 2), 2)
     turns = _FIRST_TURNS if stage.number > 1 else _LAST_TURNS
     for trial, (rank, change) in enumerate(turns[:count]):
-        start = change(stage.parents[rank].kernel) if rank < len(stage.parents) else afresh()
+        parent = stage.parents[rank] if rank < len(stage.parents) else None
+        start = change(parent.kernel) if parent else afresh()
         recipe = _RECIPES[(trial + stage.number) % len(_RECIPES)]
+        recipe = _AMONG_LIGHTS if parent and parent.kind == "trail" else recipe
         tries_other_tone = trial % 4 == 3 and not stage.frame.knows_tone
         yield partial(_fitted, stage, start, recipe, stage.is_bent != tries_other_tone)
 

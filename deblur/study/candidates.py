@@ -11,11 +11,10 @@ from deblur.estimate.result import PsfEstimate
 from deblur.files.picture import Picture
 from deblur.job.axes import NamedImage
 from deblur.restorer import Restorer
-from deblur.windows import Window, window_with_most_edges
+from deblur.windows import window_with_most_edges
 
 _CROP = 320  # pixels, at least
 _CROP_BY_KERNEL = 4  # and so many times the chosen kernel's side
-_THUMBNAIL = 256
 _COLUMNS = 4
 _INCHES, _DPI = 3.4, 100  # of a column
 
@@ -30,7 +29,8 @@ def save_candidates(
     frames = np.asarray(layout.frames(picture.data)[layout.members // 2, :3])
     plane = Picture(np.moveaxis(frames, 0, -1), "YXS") if len(frames) == 3 else Picture(frames[0])
     plane = Picture(plane.data, plane.axes, gamma=picture.gamma)
-    window = _crop(frames, max(estimate.psf.shape))
+    side = max(_CROP, _CROP_BY_KERNEL * max(estimate.psf.shape))
+    window = window_with_most_edges(frames, [min(n, side) for n in frames.shape[1:]])
     shown = estimate.candidates or ([estimate] if estimate.psf.size > 1 else [])
     top = float(np.nanmax(frames)) or 1
 
@@ -52,14 +52,6 @@ def save_candidates(
             inset.imshow(np.sqrt(one.psf.clip(0)), "gray", interpolation="nearest")
             inset.set_axis_off()
     figure.savefig(file, format=suffix[1:].lower(), dpi=_DPI)
-
-
-def _crop(frames: np.ndarray, kernel_side: int) -> Window:
-    space = frames.shape[1:]
-    stride = -(-max(space) // _THUMBNAIL)
-    sides = [min(n, max(_CROP, _CROP_BY_KERNEL * kernel_side)) for n in space]
-    thumbnail = np.nan_to_num(frames[:, ::stride, ::stride].astype(float), posinf=0, neginf=0)
-    return window_with_most_edges(thumbnail, stride, sides, space)
 
 
 def _draw(cell: Any, image: np.ndarray, title: str) -> None:

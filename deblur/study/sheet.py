@@ -23,7 +23,7 @@ def save_sheet(comparison: Comparison, file: BinaryIO, suffix: str) -> None:
     columns, rows = min(len(entries), _COLUMNS), -(-len(entries) // _COLUMNS)
     first = _view(comparison, comparison.picture.data)
     channels_first = np.moveaxis(np.atleast_3d(first), -1, 0)
-    window = window_with_most_edges(channels_first, 1, _DETAIL, first.shape[:2])
+    window = window_with_most_edges(channels_first, _DETAIL)
     aspect = float(np.clip(first.shape[0] / first.shape[1], 0.4, 1.5))
     heights = [aspect, _DETAIL[0] / _DETAIL[1]] * rows
     if plotted:

@@ -4,8 +4,10 @@ from scipy import ndimage
 from skimage import data
 
 from deblur import DeblurWarning, InputError, PsfEstimate, estimate_psf, restore
+from deblur.estimate.frame import Frame
 from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
+from deblur.windows import shape_of
 from tests import scenes
 from tests.scenes import HOOK, aligned_gain, likeness, photographed, snapshot
 
@@ -165,3 +167,11 @@ def test_a_large_photo_is_judged_where_it_has_edges(random):
         estimate_psf(image, "disk", region=(0, 0, 200, 300))
     with pytest.raises(InputError, match="inside the picture"):
         estimate_psf(image, region=(1400, 0, 200, 300))
+
+
+def test_max_memory_bounds_the_part_that_is_searched(monkeypatch):
+    shapes, of = [], Frame.of
+    monkeypatch.setattr(Frame, "of", lambda *a: shapes.append(shape_of(a[1])) or of(*a))
+    with pytest.warns(DeblurWarning, match="too little"):
+        restore(np.zeros((1500, 1900), np.uint8), "auto", max_memory="64MiB")
+    assert shapes == [(1024, 1024)]

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import ndimage, optimize, signal
 
-from deblur.estimate import kernels
+from deblur.estimate import kernels, taps
 from deblur.estimate.canvas import Canvas
+from deblur.estimate.edges import Recipe
 from deblur.estimate.judges import Judges
+from deblur.estimate.posterior import Posterior
 from deblur.estimate.pyramid import STEP, Level, Pyramid
 from deblur.estimate.softness import edges_of
+from deblur.estimate.starts import one_path
 from deblur.estimate.trails import trails_in
 from deblur.psf.spec import from_spec
 from tests import scenes
@@ -72,3 +75,39 @@ def test_centring_never_cuts_a_kernel_that_fits(reach):
     assert found.shape[1] <= 2 * reach + 1
     np.testing.assert_allclose(found[found > 0], lopsided[0])
     assert reach < 30 or abs(ndimage.center_of_mass(found)[1] - found.shape[1] // 2) <= 0.5
+
+
+def test_straight_edges_do_not_vouch_for_a_kernel_shaped_like_a_cross(random):
+    rows, columns = (random.random(n // 5).repeat(5) for n in (230, 260))
+    facade = 0.4 * scenes.grey(230, 260) + 0.3 * (rows[:, None] + columns)
+    cross = np.zeros((41, 41))
+    cross[20], cross[:, 20], cross[20, 20] = 0.008, 0.008, 0.36
+    judges = Judges(Canvas(level_of(photographed(facade, HOOK)[0]), False, 45))
+    assert judges.marks(HOOK).ripple > 0.4 > 0.2 > judges.marks(cross).ripple
+
+
+@pytest.mark.parametrize("fit", [Posterior(rounds=12), Recipe(rounds=12)])
+def test_each_fit_finds_a_kernel_from_its_rough_shape(fit):
+    canvas = Canvas(level_of(photographed(scenes.grey(230, 260), HOOK)[0]), False, 30)
+    rough = ndimage.gaussian_filter(np.pad(HOOK, 4), 2.5)
+    assert likeness(fit.refined(canvas, rough, 15), HOOK) > 0.93 > 0.85 > likeness(rough, HOOK)
+
+
+def test_one_path_drops_a_bright_spot_and_an_echo():
+    path, steps = np.zeros((25, 35)), np.arange(3, 32)
+    path[np.rint(5 + (steps - 14) ** 2 / 30).astype(int), steps] = 1 / len(steps)
+    stuck = path.copy()
+    stuck[5, 14], stuck[20, 4:12] = 0.4, 0.015
+    assert likeness(one_path(stuck), path) > 0.94 > 0.85 > likeness(stuck, path)
+
+
+def test_taps_are_those_of_dense_nonnegative_least_squares(random):
+    matrix = random.standard_normal((40, 50))
+    auto = signal.correlate(matrix, matrix)[35:44, 43:56]
+    places = np.argwhere(np.ones((5, 7)))
+    lags = places[:, None] - places + [4, 6]
+    normal, cross = auto[lags[..., 0], lags[..., 1]] + 90 * np.eye(35), random.normal(0, 99, (5, 7))
+    root = np.linalg.cholesky(normal)
+    expected = optimize.nnls(root.T, np.linalg.solve(root, cross.ravel()))[0]
+    found = taps.nonnegative(auto, cross, 90, np.zeros((5, 7)), 200)
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)
