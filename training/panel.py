@@ -28,6 +28,7 @@ from training.shots import random_shot
 SEED, LEVEL, IS_LAST, HARM, UNLIKENESS, CLUES = *range(5), slice(5, None)  # the columns of a row
 
 _HIDDEN, _STEPS, _BATCH, _RATE, _DECAY = 48, 2500, 512, 4e-3, 0.3
+_RISK = 2.5  # too low a harm is this many times as wrong as one too high
 _HARMS = 0.03, 4  # beyond these, one harm is as good or as bad as another
 _LAST_WEIGHT = 4  # of a candidate of the last stage, on which the answer rests
 _NAMED = 0.15  # of the shots are estimated as one kind, which may be the wrong one
@@ -76,7 +77,9 @@ def fitted(rows: np.ndarray, steps: int = _STEPS) -> dict[str, np.ndarray]:
     for chosen in torch.multinomial(odds, steps * _BATCH, True).split(_BATCH):
         jitter = _JITTER * weights["spread"] * torch.randn(_BATCH, clues.shape[1])
         told = panel.weighed(weights, clues[chosen] + jitter)
-        loss = 2 * functional.smooth_l1_loss(told[:, :2], truths[chosen, :2])
+        errors = functional.smooth_l1_loss(told[:, :2], truths[chosen, :2], reduction="none")
+        loss = errors[:, 0] * torch.where(told[:, 0] < truths[chosen, 0], _RISK, 1) + errors[:, 1]
+        loss = loss.mean()
         loss += functional.binary_cross_entropy_with_logits(told[:, 2:], truths[chosen, 2:])
         optimizer.zero_grad()
         loss.backward()

@@ -92,24 +92,29 @@ def _dips(logs: np.ndarray, side: int, longest: int) -> list[tuple[float, float]
 
 def _gaussian(stage: Stage) -> Iterator[Proposal]:
     if stage.number in _SOFT_LEVELS:
-        best = cache(partial(_best_gaussian, stage))
-        yield lambda: Candidate.of(best())
-        yield lambda: Candidate.of(best()).enlarged(_WIDER, stage.most_reach)
+        best = cache(partial(_gaussians, stage))
+        yield lambda: best()[0]
+        yield lambda: best()[-1]
 
 
-def _best_gaussian(stage: Stage) -> Model:
+def _gaussians(stage: Stage) -> list[Candidate]:
     """Steps tell its width roughly. The spectrum tells it well, unless the scene misleads it."""
+
+    def in_doubt(model: Model) -> list[Candidate]:
+        return [Candidate.of(model), Candidate.of(model).enlarged(_WIDER, stage.most_reach)]
+
     by_spectrum = gaussian_width(stage.canvas.pictures, stage.most_reach / 2)
     ellipse = stage.edges.ellipse()
     if ellipse is None or stage.edges.are_lines:
-        return Model("gaussian", by_spectrum)
+        return in_doubt(Model("gaussian", by_spectrum))
     larger, smaller, angle = ellipse
     if smaller < _OVAL * larger and larger > _NARROWEST:
         ratio = max(smaller, _NARROWEST / 2) / larger
-        return Model("gaussian", min(larger, stage.most_reach / 2), angle, ratio)
+        return in_doubt(Model("gaussian", min(larger, stage.most_reach / 2), angle, ratio))
     by_edges = float(np.clip((larger + smaller) / 2, _NARROWEST / 2, stage.most_reach / 2))
-    agree = _AGREEING[0] < by_spectrum / by_edges < _AGREEING[1]
-    return Model("gaussian", by_spectrum if agree else by_edges)
+    if _AGREEING[0] < by_spectrum / by_edges < _AGREEING[1]:
+        return [Candidate.of(Model("gaussian", by_spectrum))]
+    return in_doubt(Model("gaussian", by_edges))
 
 
 def _is_due(stage: Stage, kind: str) -> bool:

@@ -54,7 +54,7 @@ class Hearing(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The harm and the unlikeness are expected values of those in `training/harm.py`."""
+    """The harm and the unlikeness foretell those of `training/harm.py`, the first with caution."""
 
     hearing: Hearing
     clues: np.ndarray  # all that the verdict rests on

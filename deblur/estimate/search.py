@@ -30,7 +30,9 @@ _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
 _WIDE, _FADING = 15, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
 _SETTLED, _JUNK = 0.2, 2.5  # harms too
+_EXACT = 0.82  # a model's harm counts so much, since a free kernel has noise of its own
 _PROMISE = 0.1  # what the panel's hopes add to a score
+_MEASURABLE = 3.5  # pixels; a smaller σ is best measured on the picture's own pixels
 _HALF_FOUND = 12  # pixels
 _WORSE = 3  # times the least harm so far
 _SEARCHING = 0.85  # of the progress
@@ -62,6 +64,8 @@ class Findings:
     def next_stage(self, number: int, reach: int) -> Stage:
         stage, zoom = self.stage, STEP ** (self.stage.number - number)
         parents = [replace(one, line=None).enlarged(zoom, reach) for one, _ in self.survivors]
+        if number == 0:  # a Gaussian from a coarser level has taken in the scene's own softness
+            parents = [one for one in parents if not _is_narrow_gaussian(one)]
         heirs = [one.enlarged(zoom, reach) for one, _ in self.judged if one.line]
         is_bent = self.is_bent if min(stage.whole.shape) >= _TONE_SIDE else stage.is_bent
         record = self.record._replace(extent=zoom * self.record.extent)
@@ -106,6 +110,10 @@ def _survivors(judged: list[Judged]) -> list[Judged]:
     by_promise = ranked(lambda _, verdict: verdict.promise)
     in_turn = list(chain.from_iterable(zip(by_score, by_promise, strict=True)))
     return distinct([*in_turn[:2], *ranked(_ripple_if_free)[:1], *in_turn[2:]], _KEPT)
+
+
+def _is_narrow_gaussian(one: Candidate) -> bool:
+    return one.kind == "gaussian" and kernels.widest(one.kernel)[0] < _MEASURABLE
 
 
 def _is_worth_repeating(found: Findings) -> bool:
@@ -187,7 +195,7 @@ def _judged(stage: Stage, proposals: Sequence[Proposal]) -> Findings:
     pairs = [pair for pair in pairs if pair[0].kernel.size > 1]
     verdicts = stage.verdicts([hearing for _, hearing in pairs]) if pairs else []
     judged = [Judged(one, verdict) for (one, _), verdict in zip(pairs, verdicts, strict=True)]
-    judged.sort(key=lambda one: one.verdict.harm)
+    judged.sort(key=lambda one: one.verdict.harm * (_EXACT if one.candidate.model else 1))
     _log.debug("estimate: level %d, %s", stage.number, [_described(*one) for one in judged[:3]])
     return Findings(stage, judged)
 
