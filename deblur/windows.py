@@ -1,13 +1,13 @@
 """Rectangular parts of a picture: those that a caller names, and the busiest one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import scipy  # its submodules load on first use
 
-from deblur.backend import Array, backend_of
 from deblur.errors import InputError, check_count
 
 Shape = tuple[int, ...]
@@ -66,14 +66,16 @@ def busiest_window(
     return tuple(window)
 
 
-def window_with_most_edges(planes: Array, sides: Sequence[int]) -> Window:
+def window_with_most_edges(
+    planes: Any, sides: Sequence[int], to_host: Callable[[Any], np.ndarray] = np.asarray
+) -> Window:
     """Of (channels, height, width). It is judged on a thumbnail, so that size does not matter.
 
     Clipped lights count against a window, since they do not show the blur as it is.
     """
     shape = planes.shape[1:]
     stride = math.ceil(max(shape) / _THUMBNAIL)
-    thumbnail = backend_of(planes).to_host(planes[:, ::stride, ::stride]).astype(float)
+    thumbnail = to_host(planes[:, ::stride, ::stride]).astype(float)
     thumbnail = np.nan_to_num(thumbnail, posinf=0, neginf=0)
     edges = scipy.ndimage.gaussian_gradient_magnitude(thumbnail.mean(axis=0), 1)
     lights = scipy.ndimage.maximum_filter((thumbnail >= 0.99 * thumbnail.max()).any(axis=0), 5)

@@ -108,7 +108,7 @@ def calibration(weights: dict[str, np.ndarray], rows: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training.panel", description=__doc__)
     parser.add_argument("folder", type=Path, help="of sharp photographs")
-    parser.add_argument("--shots", type=int, default=900, help="a fifth is kept for checking")
+    parser.add_argument("--shots", type=int, default=700, help="a fifth is kept for checking")
     parser.add_argument("--rows", type=Path, default=Path("out/panel"), help="kept, to resume from")
     parser.add_argument("--output", "-o", type=Path, default=panel.SHIPPED)
     given = parser.parse_args()

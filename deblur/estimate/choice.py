@@ -21,6 +21,7 @@ from deblur.report import Gamma
 
 _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
+_NEARLY_SHARP = 0.65  # and such edges count as sharp where no kernel is sure
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _SHOWN = 6  # candidates
@@ -61,6 +62,9 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
     stage, judged = found.stage, found.judged
     if not judged:
         return Choice(_without_kernel("unknown", NOT_FOUND))
+    if judged[0].verdict.confidence < SURE and not _has_sharp_edges(frame):
+        # The least harm is then done by doing next to nothing, which is no answer.
+        judged = sorted(judged, key=lambda one: -one.verdict.confidence)
     if stage.canvas.noise > _DROWNED:
         judged = [_as_a_guess(*one) for one in judged]
     best = judged[0]
@@ -122,7 +126,7 @@ def _has_sharp_edges(frame: Frame) -> bool:
     """In every direction. Small print has few steps, and then its lines must show it."""
     edges = frame.edges(0)
     ellipse = (edges.as_if_steps() if edges.are_lines else edges).ellipse()
-    return ellipse is not None and ellipse[0] < _SLIGHT
+    return ellipse is not None and ellipse[0] < _NEARLY_SHARP
 
 
 def _has_structure(frame: Frame) -> bool:

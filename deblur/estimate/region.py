@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from deblur import progress
-from deblur.backend import is_lazy, select, threads
+from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import InputError, check_choice, check_count
 from deblur.estimate import PSF_KINDS, Hints, kernels
 from deblur.estimate.choice import Choice, choose
@@ -167,4 +167,4 @@ def _best_window(source: Source, area: int) -> Window:
     tall = min(height, max(math.isqrt(area), area // width))  # square, unless the picture is narrow
     sides = tall, min(width, area // tall)
     planes = source.frames[(0, slice(3), *[n // 2 for n in depth])]
-    return whole(tuple(depth)) + window_with_most_edges(planes, sides)
+    return whole(tuple(depth)) + window_with_most_edges(planes, sides, backend_of(planes).to_host)

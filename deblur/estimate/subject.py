@@ -20,6 +20,7 @@ _SHARP = 0.75  # the variance of a step that is sharp, whatever the blur
 _TELLING_EDGES, _STRAY = 30, 0.1  # a soft cell has so many steps, and at most this share is sharp
 _SUBJECT, _GROUND = 0.1, 0.25  # the least shares of sharp cells and of soft ones
 _NO_PHASE = 0.3  # a ground out of focus has none; shake has more
+_SYMMETRIC = 0.85  # a ground's blur is so like its mirror image, out of focus or panned
 _HARMLESS = 0.9  # pixels; a PSF of a smaller σ does a sharp subject no harm
 
 
@@ -41,6 +42,8 @@ def has_sharp_subject(stage: Stage, judged: Judged) -> bool:
         return False
     if blur.kind == "gaussian" or spread < _HARMLESS:
         return True
+    if kernels.likeness(blur.kernel, blur.kernel[::-1, ::-1]) < _SYMMETRIC:
+        return False
     # A double image has sharp edges too, but its kernel explains them.
     wider = min(max(side, 3 * kernels.extent_of(blur.kernel)), *parts.shape)
     corners = (cells[:_MOST_CELLS, 1:] - (wider - side) // 2).clip(
