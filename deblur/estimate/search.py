@@ -30,7 +30,7 @@ _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
 _WIDE, _FADING = 15, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
 _SETTLED, _JUNK = 0.2, 2.5  # harms too
-_EXACT, _AS_HIGH = 0.7, 0.95  # an exact model's harm counts so much; and of the highest score
+_EXACT, _AS_HIGH = 0.7, 0.95  # an exact model's harm counts so much; and of the best ripple
 _PROMISE = 0.1  # what the panel's hopes add to a score
 _MEASURABLE = 3.5  # pixels; a smaller σ is best measured on the picture's own pixels
 _HALF_FOUND = 12  # pixels
@@ -195,15 +195,15 @@ def _judged(stage: Stage, proposals: Sequence[Proposal]) -> Findings:
     pairs = [pair for pair in pairs if pair[0].kernel.size > 1]
     verdicts = stage.verdicts([hearing for _, hearing in pairs]) if pairs else []
     judged = [Judged(one, verdict) for (one, _), verdict in zip(pairs, verdicts, strict=True)]
-    highest = max((one.hearing.score for one in verdicts), default=0)
+    highest = max((one.hearing.marks.ripple for one in verdicts), default=0)
     judged.sort(key=lambda one: one.verdict.harm * (_EXACT if _is_exact(one, highest) else 1))
     _log.debug("estimate: level %d, %s", stage.number, [_described(*one) for one in judged[:3]])
     return Findings(stage, judged)
 
 
 def _is_exact(one: Judged, highest: float) -> bool:
-    """A model that scores about as high as any free kernel has none of their noise."""
-    return bool(one.candidate.model) and one.verdict.hearing.score > _AS_HIGH * highest
+    """A model whose zeros match as well as any free kernel's has none of their noise."""
+    return bool(one.candidate.model) and one.verdict.hearing.marks.ripple > _AS_HIGH * highest
 
 
 def _described(one: Candidate, verdict: Verdict) -> str:
