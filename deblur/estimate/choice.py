@@ -16,6 +16,7 @@ from deblur.estimate.result import BLANK, NOT_FOUND, SHARP, SHARP_SUBJECT, SURE,
 from deblur.estimate.search import Judged, distinct, finished, search
 from deblur.estimate.stage import Candidate, Past, Stage
 from deblur.estimate.subject import has_sharp_subject
+from deblur.estimate.tone import tone_under
 from deblur.estimate.trails import lone_trail
 from deblur.report import Gamma
 
@@ -25,8 +26,7 @@ _NEARLY_SHARP = 0.65  # and such edges count as sharp where no kernel is sure
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _SHOWN = 6  # candidates
-_TELLING = 0.5  # a score from which the marks are worth going by
-_ALIKE = 0.75  # of that score, another picture must reach to share the kernel
+_ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ class Choice:
             return _has_sharp_edges(other)
         stage, (candidate, verdict) = self.stage, self.best
         there = Stage(other, stage.number, stage.is_bent, stage.most_reach, Past([candidate]))
-        if verdict.hearing.marks.score > _TELLING:
+        if verdict.hearing.marks.are_telling:
             return there.heard(candidate).marks.score > _ALIKE * verdict.hearing.marks.score
-        own, theirs = stage.edges.ellipse(), there.edges.ellipse()  # a soft blur leaves no marks
+        own, theirs = stage.edges.ellipse(), there.edges.ellipse()
         return bool(own and theirs and np.allclose(own[:2], theirs[:2], rtol=1 - _ALIKE, atol=0.1))
 
 
@@ -68,8 +68,8 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
     if stage.canvas.noise > _DROWNED:
         judged = [_as_a_guess(*one) for one in judged]
     best = judged[0]
-    gamma = frame.gamma(_is_bent(frame, best.verdict))
-    ranked = finished(stage, best), *distinct(judged, _SHOWN)[1:]
+    gamma, canvas = tone_under(stage, best.verdict.hearing)
+    ranked = finished(stage, canvas, best), *distinct(judged, _SHOWN)[1:]
     shown = tuple(_at_full_size(one, stage, size, kind, gamma) for one in ranked)
     chosen = Choice(replace(shown[0], candidates=shown), stage, best)
     if kind != "auto":
@@ -87,11 +87,6 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
 
 def _as_a_guess(candidate: Candidate, verdict: Verdict) -> Judged:
     return Judged(candidate, verdict._replace(confidence=min(verdict.confidence, 0.9 * SURE)))
-
-
-def _is_bent(frame: Frame, verdict: Verdict) -> bool:
-    """As the judges say, if the kernel has left marks to go by."""
-    return verdict.hearing.is_bent if verdict.hearing.marks.score > _TELLING else frame.is_bent
 
 
 def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gamma) -> PsfEstimate:

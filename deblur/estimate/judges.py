@@ -13,6 +13,7 @@ _PENALTY = 0.03  # on the gradient, in the quick restoration
 _NEARBY = 4.3  # pixels: the σ within which a slope is compared with others
 _BLOCK = 12  # pixels; the range is taken in such blocks
 _GLARE = 0.003  # where this share of the pixels nearby is clipped, a slope counts half
+_TELLING = 0.5  # a score from which the marks are worth going by
 _RIM = 4  # pixels along the border, which the quick restoration gets wrong
 
 
@@ -35,6 +36,11 @@ class Marks(NamedTuple):
     def score(self) -> float:
         """Those that tell the most, weighted as they best foretell a kernel's error."""
         return 0.7 * self.ripple + 1.2 * self.swell + 0.18 * max(self.phase, self.unlit_phase)
+
+    @property
+    def are_telling(self) -> bool:
+        """A soft blur leaves none that are."""
+        return self.score > _TELLING
 
     @property
     def clarity(self) -> float:

@@ -51,7 +51,11 @@ class Ripple:
         self._trends = np.column_stack([weights, weights * np.log(radii[self._band])])
 
     def __call__(self, kernel: np.ndarray) -> float:
-        return self._match(np.log(tapered_response(kernel, self._tapers) + _DEEPEST))[0]
+        return self._of_zeros(kernel)[0]
+
+    def depth(self, kernel: np.ndarray) -> float:
+        """Of the picture's zeros, for the kernel's. A wrong tone curve fills them in."""
+        return self._of_zeros(kernel)[1]
 
     def marks(self, kernel: np.ndarray) -> tuple[float, float, float, float, float, float]:
         """The first of `Marks`."""
@@ -62,6 +66,9 @@ class Ripple:
         bumps = math.log(np.sum((scene - self._trends @ terms) ** 2) + 1e-3)
         swell = self._match(np.log(power + _SHALLOW))
         return *self._match(response), *swell, float(terms[1]), bumps
+
+    def _of_zeros(self, kernel: np.ndarray) -> tuple[float, float]:
+        return self._match(np.log(tapered_response(kernel, self._tapers) + _DEEPEST))
 
     def _match(self, logs: np.ndarray) -> tuple[float, float]:
         """The correlation of their ripples with the picture's, and the slope of those on them."""

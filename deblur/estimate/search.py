@@ -13,6 +13,7 @@ import numpy as np
 from deblur import progress
 from deblur.backend import threads
 from deblur.estimate import kernels
+from deblur.estimate.canvas import Canvas
 from deblur.estimate.edges import Recipe
 from deblur.estimate.estimators import Estimator
 from deblur.estimate.frame import Frame
@@ -132,12 +133,12 @@ def _clearest(stages: list[Findings]) -> Findings:
     return [one for one in stages if _has_found(one, _WIDE, min(bearable, _LIKELY))][-1]
 
 
-def finished(stage: Stage, winner: Judged) -> Judged:
+def finished(stage: Stage, canvas: Canvas, winner: Judged) -> Judged:
     """Real edges are softer than predicted ones, and a free kernel should not take the blame."""
     one, verdict = winner
     if one.model or stage.number > 0:
         return winner
-    kernel = _LAST_ROUND.refined(stage.canvas, one.kernel, stage.most_reach)
+    kernel = _LAST_ROUND.refined(canvas, one.kernel, stage.most_reach)
     is_itself = kernel.size > 1 and kernels.likeness(kernel, one.kernel) > _STILL_ITSELF
     return Judged(Candidate(one.kind, kernel), verdict) if is_itself else winner
 
