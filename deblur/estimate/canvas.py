@@ -12,6 +12,7 @@ from deblur.variational.domain import Domain
 
 _CONTRAST = 0.18  # the standard deviation that prices of edges assume
 _DARKEST = 0.02  # of the light; a darker region is lifted no further
+_MANY_MISSING, _BRIDGING_STEPS = 0.01, 12  # of the pixels; and of accelerated smoothing
 _REGION = 1 / 16  # of the picture's side: the σ over which a region's brightness is taken
 
 
@@ -29,6 +30,7 @@ class Canvas:
         self.domain, self.grid = Domain(level.shape, grid, mirrored=False), grid
         data = self.domain.continued(self.backend.asarray(level.light(is_bent)[:, None]))
         self.laplacian = self.domain.laplacian(data)
+        data = self._bridged(data) if level.missing.mean() > _MANY_MISSING else data
         data = data if plain else self._evened(data)
         data -= data[self.domain.inside].mean(axis=(2, 3), keepdims=True)
         self.data = data * (_CONTRAST / (data[self.domain.inside].std() + 1e-9))
@@ -73,6 +75,16 @@ class Canvas:
         factors = per_member(np.full(len(out), factor), out)
         self.backend.gradient_adjoint(slopes, factors=factors, out=out)
         return self.backend.rfft(out, 2)
+
+    def _bridged(self, data: Array) -> Array:
+        """With its gaps filled smoothly. A rough fill would stamp ripples of its own."""
+        missing = self.padded(self.level.missing > 0.5)
+        smooth = 1 / (1 + 2 * self.laplacian**2)
+        ahead = data
+        for step in range(_BRIDGING_STEPS):
+            new = ahead + missing * (self.filtered(ahead, smooth) - ahead)
+            data, ahead = new, new + step / (step + 3) * (new - data)
+        return data
 
     def _evened(self, data: Array) -> Array:
         xp, width = self.backend.xp, _REGION * min(self.level.shape)

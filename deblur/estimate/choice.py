@@ -3,35 +3,36 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from deblur.errors import InputError
 from deblur.estimate import kernels
-from deblur.estimate.canvas import rough_noise
 from deblur.estimate.estimators import estimators_for
 from deblur.estimate.frame import Frame
 from deblur.estimate.panel import Verdict
 from deblur.estimate.pyramid import STEP
-from deblur.estimate.result import BLANK, NOT_FOUND, SHARP, SHARP_SUBJECT, SURE, PsfEstimate
+from deblur.estimate.result import BLANK, NOT_FOUND, SURE, PsfEstimate, without_kernel
 from deblur.estimate.search import Judged, distinct, finished, search
+from deblur.estimate.sharpness import has_sharp_edges, if_sharp, is_measured_softness
 from deblur.estimate.stage import Candidate, Past, Stage
-from deblur.estimate.subject import has_sharp_subject
 from deblur.estimate.tone import tone_under
 from deblur.estimate.trails import lone_trail
 from deblur.report import Gamma
 
 _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
-_SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
-_NEARLY_SHARP = 0.65  # and such edges count as sharp where no kernel is sure
-_WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
+_WORTH_A_TRY, _TRUSTED = 0.2, 0.8  # confidences; below the first, no answer is better than a guess
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
+_HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
+_ECHOING = -0.5  # a phase below which a kernel scatters more echoes than it gathers
 _SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
 
 @dataclass(frozen=True)
 class Choice:
-    """An estimate, with the stage that it rests on and the candidate if it has a kernel."""
+    """An estimate. If another picture may share it, with the stage and candidate that it rests on.
+
+    A sharp picture has a stage but no candidate.
+    """
 
     estimate: PsfEstimate
     stage: Stage | None = None
@@ -42,7 +43,7 @@ class Choice:
         if self.stage is None:
             return False
         if self.best is None:
-            return _has_sharp_edges(other)
+            return has_sharp_edges(other)
         stage, (candidate, verdict) = self.stage, self.best
         there = Stage(other, stage.number, stage.is_bent, stage.most_reach, Past([candidate]))
         if verdict.hearing.marks.are_telling:
@@ -54,35 +55,39 @@ class Choice:
 def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None) -> Choice:
     """`lamp` is the part of the frame that holds one light's trail, if the caller has named one."""
     shape = frame.pyramid.levels[0].shape
-    if min(shape) < _LEAST_SIDE or not _has_structure(frame):
-        return Choice(_without_kernel("unknown", BLANK))
+    if min(shape) < _LEAST_SIDE or not frame.has_structure():
+        return Choice(without_kernel("unknown", BLANK))
     size = min(size or min(shape), min(shape) // 3)
     estimators, given = ([], _trails_of(lamp)) if lamp else (estimators_for(kind), [])
     found = search(frame, estimators, size, given)[-1]
-    stage, judged = found.stage, found.judged
-    if not judged:
-        return Choice(_without_kernel("unknown", NOT_FOUND))
-    if judged[0].verdict.confidence < SURE and not _has_sharp_edges(frame):
-        # The least harm is then done by doing next to nothing, which is no answer.
-        judged = sorted(judged, key=lambda one: -one.verdict.confidence)
+    if not found.judged:
+        return Choice(without_kernel("unknown", NOT_FOUND))
+    stage, ranked = found.stage, _ranked(found.stage, found.judged)
+    best, (gamma, canvas) = ranked[0], tone_under(stage, ranked[0].verdict.hearing)
+    finalists = finished(stage, canvas, best), *distinct(ranked, _SHOWN)[1:]
+    shown = tuple(_at_full_size(one, stage, size, kind, gamma) for one in finalists)
+
+    if kind == "auto" and (alone := if_sharp(stage, best)):
+        is_sharp = alone.kind == "sharp" and has_sharp_edges(frame)
+        return Choice(replace(alone, candidates=shown), stage if is_sharp else None)
+    if kind == "auto" and not _is_worth_a_try(stage, best):
+        return Choice(replace(without_kernel("unknown", NOT_FOUND), candidates=shown))
+    return Choice(replace(shown[0], candidates=shown), stage, best)
+
+
+def _ranked(stage: Stage, judged: list[Judged]) -> list[Judged]:
+    """As answers. Where none is trusted, the least harm is done by doing next to nothing."""
     if stage.canvas.noise > _DROWNED:
         judged = [_as_a_guess(*one) for one in judged]
-    best = judged[0]
-    gamma, canvas = tone_under(stage, best.verdict.hearing)
-    ranked = finished(stage, canvas, best), *distinct(judged, _SHOWN)[1:]
-    shown = tuple(_at_full_size(one, stage, size, kind, gamma) for one in ranked)
-    chosen = Choice(replace(shown[0], candidates=shown), stage, best)
-    if kind != "auto":
-        return chosen
+    if judged[0].verdict.confidence >= _TRUSTED or has_sharp_edges(stage.frame):
+        return judged
+    return sorted(
+        judged, key=lambda one: (not _is_worth_a_try(stage, one), -one.verdict.confidence)
+    )
 
-    is_slight, confidence = kernels.widest(shown[0].psf)[0] < _SLIGHT, best.verdict.confidence
-    if (is_slight or confidence < SURE) and _has_sharp_edges(frame):
-        return Choice(_without_kernel("sharp", SHARP, shown, 1 - confidence), stage)
-    if has_sharp_subject(stage, best):
-        return Choice(_without_kernel("sharp", SHARP_SUBJECT, shown, SURE))
-    if confidence < _WORTH_A_TRY:
-        return Choice(_without_kernel("unknown", NOT_FOUND, shown))
-    return chosen
+
+def _is_worth_a_try(stage: Stage, one: Judged) -> bool:
+    return one.verdict.confidence >= _WORTH_A_TRY or is_measured_softness(stage, one.candidate)
 
 
 def _as_a_guess(candidate: Candidate, verdict: Verdict) -> Judged:
@@ -90,7 +95,7 @@ def _as_a_guess(candidate: Candidate, verdict: Verdict) -> Judged:
 
 
 def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gamma) -> PsfEstimate:
-    reach, one = max((size - 1) // 2, 1), judged.candidate
+    reach, (one, verdict) = max((size - 1) // 2, 1), judged
     one = one.enlarged(STEP**stage.number, reach) if stage.number else one
     if one.model:
         found = PsfEstimate(one.kernel, one.kind, str(one.model))
@@ -98,15 +103,9 @@ def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gam
         found = PsfEstimate(
             kernels.centred(one.kernel, reach), "trail" if kind == "trail" else "shake"
         )
-    return replace(found, confidence=judged.verdict.confidence, gamma=gamma)
-
-
-def _without_kernel(
-    kind: str, reason: str, shown: tuple[PsfEstimate, ...] = (), confidence: float = 0
-) -> PsfEstimate:
-    return PsfEstimate(
-        np.ones((1, 1)), kind, confidence=confidence, candidates=shown, _reason=reason
-    )
+    is_rough = verdict.confidence < _TRUSTED or verdict.hearing.marks.best_phase < _ECHOING
+    may_ring = is_rough and kernels.widest(found.psf)[0] > _HARMFUL
+    return replace(found, confidence=verdict.confidence, gamma=gamma, _may_ring=may_ring)
 
 
 def _trails_of(lamp: Frame) -> list[Candidate]:
@@ -115,17 +114,3 @@ def _trails_of(lamp: Frame) -> list[Candidate]:
     if not trails:
         raise InputError("no light's trail was found in the region; put it round one small light")
     return [Candidate("trail", one) for one in trails]
-
-
-def _has_sharp_edges(frame: Frame) -> bool:
-    """In every direction. Small print has few steps, and then its lines must show it."""
-    edges = frame.edges(0)
-    ellipse = (edges.as_if_steps() if edges.are_lines else edges).ellipse()
-    return ellipse is not None and ellipse[0] < _NEARLY_SHARP
-
-
-def _has_structure(frame: Frame) -> bool:
-    """Whether there is more at middle scales than white noise and a smooth ramp would give."""
-    images = frame.backend.to_host(frame.pyramid.parts(0, 350_000, 300).stored)
-    fine, coarse = (ndimage.gaussian_filter(images, sigma, axes=(1, 2)) for sigma in (2, 4))
-    return bool((fine - coarse)[:, 8:-8, 8:-8].std() > 0.13 * rough_noise(images) + 1e-4)

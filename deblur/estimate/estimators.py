@@ -1,7 +1,7 @@
 """The table of estimators. Each proposes kernels for one stage, and the judges choose."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage, optimize
@@ -92,9 +92,7 @@ def _dips(logs: np.ndarray, side: int, longest: int) -> list[tuple[float, float]
 
 def _gaussian(stage: Stage) -> Iterator[Proposal]:
     if stage.number in _SOFT_LEVELS:
-        best = cache(partial(_gaussians, stage))
-        yield lambda: best()[0]
-        yield lambda: best()[-1]
+        yield from _gaussians(stage)
 
 
 def _gaussians(stage: Stage) -> list[Candidate]:

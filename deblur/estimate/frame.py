@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import ndimage
 
 from deblur.backend import Array, Backend, is_lazy
+from deblur.estimate.canvas import rough_noise
 from deblur.estimate.pyramid import Level, Pyramid
 from deblur.estimate.softness import Edges, edges_of
 from deblur.report import Gamma
@@ -56,6 +58,12 @@ class Frame:
         if number not in self._edges:
             self._edges[number] = edges_of(self.pyramid.parts(number, *_EDGES), self.is_bent)
         return self._edges[number]
+
+    def has_structure(self) -> bool:
+        """Whether there is more at middle scales than white noise and a smooth ramp would give."""
+        images = self.backend.to_host(self.pyramid.parts(0, 350_000, 300).stored)
+        fine, coarse = (ndimage.gaussian_filter(images, sigma, axes=(1, 2)) for sigma in (2, 4))
+        return bool((fine - coarse)[:, 8:-8, 8:-8].std() > 0.13 * rough_noise(images) + 1e-4)
 
     def gamma(self, is_bent: bool) -> Gamma:
         return self.curve if is_bent else 1.0

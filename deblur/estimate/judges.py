@@ -14,6 +14,7 @@ _NEARBY = 4.3  # pixels: the σ within which a slope is compared with others
 _BLOCK = 12  # pixels; the range is taken in such blocks
 _GLARE = 0.003  # where this share of the pixels nearby is clipped, a slope counts half
 _TELLING = 0.5  # a score from which the marks are worth going by
+NO_PHASE = 0.3  # a blur that is out of focus has none; shake has more
 _RIM = 4  # pixels along the border, which the quick restoration gets wrong
 
 
@@ -33,9 +34,13 @@ class Marks(NamedTuple):
     unlit_phase: float  # away from clipped lights, which no kernel explains
 
     @property
+    def best_phase(self) -> float:
+        return max(self.phase, self.unlit_phase)
+
+    @property
     def score(self) -> float:
         """Those that tell the most, weighted as they best foretell a kernel's error."""
-        return 0.7 * self.ripple + 1.2 * self.swell + 0.18 * max(self.phase, self.unlit_phase)
+        return 0.7 * self.ripple + 1.2 * self.swell + 0.18 * self.best_phase
 
     @property
     def are_telling(self) -> bool:
@@ -45,7 +50,7 @@ class Marks(NamedTuple):
     @property
     def clarity(self) -> float:
         """Higher under the right tone curve. A wrong one fills in zeros, and leaves echoes."""
-        return 1.2 * self.ripple + 0.37 * max(self.phase, self.unlit_phase)
+        return 1.2 * self.ripple + 0.37 * self.best_phase
 
 
 class Judges:

@@ -37,6 +37,11 @@ def likeness(first: np.ndarray, second: np.ndarray) -> float:
     return float(overlap / np.linalg.norm(first) / np.linalg.norm(second))
 
 
+def symmetry(kernel: np.ndarray) -> float:
+    """Its likeness to its mirror image."""
+    return likeness(kernel, kernel[::-1, ::-1])
+
+
 def boxed(kernel: np.ndarray, most_reach: int) -> np.ndarray:
     """In the smallest frame round its body."""
     body = _body(kernel)

@@ -14,13 +14,15 @@ from scipy import ndimage, special
 
 from deblur.estimate import kernels
 from deblur.estimate.canvas import Canvas
-from deblur.estimate.judges import Marks
+from deblur.estimate.judges import NO_PHASE, Marks
+from deblur.estimate.result import SURE
 from deblur.estimate.softness import Edges
 
 SHIPPED = Path(__file__).with_name("panel.npz")
 
 HELPFUL = 0.8  # a harm below which a restoration is clearly better than none
 
+_CERTAIN = 0.96  # a confidence
 _OTHER_TONE = 0.03  # that the clarity must gain, to change one's mind about the tone curve
 
 
@@ -63,6 +65,12 @@ class Verdict(NamedTuple):
     confidence: float  # the chance that the harm is below `HELPFUL`
 
     @property
+    def is_proven(self) -> bool:
+        """A small kernel without phase may be only the softness of the scene, or of its ground."""
+        has_phase = self.hearing.marks.best_phase >= NO_PHASE
+        return self.confidence >= (SURE if has_phase else _CERTAIN)
+
+    @property
     def promise(self) -> float:
         """Higher for a kernel that is more worth refining."""
         return -math.log(self.harm * self.unlikeness**2)
@@ -95,8 +103,7 @@ def verdicts_on(
 
     def against_rivals(one: Hearing) -> list[float]:
         behind = math.asinh(leader.score - one.score), *highest - _of_tone(one.marks)[:3]
-        others = leader.kernel, one.kernel[::-1, ::-1]
-        return [*behind, *(kernels.likeness(one.kernel, other) for other in others)]
+        return [*behind, kernels.likeness(one.kernel, leader.kernel), kernels.symmetry(one.kernel)]
 
     clues = np.array([[*one.clues, *shared, *against_rivals(one)] for one in hearings])
     told = weighed(_shipped(), clues)

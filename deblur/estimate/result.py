@@ -11,6 +11,7 @@ SURE = 0.5  # a kernel of less confidence gets a warning
 
 SHARP = "the picture is already sharp"
 SHARP_SUBJECT = "the subject is already sharp, and only its ground is blurred"
+PARTLY_SHARP = "parts of the picture are sharp, and no kernel clearly explains the rest"
 BLANK = "there is too little structure to tell the blur"
 NOT_FOUND = "no kernel was found that explains the blur"
 
@@ -48,6 +49,7 @@ class PsfEstimate:
     candidates: tuple["PsfEstimate", ...] = field(default=(), repr=False)
     gamma: Gamma | None = None
     _reason: str | None = field(default=None, repr=False)
+    _may_ring: bool = field(default=False, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.psf, dtype, copy=copy)
@@ -64,10 +66,15 @@ class PsfEstimate:
         return f"{what} over {' x '.join(map(str, self.psf.shape))} pixels"
 
 
+def without_kernel(kind: str, reason: str, confidence: float = 0) -> PsfEstimate:
+    return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _reason=reason)
+
+
 def error_of(estimate: PsfEstimate) -> float:
     """The least noise that a restoration should assume with this PSF, of the contrast."""
     own = _FREE_KERNEL_ERROR if estimate.kind in ("shake", "trail") else 0
-    return own + _GUESS_ERROR * max(0.9 - estimate.confidence, 0)
+    confidence = min(estimate.confidence, SURE) if estimate._may_ring else estimate.confidence
+    return own + _GUESS_ERROR * max(0.9 - confidence, 0)
 
 
 def doubt_about(estimate: PsfEstimate, restores: bool) -> str | None:
@@ -76,7 +83,9 @@ def doubt_about(estimate: PsfEstimate, restores: bool) -> str | None:
         outcome = ", so the picture is left as it is" if restores else ""
         advice = "give the PSF, or a model" if str(estimate) == BLANK else _ADVICE
         return f"{estimate}{outcome}; {advice}"
-    if estimate.kind == "sharp" or estimate.confidence >= SURE:
+    is_guess = estimate.confidence < SURE
+    if estimate.kind == "sharp" or not (is_guess or estimate._may_ring):
         return None
+    what = "is only a guess" if is_guess else "fits only roughly"
     outcome = ", so it is applied gently and the result may still ring" if restores else ""
-    return f"the estimated PSF is only a guess{outcome}; {_ADVICE}"
+    return f"the estimated PSF {what}{outcome}; {_ADVICE}"

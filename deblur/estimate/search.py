@@ -17,9 +17,10 @@ from deblur.estimate.canvas import Canvas
 from deblur.estimate.edges import Recipe
 from deblur.estimate.estimators import Estimator
 from deblur.estimate.frame import Frame
-from deblur.estimate.panel import Hearing, Record, Verdict
+from deblur.estimate.panel import HELPFUL, Hearing, Record, Verdict
 from deblur.estimate.pyramid import STEP
 from deblur.estimate.stage import Candidate, Past, Proposal, Stage
+from deblur.estimate.starts import Turn, as_it_is, near_path
 
 _KEPT = 5  # candidates that go on to the next stage
 _SAME = 0.96  # a likeness from which two kernels count as one
@@ -28,19 +29,20 @@ _LEAST_REACH = 2
 _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
 # Pixels. A kernel as long as the first may be taken from a coarser level. Once it is as long as the
 # second, the search ends at the first level that shows it worse.
-_WIDE, _FADING = 15, 40
+_WIDE, _FADING = 11, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
 _SETTLED, _JUNK = 0.2, 2.5  # harms too
 _EXACT, _AS_HIGH = 0.7, 0.95  # an exact model's harm counts so much; and of the best ripple
 _PROMISE = 0.1  # what the panel's hopes add to a score
 _MEASURABLE = 3.5  # pixels; a smaller σ is best measured on the picture's own pixels
 _HALF_FOUND = 12  # pixels
-_WORSE = 3  # times the least harm so far
+_WORSE, _NEAR = 3, 2  # times the least harm: that the last level may do, and that a coarser one may
 _SEARCHING = 0.85  # of the progress
 _POLISH = Recipe((2e-3, 3e-4), 0.005, growth=2, last_weight=30, steps=60, calm=1, faint=0.02)
 _LAST_ROUND = _POLISH._replace(
     prices=(2e-4, 2e-4), ridge=0.002, steps=80, calm=0.5, softness=0.52, rounds=1
 )
+_LONG = 20  # pixels
 _STILL_ITSELF = 0.85  # the likeness that a kernel must keep in its last round
 _POLISH_AREA = 350_000
 
@@ -53,7 +55,7 @@ class Judged(NamedTuple):
 
 
 class Findings:
-    """A stage, and all of its candidates from the least harmful up."""
+    """A stage, and all of its candidates from the least harmful up. Exact models are favoured."""
 
     def __init__(self, stage: Stage, judged: list[Judged]) -> None:
         self.stage, self.judged = stage, judged
@@ -97,7 +99,7 @@ def search(
         is_fading = clearest is not found and _has_found(clearest, _FADING, _CONVINCING)
         number = stage.number if is_new and _is_worth_repeating(found) else stage.number - 1
         if number < 0 or is_fading or _has_found(found, _LONGEST, _CONVINCING):
-            return [*stages, _polished(clearest)]
+            return [*stages, _refined(clearest)]
         stage = found.next_stage(number, reaches[number])
 
 
@@ -126,19 +128,25 @@ def _is_worth_repeating(found: Findings) -> bool:
 
 def _clearest(stages: list[Findings]) -> Findings:
     """The last; unless a wide blur has left only noise there, or differs from place to place."""
-    harms = [one.judged[0].verdict.harm for one in stages if _has_found(one, _WIDE, _LIKELY)]
-    bearable = np.clip(_WORSE * min(harms, default=math.inf), _CONVINCING, _LOST)
-    if not harms or _has_found(stages[-1], 0, bearable):
-        return stages[-1]
-    return [one for one in stages if _has_found(one, _WIDE, min(bearable, _LIKELY))][-1]
+    last = stages[-1]
+    most = _LIKELY if _has_found(last, 0, HELPFUL) else _LOST
+    wide = [one for one in stages if _has_found(one, _WIDE, most)]
+    least = min((one.judged[0].verdict.harm for one in wide), default=math.inf)
+    if not wide or _has_found(last, 0, np.clip(_WORSE * least, _CONVINCING, _LOST)):
+        return last
+    return [one for one in wide if _has_found(one, _WIDE, max(_NEAR * least, _CONVINCING))][-1]
 
 
 def finished(stage: Stage, canvas: Canvas, winner: Judged) -> Judged:
-    """Real edges are softer than predicted ones, and a free kernel should not take the blame."""
+    """Real edges are softer than predicted ones, and a free kernel should not take the blame.
+
+    But a long one would break up if it were made any thinner.
+    """
     one, verdict = winner
     if one.model or stage.number > 0:
         return winner
-    kernel = _LAST_ROUND.refined(canvas, one.kernel, stage.most_reach)
+    recipe = _LAST_ROUND._replace(softness=0) if verdict.hearing.extent >= _LONG else _LAST_ROUND
+    kernel = recipe.refined(canvas, one.kernel, stage.most_reach)
     is_itself = kernel.size > 1 and kernels.likeness(kernel, one.kernel) > _STILL_ITSELF
     return Judged(Candidate(one.kind, kernel), verdict) if is_itself else winner
 
@@ -168,7 +176,15 @@ def _has_found(found: Findings, extent: int, harm: float) -> bool:
     return any(one.harm < harm and one.hearing.extent >= extent for one in verdicts)
 
 
-def _polished(found: Findings) -> Findings:
+def _refined(found: Findings) -> Findings:
+    """A long kernel is slow to lose what the scene has left in it, so it gets a second turn."""
+    found = _polished(found, _POLISH, [(0, as_it_is), (1, as_it_is)])
+    if _has_found(found, _LONG, _LOST) and not found.judged[0].candidate.model:
+        return _polished(found, _POLISH._replace(plain=True), [(0, near_path), (0, as_it_is)])
+    return found
+
+
+def _polished(found: Findings, recipe: Recipe, turns: Sequence[Turn]) -> Findings:
     """With its best free kernels refined once more, with care, and the best model of each kind."""
     best = [one.candidate for one in distinct([*found.judged[:1], *found.survivors], _KEPT)]
     free = [one for one in best if one.model is None]
@@ -176,21 +192,21 @@ def _polished(found: Findings) -> Findings:
     before, past = found.stage, Past([*free, *models.values()], (), found.record)
     stage = Stage(before.frame, before.number, found.is_bent, before.most_reach, past, _POLISH_AREA)
 
-    def polish(rough: Candidate) -> Candidate:
-        kernel = _POLISH.refined(stage.canvas, rough.kernel, stage.most_reach)
-        return Candidate("shake", kernel)
+    def polish(start: np.ndarray) -> Candidate:
+        return Candidate("shake", recipe.refined(stage.canvas, start, stage.most_reach))
 
-    return _judged(stage, [partial(polish, one) for one in free[:2]])
+    starts = [change(free[rank].kernel) for rank, change in turns if rank < len(free)]
+    return _judged(stage, [partial(polish, one) for one in starts])
 
 
 def _judged(stage: Stage, proposals: Sequence[Proposal]) -> Findings:
     """With the stage's parents."""
 
-    def heard(work: Proposal | Candidate) -> tuple[Candidate, Hearing]:
+    def heard(work: Proposal) -> tuple[Candidate, Hearing]:
         one = work if isinstance(work, Candidate) else work()
         return one, stage.heard(one)
 
-    work: list[Proposal | Candidate] = [*proposals, *stage.parents]
+    work = [*proposals, *stage.parents]
     at_once = not stage.frame.backend.asynchronous
     pairs = threads.mapped(heard, work) if at_once else [heard(one) for one in work]
     pairs = [pair for pair in pairs if pair[0].kernel.size > 1]

@@ -55,8 +55,8 @@ class Candidate:
         return replace(self, kernel=boxed(kernel, most_reach))
 
 
-# A proposal is made when it is called, so that several can be made at once.
-Proposal = Callable[[], Candidate]
+# One that takes time is made when it is called, so that several can be made at once.
+Proposal = Candidate | Callable[[], Candidate]
 
 
 class Past(NamedTuple):

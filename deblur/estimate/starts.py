@@ -1,10 +1,14 @@
 """Where a fit may start from, given a kernel that is perhaps only partly right."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from deblur.estimate.kernels import usual_tap
+
+Turn = tuple[int, Callable[[np.ndarray], np.ndarray]]  # a parent's rank, and what is done to it
 
 _DARK = 0.06  # of a usual tap; a path loses by crossing what is darker
 
@@ -42,6 +46,13 @@ def one_path(kernel: np.ndarray) -> np.ndarray:
     drawn.flat[_best_path(graph, gains, end)] = 1
     drawn = ndimage.gaussian_filter(drawn, 0.7, mode="constant")
     return drawn / drawn.sum()
+
+
+def near_path(kernel: np.ndarray) -> np.ndarray:
+    """Without the haze and the streaks that lie beside its best ridge."""
+    ridge = one_path(kernel)
+    kept = kernel * ndimage.binary_dilation(ridge > 0.3 * ridge.max(), iterations=2)
+    return kept / kept.sum()
 
 
 def mirrored_path(kernel: np.ndarray) -> np.ndarray:

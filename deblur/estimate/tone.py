@@ -13,7 +13,7 @@ from deblur.report import Gamma
 
 _MILD = 1.5  # about the exponent of the mean of stored values and straightened ones
 # The depth of the ripples counts so much: without a curve, under the mild one, and under the usual.
-_ODDS, _JPEG_ODDS = (1, 0.985, 0.96), (1, 1.03, 1)
+_ODDS, _JPEG_ODDS = (1, 0.97, 0.945), (1, 1.04, 1.01)
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's side; and how much rougher a picture is along their seams
 _SAMPLE = 1024  # pixels along each side, on which blocks are sought
 _ROUGHEST = 0.015  # of the contrast; an edge of the scene counts no more than this

@@ -25,7 +25,7 @@ _RECIPES = (
 # whatever is said of those. Each is made under both tone curves.
 _LINES: list[Recipe | Posterior] = [Posterior(), Recipe(ridge=0.3)]
 
-# The rank of each trial's parent, and what is done to it first. Late trials may find no time.
+# A `Turn` for each trial. Late ones may find no time.
 _FIRST_TURNS = [(0, as_it_is), (0, one_path), (1, as_it_is), (0, core), (2, one_path), (0, afresh)]
 _FIRST_TURNS += [(0, mirrored_path), (1, one_path)]
 _LAST_TURNS = [(0, as_it_is), (1, as_it_is), (0, core), (2, as_it_is), (0, one_path), (0, afresh)]

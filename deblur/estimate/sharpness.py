@@ -1,15 +1,28 @@
-"""Finds a sharp subject before a blurred ground. Undoing the ground's blur would ruin it."""
+"""What edges say against a kernel: that the picture is sharp, or that its subject is."""
 
 import numpy as np
 
 from deblur.estimate import kernels
 from deblur.estimate.canvas import Canvas
-from deblur.estimate.judges import Judges
-from deblur.estimate.result import SURE
+from deblur.estimate.frame import Frame
+from deblur.estimate.judges import NO_PHASE, Judges
+from deblur.estimate.pyramid import STEP, Level
+from deblur.estimate.result import (
+    PARTLY_SHARP,
+    SHARP,
+    SHARP_SUBJECT,
+    SURE,
+    PsfEstimate,
+    without_kernel,
+)
 from deblur.estimate.search import Judged
 from deblur.estimate.softness import Edges, edges_of
-from deblur.estimate.stage import Stage
+from deblur.estimate.stage import Candidate, Stage
 
+_SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
+_NEARLY_SHARP = 0.65  # and edges of such a σ count as sharp
+_MILD = 2  # a Gaussian of a smaller σ does little harm if it is wrong
+_ROUND, _VOUCHED = 0.8, 1.5  # ratios: of the edges' two σ, and of a Gaussian's to their smaller one
 _AREA, _PART = 700_000, 400  # pixels that are searched, and the side of each part of those
 _CELL, _CELLS_ACROSS = 64, 9  # a cell's side: at least so many pixels, and this part of a picture's
 # An edge is crisp below this share of the blur's variance, but that limit stays between these.
@@ -19,30 +32,59 @@ _LEAST_CELLS, _MOST_CELLS = 5, 10  # fewer may be a caption or a date; and that 
 _SHARP = 0.75  # the variance of a step that is sharp, whatever the blur
 _TELLING_EDGES, _STRAY = 30, 0.1  # a soft cell has so many steps, and at most this share is sharp
 _SUBJECT, _GROUND = 0.1, 0.25  # the least shares of sharp cells and of soft ones
-_NO_PHASE = 0.3  # a ground out of focus has none; shake has more
+_MANY_CELLS = 12  # so many crisp ones outweigh a kernel that is not proven
 _SYMMETRIC = 0.85  # a ground's blur is so like its mirror image, out of focus or panned
 _HARMLESS = 0.9  # pixels; a PSF of a smaller σ does a sharp subject no harm
 
 
-def has_sharp_subject(stage: Stage, judged: Judged) -> bool:
-    """Whether some cells have sharp edges in every direction, and show nothing of this blur."""
-    blur, verdict = judged
-    spread, _ = kernels.widest(blur.kernel)
-    is_found = verdict.confidence >= SURE
-    if spread < _HARMLESS and is_found:
+def has_sharp_edges(frame: Frame) -> bool:
+    """In every direction. Small print has few steps, and then its lines must show it."""
+    edges = frame.edges(0)
+    ellipse = (edges.as_if_steps() if edges.are_lines else edges).ellipse()
+    return ellipse is not None and ellipse[0] < _NEARLY_SHARP
+
+
+def is_measured_softness(stage: Stage, one: Candidate) -> bool:
+    """Whether edges in every direction vouch for a mild Gaussian, which leaves hardly any marks."""
+    ellipse = stage.edges.ellipse()
+    if not (stage.number == 0 and ellipse and one.model and one.kind == "gaussian"):
         return False
+    larger, smaller, _ = ellipse
+    return smaller > _ROUND * larger and one.model.size < min(_VOUCHED * smaller, _MILD)
+
+
+def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:
+    """The answer, if the best kernel would sharpen what is sharp already."""
+    spread, verdict = kernels.widest(best.candidate.kernel)[0], best.verdict
+    is_slight = spread * STEP**stage.number < _SLIGHT
+    if (is_slight or not verdict.is_proven) and has_sharp_edges(stage.frame):
+        return without_kernel("sharp", SHARP, 1 - verdict.confidence)
+    if spread < _HARMLESS and verdict.is_proven:
+        return None
     parts = stage.frame.pyramid.parts(stage.number, _AREA, _PART)
     side = max(_CELL, min(stage.whole.shape) // _CELLS_ACROSS)
-    most_variance = float(np.clip(_CRISP * spread**2, *_CRISP_RANGE))
-    every_cell = _Cells(edges_of(parts, stage.is_bent), side)
-    if verdict.hearing.marks.phase < _NO_PHASE and every_cell.are_of_two_sorts():
+    cells = _Cells(edges_of(parts, stage.is_bent), side)
+    if _has_sharp_subject(parts, stage.is_bent, cells, best):
+        return without_kernel("sharp", SHARP_SUBJECT, SURE)
+    if not verdict.is_proven and len(cells.sharp(_CRISP_RANGE[0])) >= _MANY_CELLS:
+        return without_kernel("unknown", PARTLY_SHARP)
+    return None
+
+
+def _has_sharp_subject(parts: Level, is_bent: bool, every_cell: "_Cells", judged: Judged) -> bool:
+    """Whether some cells have sharp edges in every direction, and show nothing of this blur."""
+    (blur, verdict), side = judged, every_cell.side
+    spread, _ = kernels.widest(blur.kernel)
+    if spread < _HARMLESS and verdict.confidence >= SURE:
+        return False
+    if verdict.hearing.marks.phase < NO_PHASE and every_cell.are_of_two_sorts():
         return True
-    cells = every_cell.sharp(most_variance)
+    cells = every_cell.sharp(float(np.clip(_CRISP * spread**2, *_CRISP_RANGE)))
     if len(cells) < _LEAST_CELLS:
         return False
     if blur.kind == "gaussian" or spread < _HARMLESS:
         return True
-    if kernels.likeness(blur.kernel, blur.kernel[::-1, ::-1]) < _SYMMETRIC:
+    if kernels.symmetry(blur.kernel) < _SYMMETRIC:
         return False
     # A double image has sharp edges too, but its kernel explains them.
     wider = min(max(side, 3 * kernels.extent_of(blur.kernel)), *parts.shape)
@@ -50,7 +92,7 @@ def has_sharp_subject(stage: Stage, judged: Judged) -> bool:
         0, np.subtract(parts.shape, wider)
     )
     subject = parts.cut(np.column_stack([cells[:_MOST_CELLS, 0], corners]).tolist(), wider, wider)
-    marks = Judges(Canvas(subject, stage.is_bent, max(blur.kernel.shape))).marks(blur.kernel)
+    marks = Judges(Canvas(subject, is_bent, max(blur.kernel.shape))).marks(blur.kernel)
     return marks.phase < 0 and marks.ripple < verdict.hearing.marks.ripple / 2
 
 
@@ -64,7 +106,7 @@ class _Cells:
         directions = np.rint(steps.angles * 3 / np.pi).astype(int) % 3
         self._corners, self._bins = spacing * cells, 3 * which.ravel() + np.tile(directions, 4)
         self._variances = np.tile(steps.variances, 4)
-        self._every = self._below(np.inf)
+        self.side, self._every = side, self._below(np.inf)
 
     def sharp(self, most_variance: float) -> np.ndarray:
         """The part, row and column of their corners, from the sharpest down."""
