@@ -14,7 +14,7 @@ import numpy as np
 from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import LARGEST, check_size, warn
 from deblur.estimate import Hints
-from deblur.estimate.result import PsfEstimate, doubt_about, error_of
+from deblur.estimate.result import PsfEstimate, doubt_about, error_of, is_of_snapshot
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
 from deblur.job.axes import NamedImage
@@ -150,7 +150,8 @@ class Assembly:
         psf_error = error_of(estimate) if estimate else 0
         job = Job.of(subject.method, options, kernels, psf_error, layout, subject.dtype, picture)
         if estimate:
-            job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
+            tone = replace(job.tone, of_estimate=estimate.gamma)
+            job = replace(job, tone=tone, is_snapshot=is_of_snapshot(estimate))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
         job = budget.affordable(job)

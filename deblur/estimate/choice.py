@@ -10,7 +10,7 @@ from deblur.estimate.estimators import estimators_for
 from deblur.estimate.frame import Frame
 from deblur.estimate.panel import Verdict
 from deblur.estimate.pyramid import STEP
-from deblur.estimate.result import BLANK, NOT_FOUND, SURE, PsfEstimate, without_kernel
+from deblur.estimate.result import BLANK, NOT_FOUND, SURE, TRUSTED, PsfEstimate, without_kernel
 from deblur.estimate.search import Judged, distinct, finished, search
 from deblur.estimate.sharpness import has_sharp_edges, if_sharp, is_measured_softness
 from deblur.estimate.stage import Candidate, Past, Stage
@@ -19,10 +19,11 @@ from deblur.estimate.trails import lone_trail
 from deblur.report import Gamma
 
 _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
-_WORTH_A_TRY, _TRUSTED = 0.2, 0.8  # confidences; below the first, no answer is better than a guess
+_WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
 _ECHOING = -0.5  # a phase below which a kernel scatters more echoes than it gathers
+_RIPPLES = 0.4, 0.7  # of a kernel that fits only roughly, and of one that fits the whole frame
 _SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
@@ -76,14 +77,20 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
 
 
 def _ranked(stage: Stage, judged: list[Judged]) -> list[Judged]:
-    """As answers. Where none is trusted, the least harm is done by doing next to nothing."""
+    """As answers. If none is trusted, the least harm would be done by doing next to nothing.
+
+    Then the chance that a kernel helps is weighed with how much of the blur it explains.
+    """
     if stage.canvas.noise > _DROWNED:
         judged = [_as_a_guess(*one) for one in judged]
-    if judged[0].verdict.confidence >= _TRUSTED or has_sharp_edges(stage.frame):
+    if judged[0].verdict.confidence >= TRUSTED or has_sharp_edges(stage.frame):
         return judged
-    return sorted(
-        judged, key=lambda one: (not _is_worth_a_try(stage, one), -one.verdict.confidence)
-    )
+
+    def merit(one: Judged) -> tuple[bool, float]:
+        _, verdict = one
+        return _is_worth_a_try(stage, one), verdict.confidence * verdict.hearing.marks.ripple
+
+    return sorted(judged, key=merit, reverse=True)
 
 
 def _is_worth_a_try(stage: Stage, one: Judged) -> bool:
@@ -103,9 +110,13 @@ def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gam
         found = PsfEstimate(
             kernels.centred(one.kernel, reach), "trail" if kind == "trail" else "shake"
         )
-    is_rough = verdict.confidence < _TRUSTED or verdict.hearing.marks.best_phase < _ECHOING
-    may_ring = is_rough and kernels.widest(found.psf)[0] > _HARMFUL
-    return replace(found, confidence=verdict.confidence, gamma=gamma, _may_ring=may_ring)
+    found = replace(found, confidence=verdict.confidence, gamma=gamma)
+    if kernels.widest(found.psf)[0] < _HARMFUL:
+        return found
+    marks = verdict.hearing.marks
+    may_ring = verdict.confidence < TRUSTED or marks.best_phase < _ECHOING
+    misfit = 1 if may_ring else np.interp(marks.ripple, _RIPPLES, (1, 0))
+    return replace(found, _may_ring=may_ring, _misfit=float(misfit))
 
 
 def _trails_of(lamp: Frame) -> list[Candidate]:

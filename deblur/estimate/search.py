@@ -17,7 +17,7 @@ from deblur.estimate.canvas import Canvas
 from deblur.estimate.edges import Recipe
 from deblur.estimate.estimators import Estimator
 from deblur.estimate.frame import Frame
-from deblur.estimate.panel import HELPFUL, Hearing, Record, Verdict
+from deblur.estimate.panel import HELPFUL, LONG, Hearing, Record, Verdict
 from deblur.estimate.pyramid import STEP
 from deblur.estimate.stage import Candidate, Past, Proposal, Stage
 from deblur.estimate.starts import Turn, as_it_is, near_path
@@ -29,7 +29,7 @@ _LEAST_REACH = 2
 _TONE_SIDE = 110  # pixels; a smaller level says little about its tone curve
 # Pixels. A kernel as long as the first may be taken from a coarser level. Once it is as long as the
 # second, the search ends at the first level that shows it worse.
-_WIDE, _FADING = 11, 40
+_WIDE, _FADING = 15, 40
 _CONVINCING, _LIKELY, _LOST = 0.3, 0.45, 0.6  # harms
 _SETTLED, _JUNK = 0.2, 2.5  # harms too
 _EXACT, _AS_HIGH = 0.7, 0.95  # an exact model's harm counts so much; and of the best ripple
@@ -42,7 +42,6 @@ _POLISH = Recipe((2e-3, 3e-4), 0.005, growth=2, last_weight=30, steps=60, calm=1
 _LAST_ROUND = _POLISH._replace(
     prices=(2e-4, 2e-4), ridge=0.002, steps=80, calm=0.5, softness=0.52, rounds=1
 )
-_LONG = 20  # pixels
 _STILL_ITSELF = 0.85  # the likeness that a kernel must keep in its last round
 _POLISH_AREA = 350_000
 
@@ -99,7 +98,7 @@ def search(
         is_fading = clearest is not found and _has_found(clearest, _FADING, _CONVINCING)
         number = stage.number if is_new and _is_worth_repeating(found) else stage.number - 1
         if number < 0 or is_fading or _has_found(found, _LONGEST, _CONVINCING):
-            return [*stages, _refined(clearest)]
+            return [*stages, _last_word(stages)]
         stage = found.next_stage(number, reaches[number])
 
 
@@ -140,13 +139,12 @@ def _clearest(stages: list[Findings]) -> Findings:
 def finished(stage: Stage, canvas: Canvas, winner: Judged) -> Judged:
     """Real edges are softer than predicted ones, and a free kernel should not take the blame.
 
-    But a long one would break up if it were made any thinner.
+    But a long one would break up, or gather a haze.
     """
     one, verdict = winner
-    if one.model or stage.number > 0:
+    if one.model or stage.number > 0 or verdict.hearing.extent >= LONG:
         return winner
-    recipe = _LAST_ROUND._replace(softness=0) if verdict.hearing.extent >= _LONG else _LAST_ROUND
-    kernel = recipe.refined(canvas, one.kernel, stage.most_reach)
+    kernel = _LAST_ROUND.refined(canvas, one.kernel, stage.most_reach)
     is_itself = kernel.size > 1 and kernels.likeness(kernel, one.kernel) > _STILL_ITSELF
     return Judged(Candidate(one.kind, kernel), verdict) if is_itself else winner
 
@@ -176,10 +174,20 @@ def _has_found(found: Findings, extent: int, harm: float) -> bool:
     return any(one.harm < harm and one.hearing.extent >= extent for one in verdicts)
 
 
+def _last_word(stages: list[Findings]) -> Findings:
+    """A kernel may fit only the few parts that its stage saw. Then a coarser level knew better."""
+    clearest = _clearest(stages)
+    found, before = _refined(clearest), stages[: stages.index(clearest)]
+    is_lost = _has_found(clearest, _WIDE, _LIKELY) and not _has_found(found, 0, HELPFUL)
+    if is_lost and any(_has_found(one, _WIDE, _LIKELY) for one in before):
+        return _refined(_clearest(before))
+    return found
+
+
 def _refined(found: Findings) -> Findings:
     """A long kernel is slow to lose what the scene has left in it, so it gets a second turn."""
     found = _polished(found, _POLISH, [(0, as_it_is), (1, as_it_is)])
-    if _has_found(found, _LONG, _LOST) and not found.judged[0].candidate.model:
+    if _has_found(found, LONG, _LOST) and not found.judged[0].candidate.model:
         return _polished(found, _POLISH._replace(plain=True), [(0, near_path), (0, as_it_is)])
     return found
 

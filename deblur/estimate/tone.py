@@ -11,9 +11,9 @@ from deblur.estimate.ripple import Ripple
 from deblur.estimate.stage import Stage
 from deblur.report import Gamma
 
-_MILD = 1.5  # about the exponent of the mean of stored values and straightened ones
-# The depth of the ripples counts so much: without a curve, under the mild one, and under the usual.
-_ODDS, _JPEG_ODDS = (1, 0.97, 0.945), (1, 1.04, 1.01)
+_MILD = 1.6  # the exponent halfway between no curve and the usual one
+# That curve is taken if the ripples are this deep under it, for their depth without it.
+_DEEPER, _DEEPER_IF_JPEG = 1.02, 0.96
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's side; and how much rougher a picture is along their seams
 _SAMPLE = 1024  # pixels along each side, on which blocks are sought
 _ROUGHEST = 0.015  # of the contrast; an edge of the scene counts no more than this
@@ -27,24 +27,20 @@ class Toned(NamedTuple):
 def tone_under(stage: Stage, hearing: Hearing) -> Toned:
     """As the judges say, if the kernel has left marks to go by.
 
-    But a curve makes more of the echoes in the shadows, and a real kernel always leaves some. So
-    where the judges find no curve in what may be a camera's picture, ripples alone decide. A
-    camera's curve is often milder than the usual one, since it adds contrast.
+    But a curve makes more of the echoes in the shadows, and a real kernel always leaves some. A
+    camera also adds contrast, which undoes a part of its curve. So where the judges find none in
+    what may be a camera's picture, ripples alone decide on a mild one.
     """
     frame = stage.frame
     is_bent = hearing.is_bent if hearing.marks.are_telling else frame.is_bent
     if is_bent or not frame.is_bent:
         return Toned(frame.gamma(is_bent), stage.canvases[is_bent])
-    parts = stage.parts
-    halfway = parts._replace(straightened=(parts.stored + parts.straightened) / 2)
-    choices = [
-        Toned(1.0, stage.canvases[False]),
-        Toned(_MILD, Canvas(halfway, True, stage.canvas.margin)),
-        Toned(frame.curve, stage.canvases[True]),
-    ]
-    depths = [Ripple(one.canvas).depth(hearing.kernel) for one in choices]
-    odds = _JPEG_ODDS if _shows_blocks(frame) else _ODDS
-    return choices[np.argmax(np.multiply(depths, odds))]
+    parts, plain = stage.parts, stage.canvases[False]
+    halfway = (parts.stored.clip(0) * parts.straightened.clip(0)) ** 0.5
+    mild = Canvas(parts._replace(straightened=halfway), True, plain.margin)
+    without, under = (Ripple(one).depth(hearing.kernel) for one in (plain, mild))
+    needed = _DEEPER_IF_JPEG if _shows_blocks(frame) else _DEEPER
+    return Toned(_MILD, mild) if under > needed * without else Toned(1.0, plain)
 
 
 def _shows_blocks(frame: Frame) -> bool:

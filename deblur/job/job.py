@@ -41,6 +41,7 @@ class Job:
         psfs: One PSF, or one for each channel, along the first axis.
         psf_error: The least noise that the PSF's own error makes, of the contrast.
         chosen: The caller's options that can spoil a result.
+        is_snapshot: Whether the picture is known to be a photograph, however dark it is.
     """
 
     methods: dict[str, Method[Any]]
@@ -54,6 +55,7 @@ class Job:
     tone: StatedTone
     givens: Givens
     chosen: tuple[str, ...]
+    is_snapshot: bool = False
 
     @classmethod
     def of(
@@ -142,7 +144,7 @@ class Job:
 
     def _decided(self, survey: Survey, is_mosaic: bool) -> Iterator[tuple[slice, Plan]]:
         if self.chooses:
-            choices = auto.choose(survey)
+            choices = auto.choose(survey, self.is_snapshot)
         else:
             (asked,) = self.methods
             choices = [auto.Choice(asked, AS_ASKED)] * len(survey.source.frames)
