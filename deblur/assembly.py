@@ -14,7 +14,7 @@ import numpy as np
 from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import LARGEST, check_size, warn
 from deblur.estimate import Hints
-from deblur.estimate.result import PsfEstimate, doubt_about, error_of, is_of_snapshot
+from deblur.estimate.result import PsfEstimate, doubt_of, warning_about
 from deblur.job import psfs
 from deblur.job.arrangement import Arrangement, precision_for, storage_of
 from deblur.job.axes import NamedImage
@@ -28,6 +28,7 @@ from deblur.job.values import MAP, is_map
 from deblur.members import runs_of
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
+from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Inspection
 from deblur.sensor.source import Maps, Source
 from deblur.tiling.budget import Budget
@@ -93,7 +94,7 @@ class Assembly:
             self._notes.insert(0, why_not_gpu)
         # An estimate is as clean as it can be made, so only its own doubt counts.
         self._doubts = self._arranged.doubts if estimates else doubts + self._arranged.doubts
-        of_estimates = (doubt_about(one, restores=True) for one in estimates)
+        of_estimates = (warning_about(one, restores=True) for one in estimates)
         for doubt in dict.fromkeys([*filter(None, of_estimates), *self._doubts]):
             warn(doubt)
         self._runner = None if subject.method == UNCHANGED else self._planned()
@@ -113,7 +114,7 @@ class Assembly:
             with backend_of(subject.image.array).active():
                 image = subject.image.array[cut.index].astype(subject.dtype)
         for member, one in enumerate(self._estimates):
-            ledger.estimated(member, str(one), one.confidence, doubt_about(one, restores=True))
+            ledger.estimated(member, str(one), one.confidence, warning_about(one, restores=True))
         report, reports = ledger.reports(self._blank_report(cut, strength, start))
         used = [self._arranged.as_given(psf) for psf in self._psfs]
         psf = used[0] if len(used) == 1 else used
@@ -147,11 +148,10 @@ class Assembly:
             return None
         subject, backend, (array, layout, maps, measured) = self.subject, self._backend, part
         options, picture = without_maps(subject.options), subject.image.picture
-        psf_error = error_of(estimate) if estimate else 0
-        job = Job.of(subject.method, options, kernels, psf_error, layout, subject.dtype, picture)
+        doubt = doubt_of(estimate) if estimate else PsfDoubt()
+        job = Job.of(subject.method, options, kernels, doubt, layout, subject.dtype, picture)
         if estimate:
-            tone = replace(job.tone, of_estimate=estimate.gamma)
-            job = replace(job, tone=tone, is_snapshot=is_of_snapshot(estimate))
+            job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
         sharers = threads.cores() if is_lazy(array) else 1
         budget = Budget.of(backend, options, sharers)
         job = budget.affordable(job)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from deblur.assembly import Assembly, Subject, needs_estimate
 from deblur.errors import warn
 from deblur.estimate import Hints, PsfKind
-from deblur.estimate.result import PsfEstimate, doubt_about
+from deblur.estimate.result import PsfEstimate, warning_about
 from deblur.job.axes import NamedImage
 from deblur.job.options import Options, Progress, PsfLike, Values, checked, showing_options
 from deblur.progress import counting_for, listening, part
@@ -161,7 +161,7 @@ def estimate_psf(
     named = NamedImage.of(image, axes, channel_axis)
     with listening(counting_for(options["progress"])), part(0, 1):
         estimate = estimate_for(named, options, Hints(kind, size, region))
-    if doubt := doubt_about(estimate, restores=False):
+    if doubt := warning_about(estimate, restores=False):
         warn(doubt)
     return estimate
 

@@ -19,6 +19,7 @@ from deblur.methods import photo
 from deblur.operators import evaluation
 from deblur.priors.conditions import Conditions
 from deblur.sensor.curve import Curve
+from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.lines import Lines
 from deblur.sensor.psfs import area_of
@@ -116,7 +117,9 @@ def _surveyed(rng: Generator, camera: Camera, picture: np.ndarray) -> Survey:
         stated = StatedNoise(sigma=max(camera.read_noise, 0.0012 * camera.clips))
     psfs, givens = camera.believed_psf[None], Givens(keeps_trend=False)
     error = _PSF_ERROR * camera.admits_doubt
-    survey = Survey.of(source, Lines.of(source), Inspection(False), psfs, givens, stated, error)
+    survey = Survey.of(
+        source, Lines.of(source), Inspection(False), psfs, givens, stated, PsfDoubt(error=error)
+    )
     levels = survey.levels
     return survey.through(Curve.of(camera.believed_gamma, levels.black, levels.contrast, 1))
 

@@ -8,7 +8,7 @@ from deblur.errors import InputError
 from deblur.estimate import kernels
 from deblur.estimate.estimators import estimators_for
 from deblur.estimate.frame import Frame
-from deblur.estimate.panel import Verdict
+from deblur.estimate.panel import LONG, Verdict
 from deblur.estimate.pyramid import STEP
 from deblur.estimate.result import BLANK, NOT_FOUND, SURE, TRUSTED, PsfEstimate, without_kernel
 from deblur.estimate.search import Judged, distinct, finished, search
@@ -23,7 +23,8 @@ _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
 _ECHOING = -0.5  # a phase below which a kernel scatters more echoes than it gathers
-_RIPPLES = 0.4, 0.7  # of a kernel that fits only roughly, and of one that fits the whole frame
+_RIPPLES = 0.45, 0.8  # of a kernel that fits only roughly, and of one that fits the whole frame
+_MIRRORED = 0.85  # a likeness to its mirror image from which a kernel is the same on both sides
 _SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
@@ -94,7 +95,12 @@ def _ranked(stage: Stage, judged: list[Judged]) -> list[Judged]:
 
 
 def _is_worth_a_try(stage: Stage, one: Judged) -> bool:
-    return one.verdict.confidence >= _WORTH_A_TRY or is_measured_softness(stage, one.candidate)
+    """Lines of print or rows of windows pass for a kernel of echoes, alike on both sides."""
+    candidate, verdict = one
+    is_long = not candidate.model and verdict.hearing.extent >= LONG
+    if is_long and not verdict.is_proven and kernels.symmetry(candidate.kernel) > _MIRRORED:
+        return False
+    return verdict.confidence >= _WORTH_A_TRY or is_measured_softness(stage, candidate)
 
 
 def _as_a_guess(candidate: Candidate, verdict: Verdict) -> Judged:
@@ -115,7 +121,8 @@ def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gam
         return found
     marks = verdict.hearing.marks
     may_ring = verdict.confidence < TRUSTED or marks.best_phase < _ECHOING
-    misfit = 1 if may_ring else np.interp(marks.ripple, _RIPPLES, (1, 0))
+    is_handheld = gamma != 1 and not one.model  # so the blur differs from place to place
+    misfit = 1 if may_ring else is_handheld * np.interp(marks.ripple, _RIPPLES, (1, 0))
     return replace(found, _may_ring=may_ring, _misfit=float(misfit))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from deblur.report import Gamma
+from deblur.sensor.doubt import PsfDoubt
 
 SURE = 0.5  # a kernel of less confidence gets a warning
 TRUSTED = 0.8  # and so does a wide one of less than this
@@ -16,14 +17,13 @@ PARTLY_SHARP = "parts of the picture are sharp, and no kernel clearly explains t
 BLANK = "there is too little structure to tell the blur"
 NOT_FOUND = "no kernel was found that explains the blur"
 
-_FREE = "shake", "trail"  # the kinds that follow no model
 _ADVICE = (
     "try --region round clear edges, --psf-kind trail with --region round one light, "
     "--psf-kind or --psf-size, or look at deblur estimate --sheet"
 )
 # Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
-# is any that fits only roughly, or that is only a guess.
-_FREE_KERNEL_ERROR, _MISFIT_ERROR, _GUESS_ERROR = 0.008, 0.008, 0.02
+# is any that is only a guess.
+_FREE_KERNEL_ERROR, _GUESS_ERROR = 0.008, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,19 +73,14 @@ def without_kernel(kind: str, reason: str, confidence: float = 0) -> PsfEstimate
     return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _reason=reason)
 
 
-def is_of_snapshot(estimate: PsfEstimate) -> bool:
-    """Whether it shows a shaken camera with a tone curve, whose picture nobody will measure."""
-    return estimate.kind in _FREE and estimate.gamma not in (None, 1)
+def doubt_of(estimate: PsfEstimate) -> PsfDoubt:
+    is_free = estimate.kind in ("shake", "trail")
+    error = _FREE_KERNEL_ERROR * is_free + _GUESS_ERROR * max(0.9 - estimate.confidence, 0)
+    is_snapshot = is_free and estimate.gamma not in (None, 1)
+    return PsfDoubt(True, error, estimate._misfit, is_snapshot)
 
 
-def error_of(estimate: PsfEstimate) -> float:
-    """The least noise that a restoration should assume with this PSF, of the contrast."""
-    own = _FREE_KERNEL_ERROR if estimate.kind in _FREE else 0
-    doubt = max(0.9 - estimate.confidence, 0)
-    return own + _MISFIT_ERROR * estimate._misfit + _GUESS_ERROR * doubt
-
-
-def doubt_about(estimate: PsfEstimate, restores: bool) -> str | None:
+def warning_about(estimate: PsfEstimate, restores: bool) -> str | None:
     """A warning, for a caller who `restores` with it or who only asked for it."""
     if estimate.kind == "unknown":
         outcome = ", so the picture is left as it is" if restores else ""

@@ -21,8 +21,8 @@ from deblur.estimate.stage import Candidate, Stage
 
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
 _NEARLY_SHARP = 0.65  # and edges of such a σ count as sharp
-_MILD = 2  # a Gaussian of a smaller σ does little harm if it is wrong
-_ROUND, _VOUCHED = 0.8, 1.5  # ratios: of the edges' two σ, and of a Gaussian's to their smaller one
+_MILD = 2.5  # a Gaussian of a smaller σ does little harm if it is wrong
+_ROUND, _VOUCHED = 0.6, 1.5  # ratios: of the edges' two σ, and of a Gaussian's to their larger one
 _AREA, _PART = 700_000, 400  # pixels that are searched, and the side of each part of those
 _CELL, _CELLS_ACROSS = 64, 9  # a cell's side: at least so many pixels, and this part of a picture's
 # An edge is crisp below this share of the blur's variance, but that limit stays between these.
@@ -50,7 +50,7 @@ def is_measured_softness(stage: Stage, one: Candidate) -> bool:
     if not (stage.number == 0 and ellipse and one.model and one.kind == "gaussian"):
         return False
     larger, smaller, _ = ellipse
-    return smaller > _ROUND * larger and one.model.size < min(_VOUCHED * smaller, _MILD)
+    return smaller > _ROUND * larger and one.model.size < min(_VOUCHED * larger, _MILD)
 
 
 def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:

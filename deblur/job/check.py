@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deblur.job.job import Job
 from deblur.job.tally import Tally
 from deblur.methods.base import Method
 
@@ -20,6 +21,8 @@ _RINGING = 0.02
 _MISFIT = 0.003
 _GROSS_MISFIT = 0.03
 _STRIPES = 0.003
+_FOR_GIVEN = "a smaller PSF, or --psf auto"
+_FOR_ESTIMATE = "--strength 2, or look at deblur estimate --sheet"
 
 
 class Check(NamedTuple):
@@ -38,8 +41,7 @@ class Check(NamedTuple):
         found = {"residual": rms.residual, "ringing": rms.ringing, "overshoot": overshoot}
         return {name: float(f"{value:.3g}") for name, value in found.items()}
 
-    def warnings(self, method: Method[Any], strength: float, chosen: Sequence[str]) -> list[str]:
-        """`chosen` names the caller's options that can spoil a result."""
+    def warnings(self, method: Method[Any], strength: float, job: Job) -> list[str]:
         rms = self.rms
         texts = [
             f"the picture's {name} have offsets of their own, which deblurring amplifies; "
@@ -58,10 +60,10 @@ class Check(NamedTuple):
             fault = "the result does not explain the picture"
         else:
             return texts
-        suspects = [*chosen, "strength"] if strength < 1 else list(chosen)
+        suspects = [*job.chosen, "strength"] if strength < 1 else list(job.chosen)
         first = f"leave {' and '.join(suspects)} out, or " if suspects else ""
         return [
             *texts,
             f"{fault}, most likely because the PSF is too wide, turned or mirrored; "
-            f"{first}try a smaller PSF, or --psf auto",
+            f"{first}try {_FOR_ESTIMATE if job.doubt.is_estimate else _FOR_GIVEN}",
         ]

@@ -19,6 +19,7 @@ from deblur.members import runs_of, within
 from deblur.methods import auto
 from deblur.methods.base import Method
 from deblur.sensor import mosaic
+from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.lines import Lines
 from deblur.sensor.source import Source
@@ -39,15 +40,13 @@ class Job:
     Attributes:
         methods: The one that was asked for; or, under `auto`, those that it may pick.
         psfs: One PSF, or one for each channel, along the first axis.
-        psf_error: The least noise that the PSF's own error makes, of the contrast.
         chosen: The caller's options that can spoil a result.
-        is_snapshot: Whether the picture is known to be a photograph, however dark it is.
     """
 
     methods: dict[str, Method[Any]]
     chooses: bool
     psfs: np.ndarray
-    psf_error: float
+    doubt: PsfDoubt
     layout: Layout
     dtype: np.dtype[Any]
     boundary: str
@@ -55,7 +54,6 @@ class Job:
     tone: StatedTone
     givens: Givens
     chosen: tuple[str, ...]
-    is_snapshot: bool = False
 
     @classmethod
     def of(
@@ -63,7 +61,7 @@ class Job:
         method: str,
         options: Options,
         psfs: np.ndarray,
-        psf_error: float,
+        doubt: PsfDoubt,
         layout: Layout,
         dtype: np.dtype[Any],
         picture: Picture,
@@ -85,7 +83,7 @@ class Job:
             methods=methods,
             chooses=method == AUTO,
             psfs=psfs,
-            psf_error=psf_error,
+            doubt=doubt,
             layout=layout,
             dtype=dtype,
             boundary=options["boundary"],
@@ -128,9 +126,7 @@ class Job:
             if is_mosaic:
                 part, psfs = mosaic.as_sites(part), mosaic.psfs_for_sites(psfs)
                 own_lines = Lines.of(part)
-            survey = Survey.of(
-                part, own_lines, inspection, psfs, givens, self.noise, self.psf_error
-            )
+            survey = Survey.of(part, own_lines, inspection, psfs, givens, self.noise, self.doubt)
             _log_measurements(survey)
             plans += [
                 (within(run, members), plan) for members, plan in self._decided(survey, is_mosaic)
@@ -144,7 +140,7 @@ class Job:
 
     def _decided(self, survey: Survey, is_mosaic: bool) -> Iterator[tuple[slice, Plan]]:
         if self.chooses:
-            choices = auto.choose(survey, self.is_snapshot)
+            choices = auto.choose(survey)
         else:
             (asked,) = self.methods
             choices = [auto.Choice(asked, AS_ASKED)] * len(survey.source.frames)

@@ -35,11 +35,11 @@ def candidates(ndim: int) -> list[str]:
     return [choice.method for choice in choices]
 
 
-def choose(survey: Survey, is_snapshot: bool) -> list[Choice]:
+def choose(survey: Survey) -> list[Choice]:
     """One choice for each member."""
     if len(survey.source.space) == 3:
         return [_STACK] * len(survey.source.frames)
-    if is_snapshot:
+    if survey.doubt.is_snapshot:
         return [_PHOTOGRAPH] * len(survey.source.frames)
     return [_DARK_FIELD if dark.all() else _PHOTOGRAPH for dark in _is_dark_field(survey)]
 

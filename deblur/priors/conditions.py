@@ -44,7 +44,7 @@ class Conditions(PerMember):
             white=(survey.measured.white / total).mean(axis=1),
             own=(own / total).mean(axis=1),
             bend=bend,
-            doubt=np.full(len(total), float(survey.psf_error > 0)),
+            doubt=np.full(len(total), float(survey.doubt.error > 0)),
             is_colour=survey.source.channels == 3,
             response=tuple(response.ravel().tolist()),
         )

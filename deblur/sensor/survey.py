@@ -11,6 +11,7 @@ import numpy as np
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
+from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.fills import fill_values
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.levels import Levels
@@ -37,7 +38,6 @@ class Survey:
         spectra: One for each channel.
         evidence: What each of those was fitted to.
         measured: The noise that the spectra show.
-        psf_error: The least noise that the PSF's own error makes, of the contrast.
     """
 
     source: Source
@@ -48,7 +48,7 @@ class Survey:
     evidence: tuple[Evidence, ...]
     measured: Noise
     noise_is_stated: bool
-    psf_error: float
+    doubt: PsfDoubt
 
     @classmethod
     def of(
@@ -59,7 +59,7 @@ class Survey:
         psfs: np.ndarray,
         givens: Givens,
         stated: StatedNoise,
-        psf_error: float,
+        doubt: PsfDoubt,
     ) -> "Survey":
         """It takes the stored values for light. See `through` for a tone curve."""
         fills = np.empty((*source.frames.shape[:2], 0))
@@ -87,10 +87,10 @@ class Survey:
 
         level = stated.level(source, fills)
         is_stated = level is not None
-        noise = Noise.even(level / levels.contrast) if is_stated else _at_least(measured, psf_error)
+        noise = Noise.even(level / levels.contrast) if is_stated else _at_least(measured, doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
-        return cls(source, psfs, sensor, defects, spectra, evidence, measured, is_stated, psf_error)
+        return cls(source, psfs, sensor, defects, spectra, evidence, measured, is_stated, doubt)
 
     def through(self, curve: Curve) -> "Survey":
         """For a picture with this tone curve. Levels, clipping and defects stay as they are."""
@@ -105,7 +105,7 @@ class Survey:
             found.append(meter.in_light(curve.of_channels(own), evidence, spectrum, noise))
         spectra, noises = zip(*found, strict=True)
         measured = Noise.of_all(noises)
-        noise = self.noise if self.noise_is_stated else _at_least(measured, self.psf_error)
+        noise = self.noise if self.noise_is_stated else _at_least(measured, self.doubt)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -174,8 +174,8 @@ class Survey:
         return self.sensor.observe(self.source.within(window), self.defects, self.psfs).in_light()
 
 
-def _at_least(noise: Noise, psf_error: float) -> Noise:
-    return replace(noise, total=noise.total.clip(max(psf_error, LEAST_NOISE)))
+def _at_least(noise: Noise, doubt: PsfDoubt) -> Noise:
+    return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE)))
 
 
 def _as_the_patches_show(

@@ -62,7 +62,7 @@ class TileTask:
             piece = self.worker.job.restore_tile(source, plan.item(), tile, self.strength)
         texts = [text for channel in piece.details[0] for text in channel.warnings]
         check = Check.of([piece.tally], 0)
-        texts += check.warnings(plan.item().method, self.strength, self.worker.job.chosen)
+        texts += check.warnings(plan.item().method, self.strength, self.worker.job)
         for text in dict.fromkeys(texts):
             warn(text)
         return move(piece.image, backend_of(frames))

@@ -105,9 +105,7 @@ class InMemory:
             del piece  # before the next tile needs the memory
         for row, member in enumerate(range(members.start, members.stop)):
             check = Check.of(tallies, row)
-            ledger.check(
-                member, check, check.warnings(plan.method, order.strength, self._job.chosen)
-            )
+            ledger.check(member, check, check.warnings(plan.method, order.strength, self._job))
 
     def _or_in_halves(self, group: Group, work: Callable[[Group], object]) -> None:
         """Do the work for the group; or, if the device runs out of memory, for each half of it."""

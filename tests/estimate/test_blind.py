@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data
 
@@ -77,7 +80,48 @@ def test_masked_pixels_do_not_mislead_it():
     blurred, _ = photographed(SCENE, from_spec("disk:radius=4"))
     junk = np.indices(blurred.shape)[0] % 30 < 6
     found = estimate_psf(np.where(junk, 1, blurred), mask=junk)
-    assert likeness(found.psf, from_spec("disk:radius=4")) > 0.96
+    assert found.kind == "disk"
+    assert likeness(found.psf, from_spec("disk:radius=4")) > 0.99
+
+
+def test_a_soft_page_is_sharpened_though_its_lines_make_ripples():
+    paper = Image.new("L", (280, 240), 230)
+    for top in range(15, 215, 17):
+        words = f"Row {top} holds the same few letters"
+        ImageDraw.Draw(paper).text((14, top), words, 25, ImageFont.load_default(14))
+    blurred, truth = snapshot(np.array(paper) / 255, from_spec("gaussian:sigma=1.4"))
+    with pytest.warns(DeblurWarning, match="only a guess"):
+        result = restore(blurred, "auto")
+    assert aligned_gain(result.image, blurred, truth) > 1.5
+
+
+def test_a_shaken_night_is_no_sky():
+    scene = 0.03 * SCENE + 0.9 * ndimage.maximum_filter(scenes.stars(SCENE.shape) > 1500, 2)
+    blurred, _ = snapshot(scene, HOOK)
+    methods = [
+        restore(blurred, PsfEstimate(HOOK, "shake", gamma=gamma)).report.method
+        for gamma in (1, 2.2)
+    ]
+    assert methods == ["rl", "photo"]
+
+
+def test_a_snapshot_keeps_its_grain(random):
+    scene = np.kron(random.uniform(0.2, 0.8, (2, 3)), np.ones((60, 60)))
+    blurred = photographed(scene**2.2, HOOK, 0)[0] ** (1 / 2.2)
+    grain = 0.005 * random.standard_normal(blurred.shape)
+    results = (
+        restore(blurred + grain, PsfEstimate(HOOK, kind, gamma=2.2)) for kind in ("shake", "motion")
+    )
+    kept, wiped = (np.cov(one.image[9:40, 9:40].flat, grain[9:40, 9:40].flat) for one in results)
+    assert kept[0, 1] > 0.5 * 0.005**2 > 2 * wiped[0, 1]
+
+
+def test_a_kernel_that_fits_only_roughly_says_so_and_is_applied_gently():
+    blurred, _ = snapshot(SCENE, HOOK)
+    fitting = PsfEstimate(HOOK, "shake", gamma=2.2)
+    with pytest.warns(DeblurWarning, match="fits only roughly.*applied gently.*--psf-kind trail"):
+        gentle = restore(blurred, replace(fitting, _may_ring=True, _misfit=1)).image
+    assert (gentle - blurred).std() < 0.8 * (restore(blurred, fitting).image - blurred).std()
 
 
 def test_a_region_round_one_light_gives_its_trail():
@@ -103,6 +147,14 @@ def test_a_sharp_subject_before_a_blurred_ground_is_left_alone():
     y, x = np.indices(sharp.shape)
     ground = ndimage.convolve(sharp, from_spec("disk:radius=6"))
     image = np.where(np.hypot(y - 110, x - 150) < 70, sharp, ground)
+    np.testing.assert_array_equal(restore(image, "auto").image, image)
+
+
+@pytest.mark.filterwarnings("ignore:parts of the picture are sharp")
+def test_so_is_one_whose_ground_is_only_a_little_soft():
+    sharp = data.camera()[40:400, 100:500] / 255
+    ground = ndimage.gaussian_filter(sharp, 1)
+    image = np.where(abs(np.arange(400) - 170) < 55, sharp, ground)
     np.testing.assert_array_equal(restore(image, "auto").image, image)
 
 

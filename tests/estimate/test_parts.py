@@ -1,17 +1,27 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage, optimize, signal
 
+from deblur.backend import host
 from deblur.estimate import kernels, taps
 from deblur.estimate.canvas import Canvas
 from deblur.estimate.edges import Recipe
+from deblur.estimate.frame import Frame
 from deblur.estimate.judges import Judges
 from deblur.estimate.posterior import Posterior
 from deblur.estimate.pyramid import STEP, Level, Pyramid
 from deblur.estimate.softness import edges_of
-from deblur.estimate.starts import one_path
+from deblur.estimate.stage import Candidate, Past, Stage
+from deblur.estimate.starts import near_path, one_path
+from deblur.estimate.tone import tone_under
 from deblur.estimate.trails import trails_in
 from deblur.psf.spec import from_spec
+from deblur.sensor.source import Maps, Source
+from deblur.sensor.tone import StatedTone
+from deblur.windows import whole
 from tests import scenes
 from tests.scenes import HOOK, likeness, photographed
 
@@ -99,6 +109,29 @@ def test_one_path_drops_a_bright_spot_and_an_echo():
     stuck = path.copy()
     stuck[5, 14], stuck[20, 4:12] = 0.4, 0.015
     assert likeness(one_path(stuck), path) > 0.94 > 0.85 > likeness(stuck, path)
+
+
+def test_near_path_keeps_a_paths_own_light_and_drops_a_streak():
+    path, steps = np.zeros((31, 35)), np.arange(3, 32)
+    path[np.rint(5 + (steps - 14) ** 2 / 30).astype(int), steps] = steps / steps.sum()
+    streaked = path.copy()
+    streaked[14:, 14] = 0.004
+    np.testing.assert_allclose(near_path(streaked), path)
+
+
+@pytest.mark.parametrize(
+    ("exponent", "quality", "found"), [(1, None, 1), (1.6, None, 1.6), (1.6, 90, 1.6), (1, 95, 1)]
+)
+def test_ripples_find_a_mild_curve_that_the_judges_miss(exponent, quality, found):
+    light, _ = photographed(scenes.grey(230, 260) ** 2.2, HOOK, 0.001)
+    levels = np.rint(255 * light.clip(0, 1) ** (1 / exponent)).astype(np.uint8)
+    if quality:
+        Image.fromarray(levels).save(file := io.BytesIO(), "JPEG", quality=quality)
+        levels = np.array(Image.open(file))
+    source = Source(levels[None, None], Maps(), host(), np.dtype(np.float32))
+    frame = Frame.of(source, whole(source.space), StatedTone("auto", None, 255))
+    stage = Stage(frame, 0, False, 15, Past([hook := Candidate("shake", HOOK)]))
+    assert tone_under(stage, stage.heard(hook)._replace(is_bent=False)).gamma == found
 
 
 def test_taps_are_those_of_dense_nonnegative_least_squares(random):
