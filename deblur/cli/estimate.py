@@ -34,13 +34,15 @@ def estimate(
 ) -> None:
     """Estimate a picture's PSF. A fitted model is printed as --psf takes it.
 
+    Of several pictures in one file, the middle one is used.
+
     \b
     Examples:
       deblur estimate shaken.jpg -o psf.tif
       deblur estimate shaken.jpg --sheet candidates.png
       deblur estimate stars.fits --kind points -o psf.fits
     """
-    from deblur.cli.summary import percent
+    from deblur.estimate.result import percent
     from deblur.files.access import write_psf
     from deblur.restorer import estimate_psf
 
@@ -59,7 +61,9 @@ def estimate(
     if candidate is not None:
         if not 1 <= candidate <= len(found.candidates):
             count = len(found.candidates)
-            raise InputError(f"--candidate is {candidate}, but this picture has {count}")
+            raise InputError(
+                f"--candidate is {candidate}, but this picture has {count}, counted from 1"
+            )
         found = found.candidates[candidate - 1]
     if output:
         write_psf(output, found.psf, note=str(found), of=picture)

@@ -207,7 +207,7 @@ class Run:
                 say(f"note: {text}")
         fields = report.to_dict() | {"clipped_on_writing": clipped}
         self._print_json(item.source, item.target, fields)
-        if not self.targets.many or (report.method == UNCHANGED and report.estimate):
+        if not self.targets.many or report.estimate:
             say(f"{item.target}: {summary(report, clipped)}")
 
     def _warn(self, item: Item, text: str) -> None:

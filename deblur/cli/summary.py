@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur.estimate.result import percent
 from deblur.job.options import UNCHANGED
 from deblur.report import Report
 
@@ -16,9 +17,11 @@ def summary(report: Report, clipped: int) -> str:
     if report.precond not in (None, "none"):
         method += f" with {_names(report.precond)}"
     parts = [method]
-    if report.estimate:
-        sure = np.median(np.array(report.confidence, float))
-        parts.insert(0, f"found {report.estimate} (confidence {percent(sure)})")
+    if len(_each(report.confidence)) > 1:
+        ends = map(percent, np.percentile(np.array(report.confidence, float), [0, 100]))
+        parts.insert(0, f"found several PSFs (confidence {' to '.join(dict.fromkeys(ends))})")
+    elif report.estimate:
+        parts.insert(0, f"found {report.estimate} (confidence {percent(report.confidence)})")
     if priors := [name for name in _each(report.prior) if name != "None"]:
         parts.append(f"prior {' and '.join(priors)}")
     if curves := [name for name in _each(report.gamma) if name not in ("None", "1")]:
@@ -36,11 +39,6 @@ def summary(report: Report, clipped: int) -> str:
     return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
 
 
-def percent(confidence: float) -> str:
-    """No estimate is certain."""
-    return f"{min(confidence, 0.99):.0%}"
-
-
 def _names(values: Any) -> str:
     return " and ".join(_each(values))
 
@@ -52,5 +50,7 @@ def _each(values: Any) -> list[str]:
 
 
 def _span(values: Any) -> str:
-    ends = (f"{v:.2g}" if v < 10 else f"{v:.0f}" for v in (np.min(values), np.max(values)))
+    """Pictures of a batch that are left unchanged have no figure."""
+    figures = np.array(values, float)
+    ends = (f"{v:.2g}" if v < 10 else f"{v:.0f}" for v in (np.nanmin(figures), np.nanmax(figures)))
     return " to ".join(dict.fromkeys(ends))

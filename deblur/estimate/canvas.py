@@ -94,7 +94,8 @@ class Canvas:
 
 
 def rough_noise(image: np.ndarray) -> float:
-    return float(np.median(abs(np.diff(np.diff(image, axis=-1), axis=-2)))) / 1.349
+    twists = abs(np.diff(np.diff(image, axis=-1), axis=-2))
+    return float(np.median(twists)) / 1.349 if twists.size else 0
 
 
 def patches_of(pictures: Array, shape: Sequence[int]) -> Array:

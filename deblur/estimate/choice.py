@@ -22,9 +22,10 @@ _LEAST_SIDE = 32  # of a picture; a smaller one holds too few edges
 _WORTH_A_TRY = 0.2  # the confidence from which a guess is better than no answer
 _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearly helps under it
 _HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
-_ECHOING = -0.5  # a phase below which a kernel scatters more echoes than it gathers
+_ECHOING, _RUINOUS = -0.5, -5  # phases: a kernel scatters more echoes than it gathers, or far more
 _RIPPLES = 0.45, 0.8  # of a kernel that fits only roughly, and of one that fits the whole frame
 _MIRRORED = 0.85  # a likeness to its mirror image from which a kernel is the same on both sides
+_GUESS = 2  # what a confidence of 0 adds to the misfit
 _SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
@@ -100,6 +101,8 @@ def _is_worth_a_try(stage: Stage, one: Judged) -> bool:
     is_long = not candidate.model and verdict.hearing.extent >= LONG
     if is_long and not verdict.is_proven and kernels.symmetry(candidate.kernel) > _MIRRORED:
         return False
+    if verdict.hearing.marks.best_phase < _RUINOUS:
+        return False
     return verdict.confidence >= _WORTH_A_TRY or is_measured_softness(stage, candidate)
 
 
@@ -122,8 +125,9 @@ def _at_full_size(judged: Judged, stage: Stage, size: int, kind: str, gamma: Gam
     marks = verdict.hearing.marks
     may_ring = verdict.confidence < TRUSTED or marks.best_phase < _ECHOING
     is_handheld = gamma != 1 and not one.model  # so the blur differs from place to place
-    misfit = 1 if may_ring else is_handheld * np.interp(marks.ripple, _RIPPLES, (1, 0))
-    return replace(found, _may_ring=may_ring, _misfit=float(misfit))
+    misfit = 1 if may_ring else is_handheld * float(np.interp(marks.ripple, _RIPPLES, (1, 0)))
+    misfit += _GUESS * max(1 - verdict.confidence / SURE, 0)
+    return replace(found, _may_ring=may_ring, _misfit=misfit)
 
 
 def _trails_of(lamp: Frame) -> list[Candidate]:

@@ -15,7 +15,7 @@ from scipy import ndimage, special
 from deblur.estimate import kernels
 from deblur.estimate.canvas import Canvas
 from deblur.estimate.judges import NO_PHASE, Marks
-from deblur.estimate.result import SURE, TRUSTED
+from deblur.estimate.result import CERTAIN, SURE, TRUSTED
 from deblur.estimate.softness import Edges
 
 SHIPPED = Path(__file__).with_name("panel.npz")
@@ -23,7 +23,6 @@ SHIPPED = Path(__file__).with_name("panel.npz")
 HELPFUL = 0.8  # a harm below which a restoration is clearly better than none
 LONG = 20  # pixels; the extent from which a kernel counts as that
 
-_CERTAIN = 0.96  # a confidence
 _OTHER_TONE = 0.03  # that the clarity must gain, to change one's mind about the tone curve
 
 
@@ -70,7 +69,7 @@ class Verdict(NamedTuple):
         """A small kernel without phase may be only the softness of the scene, or of its ground."""
         if self.hearing.marks.best_phase >= NO_PHASE:
             return self.confidence >= SURE
-        return self.confidence >= (TRUSTED if self.hearing.extent >= LONG else _CERTAIN)
+        return self.confidence >= (TRUSTED if self.hearing.extent >= LONG else CERTAIN)
 
     @property
     def promise(self) -> float:

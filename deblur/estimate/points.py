@@ -33,6 +33,8 @@ def from_points(image: np.ndarray, size: int | None, wary: bool) -> PsfEstimate 
     found = mean_point(image, size)
     if found is None or (wary and found.used < max(_LEAST_POINTS, min(found.found / 5, 30))):
         return None
+    if wary and _has_dark_spots(image):
+        return None
     fwhm = tuple(half_widths(found.psf).tolist())
     confidence = found.used / (found.used + 1)  # by the rule of succession; it is not calibrated
     return PsfEstimate(found.psf, "points", None, found.used, fwhm, confidence, gamma=1.0)
@@ -69,6 +71,13 @@ def half_widths(psf: np.ndarray) -> np.ndarray:
             width += np.interp(side[0] / 2, side[[end, end - 1]], [end, end - 1])
         widths.append(max(width, 1))
     return np.array(widths)
+
+
+def _has_dark_spots(image: np.ndarray) -> bool:
+    """Craters and grains come with their shadows, and stars do not."""
+    image = image - _background(image)
+    bright, dark = (_peaks(one)[1][:_LEAST_POINTS].sum() for one in (image, -image))
+    return bool(dark > bright / 2)
 
 
 def _background(image: np.ndarray) -> np.ndarray:

@@ -10,10 +10,12 @@ from deblur.sensor.doubt import PsfDoubt
 
 SURE = 0.5  # a kernel of less confidence gets a warning
 TRUSTED = 0.8  # and so does a wide one of less than this
+CERTAIN = 0.96  # a kernel of so much may overrule any edges
 
 SHARP = "the picture is already sharp"
 SHARP_SUBJECT = "the subject is already sharp, and only its ground is blurred"
 PARTLY_SHARP = "parts of the picture are sharp, and no kernel clearly explains the rest"
+NEARLY_SHARP = "the picture is nearly sharp, and no kernel clearly helps"
 BLANK = "there is too little structure to tell the blur"
 NOT_FOUND = "no kernel was found that explains the blur"
 
@@ -21,6 +23,7 @@ _ADVICE = (
     "try --region round clear edges, --psf-kind trail with --region round one light, "
     "--psf-kind or --psf-size, or look at deblur estimate --sheet"
 )
+_TRAIL_ADVICE = "try --region round another light, or leave --psf-kind out"
 # Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
 # is any that is only a guess.
 _FREE_KERNEL_ERROR, _GUESS_ERROR = 0.008, 0.02
@@ -52,7 +55,7 @@ class PsfEstimate:
     gamma: Gamma | None = None
     _reason: str | None = field(default=None, repr=False)
     _may_ring: bool = field(default=False, repr=False)
-    _misfit: float = field(default=0, repr=False)  # from 0 to 1
+    _misfit: float = field(default=0, repr=False)  # see `PsfDoubt`
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.psf, dtype, copy=copy)
@@ -73,6 +76,11 @@ def without_kernel(kind: str, reason: str, confidence: float = 0) -> PsfEstimate
     return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _reason=reason)
 
 
+def percent(confidence: Any) -> str:
+    """No estimate is certain."""
+    return f"{min(confidence, 0.99):.0%}"
+
+
 def doubt_of(estimate: PsfEstimate) -> PsfDoubt:
     is_free = estimate.kind in ("shake", "trail")
     error = _FREE_KERNEL_ERROR * is_free + _GUESS_ERROR * max(0.9 - estimate.confidence, 0)
@@ -90,5 +98,6 @@ def warning_about(estimate: PsfEstimate, restores: bool) -> str | None:
     if estimate.kind == "sharp" or not (is_guess or estimate._may_ring):
         return None
     what = "is only a guess" if is_guess else "fits only roughly"
-    outcome = ", so it is applied gently and the result may still ring" if restores else ""
-    return f"the estimated PSF {what}{outcome}; {_ADVICE}"
+    outcome = ", so it is applied gently and the result may ring or lose detail" if restores else ""
+    advice = _TRAIL_ADVICE if estimate.kind == "trail" else _ADVICE
+    return f"the estimated PSF {what}{outcome}; {advice}"

@@ -6,8 +6,11 @@ from deblur.estimate import kernels
 from deblur.estimate.canvas import Canvas
 from deblur.estimate.frame import Frame
 from deblur.estimate.judges import NO_PHASE, Judges
+from deblur.estimate.panel import LONG, Verdict
 from deblur.estimate.pyramid import STEP, Level
 from deblur.estimate.result import (
+    CERTAIN,
+    NEARLY_SHARP,
     PARTLY_SHARP,
     SHARP,
     SHARP_SUBJECT,
@@ -20,7 +23,8 @@ from deblur.estimate.softness import Edges, edges_of
 from deblur.estimate.stage import Candidate, Stage
 
 _SLIGHT = 0.6  # pixels; a blur with a smaller σ in every direction is any good lens's
-_NEARLY_SHARP = 0.65  # and edges of such a σ count as sharp
+_CRISP_EDGES, _SHARP_EDGES, _FAIR_EDGES = 0.35, 0.65, 1  # their σ, in pixels
+_UNLIT = 1e-4  # of the pixels are clipped, at most, in a picture without lights
 _MILD = 2.5  # a Gaussian of a smaller σ does little harm if it is wrong
 _ROUND, _VOUCHED = 0.6, 1.5  # ratios: of the edges' two σ, and of a Gaussian's to their larger one
 _AREA, _PART = 700_000, 400  # pixels that are searched, and the side of each part of those
@@ -38,10 +42,14 @@ _HARMLESS = 0.9  # pixels; a PSF of a smaller σ does a sharp subject no harm
 
 
 def has_sharp_edges(frame: Frame) -> bool:
-    """In every direction. Small print has few steps, and then its lines must show it."""
+    return _edge_width(frame) < _SHARP_EDGES
+
+
+def _edge_width(frame: Frame) -> float:
+    """In the softest direction. Small print has few steps, and then its lines must show it."""
     edges = frame.edges(0)
     ellipse = (edges.as_if_steps() if edges.are_lines else edges).ellipse()
-    return ellipse is not None and ellipse[0] < _NEARLY_SHARP
+    return ellipse[0] if ellipse else np.inf
 
 
 def is_measured_softness(stage: Stage, one: Candidate) -> bool:
@@ -56,9 +64,11 @@ def is_measured_softness(stage: Stage, one: Candidate) -> bool:
 def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:
     """The answer, if the best kernel would sharpen what is sharp already."""
     spread, verdict = kernels.widest(best.candidate.kernel)[0], best.verdict
-    is_slight = spread * STEP**stage.number < _SLIGHT
-    if (is_slight or not verdict.is_proven) and has_sharp_edges(stage.frame):
-        return without_kernel("sharp", SHARP, 1 - verdict.confidence)
+    is_slight, width = spread * STEP**stage.number < _SLIGHT, _edge_width(stage.frame)
+    if (width < _SHARP_EDGES and (is_slight or not verdict.is_proven)) or (
+        width < _CRISP_EDGES and verdict.confidence < CERTAIN
+    ):
+        return without_kernel("sharp", SHARP, max(1 - verdict.confidence, SURE))
     if spread < _HARMLESS and verdict.is_proven:
         return None
     parts = stage.frame.pyramid.parts(stage.number, _AREA, _PART)
@@ -68,7 +78,22 @@ def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:
         return without_kernel("sharp", SHARP_SUBJECT, SURE)
     if not verdict.is_proven and len(cells.sharp(_CRISP_RANGE[0])) >= _MANY_CELLS:
         return without_kernel("unknown", PARTLY_SHARP)
+    if width < _FAIR_EDGES and _is_of_the_scene(stage, verdict):
+        return without_kernel("unknown", NEARLY_SHARP)
     return None
+
+
+def _is_of_the_scene(stage: Stage, verdict: Verdict) -> bool:
+    """Whether a kernel may be only the scene's own softness, or its pattern, as of a brick wall.
+
+    A long shake gathers its echoes, unless clipped lights hide that.
+    """
+    phase = verdict.hearing.marks.best_phase
+    if phase >= NO_PHASE or verdict.confidence >= CERTAIN:
+        return False
+    if verdict.hearing.extent < LONG:
+        return verdict.harm > 1
+    return phase < 0 and stage.canvas.clipped < _UNLIT
 
 
 def _has_sharp_subject(parts: Level, is_bent: bool, every_cell: "_Cells", judged: Judged) -> bool:

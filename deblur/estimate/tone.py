@@ -12,7 +12,7 @@ from deblur.estimate.stage import Stage
 from deblur.report import Gamma
 
 _MILD = 1.6  # the exponent halfway between no curve and the usual one
-# That curve is taken if the ripples are this deep under it, for their depth without it.
+# A steeper curve is taken if the ripples are this deep under it, for their depth before.
 _DEEPER, _DEEPER_IF_JPEG = 1.02, 0.96
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's side; and how much rougher a picture is along their seams
 _SAMPLE = 1024  # pixels along each side, on which blocks are sought
@@ -29,7 +29,7 @@ def tone_under(stage: Stage, hearing: Hearing) -> Toned:
 
     But a curve makes more of the echoes in the shadows, and a real kernel always leaves some. A
     camera also adds contrast, which undoes a part of its curve. So where the judges find none in
-    what may be a camera's picture, ripples alone decide on a mild one.
+    what may be a camera's picture, ripples alone decide, and may take a mild one.
     """
     frame = stage.frame
     is_bent = hearing.is_bent if hearing.marks.are_telling else frame.is_bent
@@ -38,9 +38,11 @@ def tone_under(stage: Stage, hearing: Hearing) -> Toned:
     parts, plain = stage.parts, stage.canvases[False]
     halfway = (parts.stored.clip(0) * parts.straightened.clip(0)) ** 0.5
     mild = Canvas(parts._replace(straightened=halfway), True, plain.margin)
-    without, under = (Ripple(one).depth(hearing.kernel) for one in (plain, mild))
-    needed = _DEEPER_IF_JPEG if _shows_blocks(frame) else _DEEPER
-    return Toned(_MILD, mild) if under > needed * without else Toned(1.0, plain)
+    bent = stage.canvases[True]
+    without, under, fully = (Ripple(one).depth(hearing.kernel) for one in (plain, mild, bent))
+    if under <= without * (_DEEPER_IF_JPEG if _shows_blocks(frame) else _DEEPER):
+        return Toned(1.0, plain)
+    return Toned(frame.curve, bent) if fully > _DEEPER * under else Toned(_MILD, mild)
 
 
 def _shows_blocks(frame: Frame) -> bool:

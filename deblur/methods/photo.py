@@ -22,7 +22,7 @@ from deblur.report import Details
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.observation import Observation
 from deblur.sensor.survey import Survey
-from deblur.variational import tv
+from deblur.variational import gentle, tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
 from deblur.variational.outskirts import COARSER, unseen_share
@@ -39,10 +39,6 @@ _QUIET = 0.005  # of the contrast
 # JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,
 # but by no more than this share of the contrast.
 _LOOSE_SIGMAS, _LOOSEST = 1.5, 0.035
-# Under a PSF that fits only roughly: how much more noise is assumed, and the share of the change
-# that is not applied. Both were set by eye, against echoes and false texture.
-_CALMER, _HELD_BACK = 0.5, 0.2
-_GRAIN, _FAINT_SIGMAS = 0.7, 2
 # Of the grid's size, and the second for each channel. The tests hold these against the peak.
 _NETWORK_ARRAYS, _STAGE_ARRAYS = 34, 17
 
@@ -111,7 +107,7 @@ class Photo(Variational[PreparedPhoto]):
 
     def run(self, seen: Observation, prepared: PreparedPhoto, strength: float) -> Outcome:
         doubt, conditions = prepared.doubt, prepared.conditions
-        noise = prepared.joint_noise(strength * (1 + _CALMER * doubt.misfit))
+        noise = prepared.joint_noise(gentle.calmer(strength, doubt.misfit))
         psfs = seen.psfs if len(seen.space) == 2 and not self.denoiser else None
         step = network.SIDE_STEP if conditions else 1 if psfs is None else COARSER
         domain = Domain.around(seen.space, seen.taps, self.boundary, step=step)
@@ -124,10 +120,10 @@ class Photo(Variational[PreparedPhoto]):
             scene = fitted(term, settings, noise, prepared, psfs)
 
         if doubt.is_snapshot:
-            scene = _with_grain(scene, term, noise)
-        image, applied = scene[domain.inside], prepared.share * (1 - _HELD_BACK * doubt.misfit)
-        if (applied < 1).any():
-            image = image + per_member(1 - applied, image) * (seen.data - image)
+            scene = gentle.with_grain(scene, term, noise)
+        image = gentle.held_back(scene[domain.inside], seen.data, doubt.misfit)
+        if (prepared.share < 1).any():
+            image = image + per_member(1 - prepared.share, image) * (seen.data - image)
         details = [
             [one._replace(notes=notes_on(share))] * seen.channels
             for one, share in zip(self.details(settings, prepared), prepared.share, strict=True)
@@ -179,11 +175,6 @@ def _learned(
         net = learned.Network(weights, conditions.rows(noise))
         scene = run_stages(first.term, start, Scales.for_noise(noise), net)
     return _without_tint(scene if excess is None else scene + excess, term)
-
-
-def _with_grain(scene: Array, term: DataTerm, noise: np.ndarray) -> Array:
-    """With the faint texture that the scene leaves unexplained. Without it, skin looks like wax."""
-    return scene + _GRAIN * term.residual(scene, _FAINT_SIGMAS * noise).mean(axis=1, keepdims=True)
 
 
 def _without_tint(scene: Array, term: DataTerm) -> Array:

@@ -8,5 +8,5 @@ class PsfDoubt(NamedTuple):
 
     is_estimate: bool = False
     error: float = 0  # the least noise that the PSF's own error makes, of the contrast
-    misfit: float = 0  # from 0, if it fits the whole frame, to 1, if it fits only roughly
+    misfit: float = 0  # 0 if it fits the whole frame, 1 if only roughly, and up to 3 for a guess
     is_snapshot: bool = False  # shaken, and with a tone curve: for looking at, not for measuring

@@ -26,6 +26,7 @@ from deblur.sensor.spectrum import Spectrum
 from deblur.sensor.stated import StatedNoise
 from deblur.windows import Window
 
+_MOST_IN_SNAPSHOT = 0.035  # of the contrast; for noise that is not white
 _NARROW = 0.2  # under a PSF with a tap this large, lights cannot ring far
 
 
@@ -87,7 +88,7 @@ class Survey:
 
         level = stated.level(source, fills)
         is_stated = level is not None
-        noise = Noise.even(level / levels.contrast) if is_stated else _at_least(measured, doubt)
+        noise = Noise.even(level / levels.contrast) if is_stated else _bounded(measured, doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         return cls(source, psfs, sensor, defects, spectra, evidence, measured, is_stated, doubt)
@@ -105,7 +106,7 @@ class Survey:
             found.append(meter.in_light(curve.of_channels(own), evidence, spectrum, noise))
         spectra, noises = zip(*found, strict=True)
         measured = Noise.of_all(noises)
-        noise = self.noise if self.noise_is_stated else _at_least(measured, self.doubt)
+        noise = self.noise if self.noise_is_stated else _bounded(measured, self.doubt)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -174,8 +175,10 @@ class Survey:
         return self.sensor.observe(self.source.within(window), self.defects, self.psfs).in_light()
 
 
-def _at_least(noise: Noise, doubt: PsfDoubt) -> Noise:
-    return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE)))
+def _bounded(noise: Noise, doubt: PsfDoubt) -> Noise:
+    """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot."""
+    most = np.maximum(noise.white, _MOST_IN_SNAPSHOT) if doubt.is_snapshot else np.inf
+    return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE), most))
 
 
 def _as_the_patches_show(

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from deblur.errors import DeblurWarning, InputError
-from deblur.estimate.result import PsfEstimate
+from deblur.estimate.result import PsfEstimate, percent
 from deblur.files.picture import Picture
 from deblur.job.axes import NamedImage
 from deblur.restorer import Restorer
@@ -47,7 +47,7 @@ def save_candidates(
         warnings.simplefilter("ignore", DeblurWarning)
         for number, (cell, one) in enumerate(zip(cells[1:], shown, strict=False), 1):
             image = Restorer(plane, one, device=device).restore(window).image
-            _draw(cell, image / top, f"{number}: {one}\nconfidence {one.confidence:.0%}")
+            _draw(cell, image / top, f"{number}: {one}\nconfidence {percent(one.confidence)}")
             inset = cell.inset_axes((0, 0.72, 0.28, 0.28))
             inset.imshow(np.sqrt(one.psf.clip(0)), "gray", interpolation="nearest")
             inset.set_axis_off()

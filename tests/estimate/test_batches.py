@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from deblur import DeblurWarning, Picture, Restorer, restore
+from deblur.cli.summary import summary
 from tests import scenes
 from tests.scenes import HOOK, aligned_gain, likeness, photographed
 
@@ -40,6 +41,12 @@ def test_each_picture_has_its_own_report(burst):
     assert result.report.confidence == [one.confidence for one in result.reports]
     assert "too little" in result.reports[3].estimate
     assert "shake" in result.report.estimate
+
+
+def test_the_summary_tells_of_all_though_one_has_no_figures(burst):
+    text = summary(burst[2].report, 0)
+    assert text.startswith("found several PSFs (confidence 0% to 99%), photo and none")
+    assert "nan" not in text
 
 
 def test_a_window_of_it(burst):

@@ -8,6 +8,7 @@ from skimage import data
 
 from deblur import DeblurWarning, InputError, PsfEstimate, estimate_psf, restore
 from deblur.estimate.frame import Frame
+from deblur.estimate.points import from_points
 from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
 from deblur.windows import shape_of
@@ -121,7 +122,8 @@ def test_a_kernel_that_fits_only_roughly_says_so_and_is_applied_gently():
     fitting = PsfEstimate(HOOK, "shake", gamma=2.2)
     with pytest.warns(DeblurWarning, match="fits only roughly.*applied gently.*--psf-kind trail"):
         gentle = restore(blurred, replace(fitting, _may_ring=True, _misfit=1)).image
-    assert (gentle - blurred).std() < 0.8 * (restore(blurred, fitting).image - blurred).std()
+    bold = restore(blurred, fitting).image
+    assert np.median(abs(gentle - blurred)) < 0.85 * np.median(abs(bold - blurred))
 
 
 def test_a_region_round_one_light_gives_its_trail():
@@ -204,8 +206,25 @@ def test_a_sharp_picture_is_left_alone():
     np.testing.assert_array_equal(result.image, image)
 
 
+@pytest.mark.filterwarnings("ignore:the picture is nearly sharp")
+@pytest.mark.parametrize("image", [data.page(), data.chelsea()[..., 1]], ids=["print", "fur"])
+def test_a_sharp_scenes_own_pattern_is_no_blur(image):
+    np.testing.assert_array_equal(restore(image, "auto").image, image)
+
+
+def test_craters_are_no_stars():
+    blurred = np.rint(ndimage.convolve(data.moon() / 1, from_spec("disk:radius=4"))) / 170
+    assert from_points(blurred, None, wary=False).points >= 4
+    assert from_points(blurred, None, wary=True) is None
+
+
 def test_no_detail_is_invented(random):
-    for image in (np.full((90, 80), 0.3), random.random((150, 170)), random.random((9, 9))):
+    for image in (
+        np.full((90, 80), 0.3),
+        random.random((150, 170)),
+        random.random((9, 9)),
+        np.ones((1, 1)),
+    ):
         with pytest.warns(DeblurWarning, match="too little structure"):
             np.testing.assert_array_equal(restore(image, "auto").image, image)
 

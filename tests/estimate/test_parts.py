@@ -120,9 +120,10 @@ def test_near_path_keeps_a_paths_own_light_and_drops_a_streak():
 
 
 @pytest.mark.parametrize(
-    ("exponent", "quality", "found"), [(1, None, 1), (1.6, None, 1.6), (1.6, 90, 1.6), (1, 95, 1)]
+    ("exponent", "quality", "found"),
+    [(1, None, 1), (1.6, None, 1.6), (1.6, 90, 1.6), (2.4, 90, 2.2), (1, 95, 1)],
 )
-def test_ripples_find_a_mild_curve_that_the_judges_miss(exponent, quality, found):
+def test_ripples_find_a_curve_that_the_judges_miss(exponent, quality, found):
     light, _ = photographed(scenes.grey(230, 260) ** 2.2, HOOK, 0.001)
     levels = np.rint(255 * light.clip(0, 1) ** (1 / exponent)).astype(np.uint8)
     if quality:
