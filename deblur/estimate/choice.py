@@ -24,7 +24,6 @@ _DROWNED = 0.08  # noise of nearly half the picture's contrast; no kernel clearl
 _HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
 _ECHOING, _RUINOUS = -0.5, -5  # phases: a kernel scatters more echoes than it gathers, or far more
 _RIPPLES = 0.45, 0.8  # of a kernel that fits only roughly, and of one that fits the whole frame
-_MIRRORED = 0.85  # a likeness to its mirror image from which a kernel is the same on both sides
 _GUESS = 2  # what a confidence of 0 adds to the misfit
 _SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
@@ -99,7 +98,7 @@ def _is_worth_a_try(stage: Stage, one: Judged) -> bool:
     """Lines of print or rows of windows pass for a kernel of echoes, alike on both sides."""
     candidate, verdict = one
     is_long = not candidate.model and verdict.hearing.extent >= LONG
-    if is_long and not verdict.is_proven and kernels.symmetry(candidate.kernel) > _MIRRORED:
+    if is_long and not verdict.is_proven and kernels.is_symmetric(candidate.kernel):
         return False
     if verdict.hearing.marks.best_phase < _RUINOUS:
         return False

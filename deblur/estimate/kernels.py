@@ -9,6 +9,7 @@ from deblur.psf.measured import trimmed
 
 POINT = np.ones((1, 1))  # no blur at all
 
+_SYMMETRIC = 0.85  # a likeness to its mirror image
 _BODY = 0.04  # taps above this share of a usual tap make up a kernel's body
 
 
@@ -40,6 +41,10 @@ def likeness(first: np.ndarray, second: np.ndarray) -> float:
 def symmetry(kernel: np.ndarray) -> float:
     """Its likeness to its mirror image."""
     return likeness(kernel, kernel[::-1, ::-1])
+
+
+def is_symmetric(kernel: np.ndarray) -> bool:
+    return symmetry(kernel) > _SYMMETRIC
 
 
 def boxed(kernel: np.ndarray, most_reach: int) -> np.ndarray:

@@ -40,7 +40,7 @@ class PsfEstimate:
         points: How many stars or beads were used.
         fwhm: Their full width at half maximum along each axis, in pixels.
         confidence: From 0 to 1, the chance that restoring with it clearly helps. For `sharp`, the
-            chance that no candidate would.
+            chance that no candidate would, but at least a half.
         candidates: The best kernels that were tried, from the best down. Each can be a PSF too.
         gamma: The tone curve under which it was found.
     """

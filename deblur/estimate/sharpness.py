@@ -37,7 +37,6 @@ _SHARP = 0.75  # the variance of a step that is sharp, whatever the blur
 _TELLING_EDGES, _STRAY = 30, 0.1  # a soft cell has so many steps, and at most this share is sharp
 _SUBJECT, _GROUND = 0.1, 0.25  # the least shares of sharp cells and of soft ones
 _MANY_CELLS = 12  # so many crisp ones outweigh a kernel that is not proven
-_SYMMETRIC = 0.85  # a ground's blur is so like its mirror image, out of focus or panned
 _HARMLESS = 0.9  # pixels; a PSF of a smaller σ does a sharp subject no harm
 
 
@@ -65,7 +64,8 @@ def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:
     """The answer, if the best kernel would sharpen what is sharp already."""
     spread, verdict = kernels.widest(best.candidate.kernel)[0], best.verdict
     is_slight, width = spread * STEP**stage.number < _SLIGHT, _edge_width(stage.frame)
-    if (width < _SHARP_EDGES and (is_slight or not verdict.is_proven)) or (
+    is_weak = is_slight or not verdict.is_proven
+    if (width < _SHARP_EDGES and is_weak) or (
         width < _CRISP_EDGES and verdict.confidence < CERTAIN
     ):
         return without_kernel("sharp", SHARP, max(1 - verdict.confidence, SURE))
@@ -109,7 +109,7 @@ def _has_sharp_subject(parts: Level, is_bent: bool, every_cell: "_Cells", judged
         return False
     if blur.kind == "gaussian" or spread < _HARMLESS:
         return True
-    if kernels.symmetry(blur.kernel) < _SYMMETRIC:
+    if not kernels.is_symmetric(blur.kernel):  # as a ground's is, out of focus or panned
         return False
     # A double image has sharp edges too, but its kernel explains them.
     wider = min(max(side, 3 * kernels.extent_of(blur.kernel)), *parts.shape)
