@@ -15,6 +15,7 @@ from deblur.estimate.result import (
     SHARP,
     SHARP_SUBJECT,
     SURE,
+    TRUSTED,
     PsfEstimate,
     without_kernel,
 )
@@ -37,6 +38,7 @@ _SHARP = 0.75  # the variance of a step that is sharp, whatever the blur
 _TELLING_EDGES, _STRAY = 30, 0.1  # a soft cell has so many steps, and at most this share is sharp
 _SUBJECT, _GROUND = 0.1, 0.25  # the least shares of sharp cells and of soft ones
 _MANY_CELLS = 12  # so many crisp ones outweigh a kernel that is not proven
+_CLEAR_PHASE = 1  # a subject's long straight edge can give a false kernel nearly so much
 _HARMLESS = 0.9  # pixels; a PSF of a smaller σ does a sharp subject no harm
 
 
@@ -76,7 +78,9 @@ def if_sharp(stage: Stage, best: Judged) -> PsfEstimate | None:
     cells = _Cells(edges_of(parts, stage.is_bent), side)
     if _has_sharp_subject(parts, stage.is_bent, cells, best):
         return without_kernel("sharp", SHARP_SUBJECT, SURE)
-    if not verdict.is_proven and len(cells.sharp(_CRISP_RANGE[0])) >= _MANY_CELLS:
+    is_small_guess = verdict.hearing.extent < LONG and verdict.confidence < TRUSTED
+    enough = _LEAST_CELLS if is_small_guess else _MANY_CELLS
+    if not verdict.is_proven and len(cells.sharp(_CRISP_RANGE[0])) >= enough:
         return without_kernel("unknown", PARTLY_SHARP)
     if width < _FAIR_EDGES and _is_of_the_scene(stage, verdict):
         return without_kernel("unknown", NEARLY_SHARP)
@@ -102,7 +106,7 @@ def _has_sharp_subject(parts: Level, is_bent: bool, every_cell: "_Cells", judged
     spread, _ = kernels.widest(blur.kernel)
     if spread < _HARMLESS and verdict.confidence >= SURE:
         return False
-    if verdict.hearing.marks.phase < NO_PHASE and every_cell.are_of_two_sorts():
+    if verdict.hearing.marks.phase < _CLEAR_PHASE and every_cell.are_of_two_sorts():
         return True
     cells = every_cell.sharp(float(np.clip(_CRISP * spread**2, *_CRISP_RANGE)))
     if len(cells) < _LEAST_CELLS:
