@@ -86,8 +86,10 @@ def _merit(level: Level) -> np.ndarray:
 def _shrunk(planes: Array) -> Array:
     backend = backend_of(planes)
     matrices = [_cubic(n) for n in planes.shape[1:]]
-    out = backend.xp.empty((len(planes), *(m.shape[0] for m in matrices)), planes.dtype)
-    backend.remap(backend.asarray(planes), backend.upload(Remap.of(matrices, planes.dtype)), out)
+    out = backend.xp.zeros((len(planes), *(m.shape[0] for m in matrices)), planes.dtype)
+    if planes.any():  # often no pixel is missing or clipped
+        tables = backend.upload(Remap.of(matrices, planes.dtype))
+        backend.remap(backend.asarray(planes), tables, out)
     return out
 
 
