@@ -38,11 +38,13 @@ def tone_under(stage: Stage, hearing: Hearing) -> Toned:
     parts, plain = stage.parts, stage.canvases[False]
     halfway = (parts.stored.clip(0) * parts.straightened.clip(0)) ** 0.5
     mild = Canvas(parts._replace(straightened=halfway), True, plain.margin)
-    bent = stage.canvases[True]
-    without, under, fully = (Ripple(one).depth(hearing.kernel) for one in (plain, mild, bent))
+    ripples = stage.judges[False].ripple, Ripple(mild), stage.judges[True].ripple
+    without, under, fully = (one.depth(hearing.kernel) for one in ripples)
     if under <= without * (_DEEPER_IF_JPEG if _shows_blocks(frame) else _DEEPER):
         return Toned(1.0, plain)
-    return Toned(frame.curve, bent) if fully > _DEEPER * under else Toned(_MILD, mild)
+    if fully <= _DEEPER * under:
+        return Toned(_MILD, mild)
+    return Toned(frame.curve, stage.canvases[True])
 
 
 def _shows_blocks(frame: Frame) -> bool:
