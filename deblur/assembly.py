@@ -23,8 +23,8 @@ from deblur.job.layout import Cut, Layout
 from deblur.job.ledger import Ledger
 from deblur.job.maps import maps_for, without_maps
 from deblur.job.options import UNCHANGED, Options, checked
-from deblur.job.selection import AS_ASKED, asked_method
-from deblur.job.values import MAP, is_map
+from deblur.job.selection import AS_ASKED, asked_method, possible_methods
+from deblur.job.values import AUTO, MAP, is_map
 from deblur.members import runs_of
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
@@ -149,7 +149,11 @@ class Assembly:
         subject, backend, (array, layout, maps, measured) = self.subject, self._backend, part
         options, picture = without_maps(subject.options), subject.image.picture
         doubt = doubt_of(estimate) if estimate else PsfDoubt()
-        job = Job.of(subject.method, options, kernels, doubt, layout, subject.dtype, picture)
+        names, chooses = (
+            possible_methods(subject.method, subject.options, layout.ndim),
+            subject.method == AUTO,
+        )
+        job = Job.of(names, chooses, options, kernels, doubt, layout, subject.dtype, picture)
         if estimate:
             job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
         sharers = threads.cores() if is_lazy(array) else 1

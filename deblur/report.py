@@ -35,6 +35,8 @@ class Details(NamedTuple):
     prior: str | None = None
     gain: float | None = None
     background: float | None = None
+    fwhm: float | None = None
+    target: float | None = None
     precond: str | None = None
     kp: int | None = None
     damping: float | None = None
@@ -90,6 +92,8 @@ class Report:
     gamma: Each[Gamma | None] = None
     gamma_reason: Each[str | None] = None
     confidence: Each[float | None] = None
+    fwhm: Each[float | None] = None
+    target: Each[float | None] = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values only, with None for NaN and infinity, so that it is valid JSON."""

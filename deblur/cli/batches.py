@@ -71,5 +71,7 @@ def _kind(picture: Picture) -> tuple[Any, ...]:
         picture.metadata.get("bits"),
         rows,
         picture.metadata.get("bayer"),
+        picture.metadata.get("gain"),
+        picture.metadata.get("errors") is None,
         picture.alpha is None or bool(picture.alpha.all()),
     )

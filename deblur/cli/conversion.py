@@ -21,6 +21,11 @@ def can_copy(source: Path, target: Path, depth: str | None) -> bool:
     return form.name in _LOSSY and form == format_of(target) and depth is None
 
 
+def carries_errors(target: Path, picture: Picture) -> bool:
+    """Whether the picture's error maps go to the output."""
+    return bool(picture.metadata.get("fits_error_headers")) and "FITS" in format_of(target).name
+
+
 def notes_on(
     source: Path, target: Path, picture: Picture, our_choice: bool, depth: str | None
 ) -> list[str]:

@@ -26,11 +26,15 @@ from deblur.files.appearance import ROWS_NOTE
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
+from deblur.files.uncertainty import ERRORS_NOTE
 from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
 from deblur.job.options import UNCHANGED
 from deblur.job.psfs import SHAKE_NOTE
+from deblur.methods.sky import NOTES as SKY_NOTES
 from deblur.report import Report, Restoration
 from deblur.restorer import restore
+
+_TOLD = ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE, *SKY_NOTES
 
 Show = Callable[[float], None]  # takes how many files' worth of the current batch is done
 
@@ -109,6 +113,7 @@ class Run:
             and not self.maps.texts
             and (picture.alpha is None or bool(picture.alpha.all()))
             and not picture.metadata.get("bayer")
+            and picture.metadata.get("errors") is None
             and not (needs_estimate(self.psf) or self.lazily or is_lazy(picture.data))
             and picture.named
             and not {"Q", "T"} & set(picture.axes)
@@ -188,11 +193,9 @@ class Run:
         return report, clipped
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
-        notes = [
-            text
-            for text in report.notes
-            if text in (ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE)
-        ]
+        notes = [text for text in report.notes if text in _TOLD]
+        if report.method != UNCHANGED and conversion.carries_errors(item.target, item.picture):
+            notes.append(ERRORS_NOTE)
         notes += conversion.notes_on(
             item.source, item.target, item.picture, not self.targets.named, self.depth
         )
@@ -208,7 +211,7 @@ class Run:
         fields = report.to_dict() | {"clipped_on_writing": clipped}
         self._print_json(item.source, item.target, fields)
         if not self.targets.many or report.estimate:
-            say(f"{item.target}: {summary(report, clipped)}")
+            say(f"{item.target}: {summary(report, clipped, item.picture.arcseconds)}")
 
     def _warn(self, item: Item, text: str) -> None:
         say(f"warning: {_about(item.source, text) if self.targets.many else text}")

@@ -10,7 +10,7 @@ from deblur.job.options import UNCHANGED
 from deblur.report import Report
 
 
-def summary(report: Report, clipped: int) -> str:
+def summary(report: Report, clipped: int, arcseconds: float | None = None) -> str:
     if report.method == UNCHANGED:
         return f"unchanged, because {report.estimate}" if report.estimate else "unchanged, as asked"
     method = _names(report.method)
@@ -26,6 +26,8 @@ def summary(report: Report, clipped: int) -> str:
         parts.append(f"prior {' and '.join(priors)}")
     if curves := [name for name in _each(report.gamma) if name not in ("None", "1")]:
         parts.append(f"gamma {' and '.join(curves[:3])}")
+    if report.target is not None:
+        parts.append(_widths(report, arcseconds))
     if report.steps is not None:
         steps = _span(report.steps)
         parts.append("1 step" if steps == "1" else f"{steps} steps")
@@ -37,6 +39,15 @@ def summary(report: Report, clipped: int) -> str:
     if clipped:
         parts.append(f"{clipped} values clipped (a .tif with --depth 32 keeps them)")
     return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
+
+
+def _widths(report: Report, arcseconds: float | None) -> str:
+    """Of the stars, before and after."""
+    before, after = (np.nanmedian(np.array(one, float)) for one in (report.fwhm, report.target))
+    text = f"FWHM from {before:.2f} to {after:.2f} pixels"
+    if arcseconds is None:
+        return text
+    return f"{text} ({before * arcseconds:.3g} to {after * arcseconds:.3g} arcseconds)"
 
 
 def _names(values: Any) -> str:

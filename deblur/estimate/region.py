@@ -15,14 +15,14 @@ from deblur.errors import InputError, check_choice, check_count
 from deblur.estimate import PSF_KINDS, Hints, kernels
 from deblur.estimate.choice import Choice, choose
 from deblur.estimate.frame import Cleaner, Frame
-from deblur.estimate.points import from_points
+from deblur.estimate.points import from_points, is_field_of_points
 from deblur.estimate.result import PsfEstimate
 from deblur.job.axes import NamedImage
 from deblur.job.job import stated_tone
 from deblur.job.layout import Layout
 from deblur.job.maps import maps_for
 from deblur.job.options import Options
-from deblur.sensor.source import Source
+from deblur.sensor.source import Maps, Source
 from deblur.sensor.tone import StatedTone
 from deblur.windows import Window, checked_window, whole, window_with_most_edges
 
@@ -90,7 +90,8 @@ class _Batch:
 
         def with_axes(ndim: int) -> _Batch:
             layout = image.layout(ndim)
-            maps = maps_for(image, options, layout, math.inf)._replace(noise=None, background=None)
+            maps = maps_for(image, options, layout, math.inf)
+            maps = Maps(maps.mask, maps.transparent)
             source = Source(layout.frames(image.array), maps, backend, np.dtype(np.float32))
             return cls(layout, source, stated_tone(options, image.picture), hints, area)
 
@@ -125,11 +126,15 @@ class _Batch:
         kind = self.hints.kind
         if kind not in ("auto", "points"):
             return None
-        area = _POINTS_AREA if kind == "points" else _SKY_AREA
-        window = self._region(source) or _best_window(source, area)
+
+        def grey(area: int, despike: bool) -> np.ndarray:
+            window = self._region(source) or _best_window(source, area)
+            return source.backend.to_host(Cleaner(source, window, despike).grey())
+
+        if kind == "auto" and not is_field_of_points(grey(_SKY_AREA, True), self.hints.size):
+            return None
         # The search for points knows hot pixels itself, and may have narrow points.
-        grey = source.backend.to_host(Cleaner(source, window, despike=kind == "auto").grey())
-        found = from_points(grey, self.hints.size, wary=kind == "auto")
+        found = from_points(grey(min(_POINTS_AREA, self.most_area), False), self.hints.size)
         if found is None and kind == "points" and not may_fail:
             raise InputError("no isolated, unclipped star or bead was found in the picture")
         return found

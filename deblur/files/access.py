@@ -11,7 +11,7 @@ import numpy as np
 
 from deblur.backend import adopt, backend_of, is_lazy
 from deblur.errors import InputError, warn_about
-from deblur.files import appearance, depths, lazy
+from deblur.files import appearance, depths, lazy, uncertainty
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.curves import stated_gamma
@@ -96,6 +96,8 @@ def write(
     if is_lazy(array) and form.name != "Zarr":
         check_room(path, array)
         array = lazy.computed(array)
+    if uncertainty.has_stale_errors(like, array):
+        like = uncertainty.with_errors_renamed(like)
     array, like = appearance.recoded(array, like, form, dtype)
     keep_bits = form.name == "TIFF" and depth is None
     picture, clipped = depths.converted(array, like, dtype, keep_bits)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from deblur.errors import InputError, imported
+from deblur.files import uncertainty
 from deblur.files.atomic import Output
 from deblur.files.picture import Picture, in_order, positive
 from deblur.files.request import Request, check_memory
@@ -39,12 +40,14 @@ def read_fits(path: Path, request: Request) -> Picture:
         header, data = units[number].header.copy(), units[number].data
         has_company = sum(bool(unit.header.get("NAXIS")) for unit in units) > 1
         scale = _arcseconds(header) or _arcseconds(units[0].header)
+        gain = uncertainty.gain_of(header) or uncertainty.gain_of(units[0].header)
+        errors = _errors(units, number, gap=ends[number] - starts[number])
     with opener(path, "rb") as file:
         before = file.read(starts[number])
         file.seek(ends[number])
         around = before, file.read()
     rows = "down" if header.get("ROWORDER") == "TOP-DOWN" else "up"
-    metadata = {"fits_header": header, "fits_around": around, "rows": rows}
+    metadata = {"fits_header": header, "fits_around": around, "rows": rows, "gain": gain} | errors
     metadata["has_company"] = has_company
     metadata["bayer"] = sorted(str(header.get("BAYERPAT", "")).strip().upper()) == list("BGGR")
     data = data.astype(data.dtype.newbyteorder("="))
@@ -110,6 +113,21 @@ def _unit_number(units: Any, request: Request) -> int:
     shapes = {name: units[n].shape for name, n in images.items()}
     titles = {name: names[n] for name, n in images.items() if name != names[n]}
     return images[choice.choose(shapes, titles=titles)]
+
+
+def _errors(units: Any, number: int, gap: int) -> dict[str, Any]:
+    """The metadata on this unit's error maps. Their places leave out the unit's `gap` bytes."""
+    own, maps, headers = units[number], [], []
+    for at, unit in enumerate(units):
+        is_like = unit.is_image and at != number and unit.shape == own.shape
+        if is_like and unit.ver == own.ver and (power := uncertainty.power_of(unit.name)):
+            place, shift = unit.fileinfo(), gap if at > number else 0
+            headers.append((unit.name, place["hdrLoc"] - shift, place["datLoc"] - shift))
+            maps.append((uncertainty.power_of(unit.header.get("UTYPE")) or power, at))
+    if not maps or uncertainty.power_of(own.name):
+        return {}
+    power, at = max(maps)  # errors before weights
+    return {"errors": uncertainty.as_sigmas(units[at].data, power), "fits_error_headers": headers}
 
 
 def _axes(header: Any, shape: tuple[int, ...]) -> str:

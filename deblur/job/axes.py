@@ -11,6 +11,7 @@ import numpy as np
 from deblur.backend import Array, adopt, is_lazy
 from deblur.errors import InputError
 from deblur.files.picture import COLOUR_SAMPLES, Picture, with_names
+from deblur.files.uncertainty import gain_of, sigmas_of
 from deblur.job.layout import Layout, named_space
 
 # The usual names of an xarray's dimensions, in any letter case.
@@ -106,6 +107,12 @@ def _picture_of(image: Any) -> tuple[Picture, Any]:
     if isinstance(image, str | PurePath):
         raise InputError(f"image must be an array; for a file, pass deblur.read({str(image)!r})")
     picture = image if isinstance(image, Picture) else Picture(image)
+    if _is_nddata(picture.data):
+        stated = {
+            "errors": sigmas_of(picture.data),
+            "gain": gain_of(getattr(picture.data, "meta", {})),
+        }
+        picture = replace(picture, metadata={**picture.metadata, **stated})
     values, mask = _values_and_mask(picture.data)
     array = values if is_lazy(values) else adopt(values)
     if array.dtype.kind not in "biuf":
@@ -122,10 +129,15 @@ def _values_and_mask(array: Any) -> tuple[Any, Any]:
         from dask.array import ma
 
         return ma.getdata(array), ma.getmaskarray(array)
-    if all(hasattr(array, name) for name in ("data", "mask", "uncertainty")):  # astropy's NDData
+    if _is_nddata(array):
         mask = array.mask
         return array.data, None if mask is None else np.broadcast_to(mask, array.data.shape)
     return array, None
+
+
+def _is_nddata(array: Any) -> bool:
+    """Astropy's `NDData` or `CCDData`."""
+    return all(hasattr(array, name) for name in ("data", "mask", "uncertainty"))
 
 
 def _letters_of(dimensions: tuple[Hashable, ...], shape: tuple[int, ...]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur.errors import InputError
 from deblur.files.depths import full_scale
 from deblur.files.picture import Picture
 from deblur.job.layout import Layout
@@ -58,7 +59,8 @@ class Job:
     @classmethod
     def of(
         cls,
-        method: str,
+        names: list[str],
+        chooses: bool,
         options: Options,
         psfs: np.ndarray,
         doubt: PsfDoubt,
@@ -67,8 +69,11 @@ class Job:
         picture: Picture,
     ) -> "Job":
         """`options` holds no maps. Of the `picture`, only what its file says is kept."""
-        names = auto.candidates(layout.ndim) if method == AUTO else [method]
         methods = {name: built(name, options) for name in names}
+        if layout.ndim != 2 and (flat := [n for n, one in methods.items() if one.planes_only]):
+            raise InputError(
+                f"method {flat[0]} needs a PSF of two axes; this one has {layout.ndim}"
+            )
         counts_photons = all(one.counts_photons for one in methods.values())
         givens = Givens(
             saturation=options["saturation"],
@@ -78,10 +83,12 @@ class Job:
             keeps_trend=options["boundary"] != AUTO or counts_photons,
             are_dyes=layout.names_dyes,
             is_mosaic=picture.metadata.get("bayer", False),
+            is_of_sky=picture.arcseconds is not None,
+            gain=picture.metadata.get("gain"),
         )
         return cls(
             methods=methods,
-            chooses=method == AUTO,
+            chooses=chooses,
             psfs=psfs,
             doubt=doubt,
             layout=layout,
@@ -140,7 +147,7 @@ class Job:
 
     def _decided(self, survey: Survey, is_mosaic: bool) -> Iterator[tuple[slice, Plan]]:
         if self.chooses:
-            choices = auto.choose(survey)
+            choices = auto.choose(survey, all(m.counts_photons for m in self.methods.values()))
         else:
             (asked,) = self.methods
             choices = [auto.Choice(asked, AS_ASKED)] * len(survey.source.frames)

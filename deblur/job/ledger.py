@@ -112,7 +112,7 @@ class Ledger:
                 self.note(slice(member, member + 1), MOSAIC_NOTE)
             if plan.tone.overrules_file:
                 self.note(slice(member, member + 1), TONE_NOTE)
-            if not plan.has_noise_map and (measured[row] > _FAR_BELOW * noise[row]).all():
+            if not plan.has_own_noise and (measured[row] > _FAR_BELOW * noise[row]).all():
                 text = _too_little_noise(np.median(measured[row]))
                 self.warn(slice(member, member + 1), text, kind="too little noise")
 
@@ -128,6 +128,7 @@ class Ledger:
             entry.missing += int(piece.counts.missing[row])
             entry.clipped += int(piece.counts.clipped[row])
             entry.outliers += int(piece.counts.outliers[row] + piece.counts.fills[row])
+            entry.outliers += int(piece.counts.marks[row])
             if piece.counts.fills[row]:
                 entry.notes.append(FILLS_NOTE)
             if piece.counts.outliers[row] >= _MANY:

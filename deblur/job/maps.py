@@ -43,7 +43,11 @@ def maps_for(image: NamedImage, options: Options, layout: Layout, largest: float
         frames(name, _checked(name, options.get(name), largest)) for name in ("noise", "background")
     )
     transparent = frames("alpha", _transparent(image.picture)) if options["despike"] else None
-    return Maps(own if mask is None else mask, transparent, noise, background)
+    errors = image.picture.metadata.get("errors")
+    errors = (
+        frames("errors", errors) if getattr(errors, "shape", None) == image.array.shape else None
+    )
+    return Maps(own if mask is None else mask, transparent, noise, background, errors)
 
 
 def _transparent(picture: Picture) -> np.ndarray | None:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
 UNCHANGED = "none"  # the method that leaves a picture as it is
+PHOTONS = "photons"  # selects among the methods that count photons
 
 _MOST_STRENGTH = 1e12  # any picture is flat long before; far beyond it, float32 overflows
 
@@ -69,7 +70,7 @@ class Option(NamedTuple):
     default: object = None
     check: Callable[[str, Any], object] | None = None  # of (name, value); returns the value to use
     flag: Flag | None = None
-    selects: MethodName | None = None  # for an option of only some methods, the one `auto` takes
+    selects: str | None = None  # for an option of only some methods, what `auto` then takes
 
 
 class Options(TypedDict, total=False):
@@ -169,19 +170,29 @@ class Options(TypedDict, total=False):
     gain: Annotated[
         float | None,
         Option(
-            "For rl: the picture's units for one photon.",
+            "For sky and rl: the picture's units for one photon.",
             check=values.at_most(LARGEST, check_positive),
             flag=Flag("X", float),
-            selects="rl",
+            selects=PHOTONS,
         ),
     ]
     background: Annotated[
         float | Values | None,
         Option(
-            "An offset that the blur did not touch: a number, for rl; or a map, as for noise.",
+            "An offset that the blur did not touch: a number, for sky and rl; or a map, like "
+            "noise.",
             check=partial(values.number_or_map, check=values.check_level),
             flag=Flag("LEVEL", str),
-            selects="rl",
+            selects=PHOTONS,
+        ),
+    ]
+    target: Annotated[
+        float | None,
+        Option(
+            "For sky: the FWHM in pixels that stars end with. By default 0.55 of the PSF's.",
+            check=values.at_most(LARGEST, check_positive),
+            flag=Flag("PIXELS", float),
+            selects="sky",
         ),
     ]
     mask: Annotated[

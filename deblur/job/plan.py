@@ -1,6 +1,7 @@
 """What is decided for whole pictures, and how one tile is restored by it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Counts(NamedTuple):
     clipped: np.ndarray
     outliers: np.ndarray
     fills: np.ndarray
+    marks: np.ndarray  # that were left out of the fit, but not filled in
 
 
 class Piece(NamedTuple):
@@ -46,6 +48,7 @@ class Plan:
 
     Attributes:
         measured: The noise that the picture shows, even if another is stated.
+        has_own_noise: Whether a map or the method gives the noise, so that it need not match.
         prepared: One for all channels, if they are restored together; or else one for each.
     """
 
@@ -57,7 +60,7 @@ class Plan:
     defects: Defects
     measured: Noise
     is_mosaic: bool
-    has_noise_map: bool
+    has_own_noise: bool
     prepared: tuple[Prepared, ...]
 
     @classmethod
@@ -72,9 +75,11 @@ class Plan:
         if survey.source.channels > 1 and not together:
             parts = [survey.of_channels(slice(c, c + 1)) for c in range(survey.source.channels)]
         prepared = tuple(map(method.prepare, parts))
-        found = survey.psfs, survey.sensor, survey.defects, survey.measured
-        has_noise_map = survey.source.maps.noise is not None
-        return cls(method, reason, tone, *found, is_mosaic, has_noise_map, prepared)
+        defects = survey.defects.only_fills() if method.finds_marks else survey.defects
+        found = survey.psfs, survey.sensor, defects, survey.measured
+        has_own_noise = survey.source.maps.noise is not None
+        has_own_noise |= method.measures_noise and not survey.noise_is_stated
+        return cls(method, reason, tone, *found, is_mosaic, has_own_noise, prepared)
 
     @property
     def noise(self) -> np.ndarray:
@@ -91,7 +96,7 @@ class Plan:
         channels = mosaic.as_sites(source, corner) if self.is_mosaic else source
         seen = self.sensor.observe(channels, self.defects, self.psfs)
         outcome = self._run(seen.without_rims(tile.cuts) if without_rims else seen, strength)
-        figures = tally(seen, outcome.image, self.sensor, self.measured)
+        figures = tally(seen, outcome.image, outcome.target, self.sensor, self.measured)
 
         image = self.sensor.stored(outcome.image, seen, channels, outcome.least)
         image = as_stored(_with_kept_pixels(image, seen, channels, self.defects))[
@@ -99,7 +104,7 @@ class Plan:
         ]
         if tile.is_blended:
             image *= tile.weights(like=image)
-        kinds = seen.missing, seen.clipped == AT_LEAST, seen.weights == 0, seen.fills
+        kinds = seen.missing, seen.clipped == AT_LEAST, seen.weights == 0, seen.fills, outcome.marks
         flags = [None if kind is None else as_stored(kind)[(..., *tile.core)] for kind in kinds]
         if self.is_mosaic:  # the first site speaks for all
             return Piece(image, [row[:1] for row in outcome.details], _counted(flags), figures, ())
@@ -118,12 +123,15 @@ class Plan:
                 outcomes.append(
                     self.method.run(seen.of_channels(slice(c, c + 1)), prepared, strength)
                 )
-        images, details, least, replays = zip(*outcomes, strict=True)
+        images, details, least, replays, targets, marks = zip(*outcomes, strict=True)
+        joined = partial(backend_of(seen.data).xp.concatenate, axis=1)
         return Outcome(
-            backend_of(seen.data).xp.concatenate(images, axis=1),
+            joined(images),
             [[own for (own,) in row] for row in zip(*details, strict=True)],
             None if least[0] is None else np.hstack(least),
             sum(replays, ()),
+            targets[0],
+            None if marks[0] is None else joined(marks),
         )
 
 
@@ -144,10 +152,10 @@ def _with_kept_pixels(image: Array, seen: Observation, source: Source, defects: 
 
 
 def _counted(flags: list[Array | None]) -> Counts:
-    """From those that are missing, clipped, unseen for any reason, and fills."""
+    """From those that are missing, clipped, unseen for any reason, fills, and marks."""
     some: Array = flags[1]
     backend, axes = backend_of(some), tuple(range(1, some.ndim))
     none = backend.xp.zeros(len(some), int)
     sums = [none if kind is None else kind.sum(axis=axes) for kind in flags]
-    missing, clipped, unseen, fills = backend.to_host(backend.xp.stack(sums))
-    return Counts(missing, clipped, unseen - missing - fills, fills)
+    missing, clipped, unseen, fills, marks = backend.to_host(backend.xp.stack(sums))
+    return Counts(missing, clipped, unseen - missing - fills, fills, marks)

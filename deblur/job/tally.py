@@ -5,6 +5,7 @@ Each tile makes a `Tally` of a few of its parts, and `check` judges a picture by
 
 import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from deblur.backend import Array, backend_of, per_member
 from deblur.operators.blur import Blur
 from deblur.sensor.grain import squares_of
 from deblur.sensor.inpainting import near
+from deblur.sensor.levels import GLARE
 from deblur.sensor.noise import Noise
-from deblur.sensor.observation import AT_LEAST, GLARE, Observation
+from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.sensor import Sensor
 from deblur.windows import Shape, Window
 
@@ -41,7 +43,12 @@ class Tally(NamedTuple):
     negative: np.ndarray  # and under zero, where the picture has no negative values
 
 
-def tally(seen: Observation, scene: Array, sensor: Sensor, noise: Noise) -> Tally:
+def tally(
+    seen: Observation, scene: Array, target: np.ndarray | None, sensor: Sensor, noise: Noise
+) -> Tally:
+    """A scene that keeps the blur `target` must explain the data with that blur added."""
+    if target is not None:
+        seen = replace(seen, data=Blur(target, seen.space) @ seen.data)
     parts = _parts(seen.space, seen.taps)
     figures = _local_figures(seen, scene, parts)
     backend = backend_of(scene)

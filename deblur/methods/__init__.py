@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from deblur.methods.base import Method
 
 # Each name is a module of this package, whose `METHOD` is its class.
-MethodName = Literal["photo", "tv", "wiener", "rl", "gmres", "tikhonov", "tsvd", "rrgmres", "lsqr"]
+MethodName = Literal[
+    "photo", "sky", "tv", "wiener", "rl", "gmres", "tikhonov", "tsvd", "rrgmres", "lsqr"
+]
 
 METHODS: tuple[str, ...] = get_args(MethodName)
 

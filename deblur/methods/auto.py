@@ -1,14 +1,19 @@
 """What `method="auto"` picks for a picture, and why."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from deblur.sensor.observation import GLARE
+from deblur.sensor.inpainting import inside_of
+from deblur.sensor.levels import GLARE
+from deblur.sensor.observation import AT_LEAST
+from deblur.sensor.patches import patch_windows
 from deblur.sensor.psfs import is_nearly_a_point
+from deblur.sensor.quiet import has_bright_points
 from deblur.sensor.survey import Survey
-
-FOR_PHOTONS = "rl"  # what noise="poisson" selects
+from deblur.sky.optics import Optics
+from deblur.sky.recognition import LEAST_SIDE, Signs, is_mostly_dim
 
 # In a dark field, half of the pixels and nine in ten are this close to the darkest hundredth, as
 # shares of the range. Both lie between what skies and what night photographs show.
@@ -16,6 +21,8 @@ _DARK_MEDIAN = 0.05
 _DARK_NINE_TENTHS = 0.25
 _NOISE_ALLOWANCE = 1.5  # in σ: noise alone puts the median of pairs about this far above that
 _BEYOND_NOISE = 4  # in σ
+_SMALL_SUBJECT = 0.02  # of the pixels
+_SOME_POINTS = 0.4
 _COMPACT = 0.1  # see `_compactness`; skies give 0.14 and more, and a portrait on black 0.03
 
 
@@ -26,22 +33,51 @@ class Choice(NamedTuple):
 
 _STACK = Choice("rl", "a stack, where photon noise and haze dominate")
 _DARK_FIELD = Choice("rl", "a dark field with bright sources")
+_PHOTONS = Choice("rl", "a picture that counts photons")
+_SKY = Choice("sky", "a sky, with stars")
 _PHOTOGRAPH = Choice("photo", "a photograph, with edges and texture")
 
 
-def candidates(ndim: int) -> list[str]:
+def candidates(ndim: int, counts_photons: bool = False) -> list[str]:
     """The methods that `choose` may pick for a PSF of `ndim` axes."""
-    choices = [_STACK] if ndim == 3 else [_PHOTOGRAPH, _DARK_FIELD]
+    choices = [_DARK_FIELD, _SKY] if ndim == 2 else [_DARK_FIELD]
+    if ndim < 3 and not counts_photons:
+        choices.insert(0, _PHOTOGRAPH)
     return [choice.method for choice in choices]
 
 
-def choose(survey: Survey) -> list[Choice]:
+def choose(survey: Survey, counts_photons: bool) -> list[Choice]:
     """One choice for each member."""
+    members = len(survey.source.frames)
     if len(survey.source.space) == 3:
-        return [_STACK] * len(survey.source.frames)
+        return [_STACK] * members
+    otherwise = _PHOTONS if counts_photons else _PHOTOGRAPH
     if survey.doubt.is_snapshot:
-        return [_PHOTOGRAPH] * len(survey.source.frames)
-    return [_DARK_FIELD if dark.all() else _PHOTOGRAPH for dark in _is_dark_field(survey)]
+        return [otherwise] * members
+    is_dark = np.asarray(_is_dark_field(survey).all(axis=1))
+    return [
+        _SKY if sky else _DARK_FIELD if dark else otherwise
+        for sky, dark in zip(_is_sky(survey, is_dark), is_dark, strict=True)
+    ]
+
+
+def _is_sky(survey: Survey, is_dark: np.ndarray) -> np.ndarray:
+    """For each member. A file that states a scale on the sky need not show stars."""
+    is_stated, space = survey.givens.is_of_sky, survey.source.space
+    may_be = is_stated | is_dark | is_mostly_dim(survey.brightness.mean(axis=1))
+    may_be |= has_bright_points(survey.evidence[0].data, _SOME_POINTS)  # such as on a gradient
+    may_be &= ~survey.levels.has_trend.any(axis=1)
+    if len(space) != 2 or min(space) < LEAST_SIDE or not may_be.any():
+        return np.zeros(len(may_be), bool)
+    if Optics(survey.psfs).is_streak:
+        return np.zeros(len(may_be), bool)
+    survey = replace(survey, defects=survey.defects.without_tracks())
+    patches = list(map(survey.observe, patch_windows(space, survey.psfs.shape[1:])))
+    stack = survey.source.backend.xp.stack
+    grey = stack([one.data.mean(axis=1) for one in patches], axis=1)
+    clipped = stack([(one.clipped == AT_LEAST).any(axis=1) for one in patches], axis=1)
+    signs = Signs.of(grey, survey.psfs.mean(axis=0), inside_of(clipped, 3))
+    return may_be & (signs.show_sky(is_dark | is_stated) | (is_stated & (signs.edges == 0)))
 
 
 def _is_dark_field(survey: Survey) -> np.ndarray:
@@ -59,7 +95,9 @@ def _is_dark_field(survey: Survey) -> np.ndarray:
     if not is_dark.any():
         return is_dark
     counts_photons = survey.measured.slope > 0
-    return is_dark & (counts_photons | (_compactness(survey, ground) > _COMPACT))
+    # A small planet has too few pixels to show that its noise is far above the sky's.
+    is_small = (survey.brightness > _DARK_NINE_TENTHS).mean(axis=2) < _SMALL_SUBJECT
+    return is_dark & (counts_photons | is_small | (_compactness(survey, ground) > _COMPACT))
 
 
 def _compactness(survey: Survey, ground: np.ndarray) -> np.ndarray:

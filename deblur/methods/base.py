@@ -54,6 +54,8 @@ class Outcome(NamedTuple):
     details: list[list[Details]]  # for each member and channel
     least: np.ndarray | None = None  # a bound in the picture's units, which rounding must not cross
     replays: tuple[Replay, ...] = ()  # for each channel
+    target: np.ndarray | None = None  # the blur that the result keeps on purpose
+    marks: Array | None = None  # true where the method itself has left a pixel out
 
 
 Own = TypeVar("Own", bound=Prepared)
@@ -69,6 +71,9 @@ class Method(ABC, Generic[Own]):
     follows_curve: ClassVar[bool] = False  # whether it takes stored values; or else only light
     finds_curve: ClassVar[bool] = False  # whether gamma="auto" looks for one; or else means 1
     is_linear: ClassVar[bool] = False  # and so overshoots at every edge
+    finds_marks: ClassVar[bool] = False  # whether it finds spikes and tracks itself, and keeps them
+    measures_noise: ClassVar[bool] = False  # whether it does so itself, unless that is stated
+    planes_only: ClassVar[bool] = False  # whether its PSF must have two axes
 
     boundary: str = "auto"
     iterations: int | None = None

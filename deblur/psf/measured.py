@@ -1,5 +1,6 @@
 """What a PSF from a file or a camera may need: a second look, a clean-up, another size."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from deblur.psf.sampling import check_volume, offsets
 
 _CORE = 0.2  # of the peak; what lies above it locates the PSF
 _LEAST_WRAPPED = 7  # taps; a narrower PSF has no middle that could be empty
+_FINE_GRID = 128  # points along a side, to measure a width to about 1%
 _HINT = "if it is a measured PSF, use --psf-clean (psf_clean=True)"
 
 
@@ -31,6 +33,15 @@ def trimmed(psf: np.ndarray, picture: Sequence[int] | None = None) -> np.ndarray
         reach = min(abs(used).max(initial=0), picture[axis] - 1 if picture else taps)
         psf = psf.take(np.flatnonzero(abs(np.arange(taps) - taps // 2) <= reach), axis)
     return psf
+
+
+def fwhm_of(psf: np.ndarray) -> float:
+    """Of a plane: the diameter of a disk as large as the part that exceeds half of the peak."""
+    rows, columns = np.nonzero(np.pad(psf, 3) > psf.max() / 4)
+    core = np.pad(psf, 3)[rows.min() - 3 : rows.max() + 4, columns.min() - 3 : columns.max() + 4]
+    zoom = math.ceil(_FINE_GRID / max(core.shape))
+    fine = scipy.ndimage.zoom(core, zoom, order=3, grid_mode=True, mode="grid-constant")
+    return math.sqrt(4 / math.pi * np.count_nonzero(fine > fine.max() / 2)) / zoom
 
 
 def doubts(psf: np.ndarray) -> list[str]:

@@ -27,10 +27,10 @@ def stacked(
     if not all(taps.any() for taps in psfs):
         raise InputError("psf has all its light farther from its centre than the picture is wide")
     common = np.max([taps.shape for taps in psfs], axis=0)
-    stack = np.array([_centred(measured.normalized(taps), common) for taps in psfs])
+    stack = np.array([centred(measured.normalized(taps), common) for taps in psfs])
     return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
 
 
-def _centred(psf: np.ndarray, shape: np.ndarray) -> np.ndarray:
+def centred(psf: np.ndarray, shape: np.ndarray) -> np.ndarray:
     before = shape // 2 - np.array(psf.shape) // 2
     return np.pad(psf, list(zip(before, shape - psf.shape - before, strict=True)))

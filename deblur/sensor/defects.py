@@ -6,7 +6,8 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.members import PerMember
-from deblur.sensor.levels import Levels
+from deblur.sensor.inpainting import inside_of
+from deblur.sensor.levels import GLARE, Levels
 
 _SIGMAS = 4  # white noise hardly ever exceeds this
 _LEAST = 0.02  # of the contrast; a smaller defect does no visible harm
@@ -32,14 +33,21 @@ class Defects(PerMember):
         every = np.ones(least.shape, bool)
         return cls(least, least, every, fills, every & joint[:, None])
 
-    def lights(self, channel: int, clipped: Array) -> Array:
-        """Of one channel's pixels that are at their ceiling, those that are lights."""
+    def lights(self, channel: int, data: Array, clipped: Array) -> Array:
+        """Of one channel: the lights among its clipped pixels, and the cores of bright stars."""
         spares = self.spares_lights[:, channel].reshape(-1, *[1] * (clipped.ndim - 1))
-        return clipped & backend_of(clipped).asarray(spares)
+        cores = inside_of((data > GLARE)[:, None], 3)[:, 0]
+        return cores | (clipped & backend_of(clipped).asarray(spares))
 
     def allowing_for(self, misfit: np.ndarray) -> "Defects":
         """Where the PSF does not explain a picture well, more is sharper than it allows."""
         return replace(self, track=np.maximum(self.track, _MISFITS * misfit))
+
+    def without_tracks(self) -> "Defects":
+        return replace(self, track=np.full_like(self.track, np.inf))
+
+    def only_fills(self) -> "Defects":
+        return replace(self.without_tracks(), spike=np.full_like(self.spike, np.inf))
 
     def only_plain(self, channels: np.ndarray) -> "Defects":
         """In these channels the scene itself has marks, and only far higher ones count."""

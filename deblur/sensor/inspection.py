@@ -30,6 +30,8 @@ class Givens:
     keeps_trend: bool = True  # whether the method needs the whole scene
     are_dyes: bool = False  # whether the channels are named as pictures of their own
     is_mosaic: bool = False  # whether the picture is known to be one
+    is_of_sky: bool = False  # whether its file states a scale on the sky
+    gain: float | None = None  # the units for one photon that the picture's file states
 
 
 class Range(NamedTuple):
@@ -46,13 +48,21 @@ class Inspection:
     _kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
     def range(
-        self, source: Source, lines: Lines, fills: np.ndarray, psfs: np.ndarray, givens: Givens
+        self,
+        source: Source,
+        lines: Lines,
+        fills: np.ndarray,
+        psfs: np.ndarray,
+        givens: Givens,
+        starry: np.ndarray,
     ) -> Range:
+        """The `starry` members keep their trend, which would take in a part of each star."""
         (levels, piles, is_colour), rest = self._once(
             "range", (source.space, fills.tobytes()), lambda: _range(source, lines, fills, givens)
         )
         if np.isfinite(rest).any():
             rest = np.where(is_only_blurred(lines, levels.grey_level, psfs), np.nan, rest)
+            rest[starry] = np.nan
             rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
             levels = levels.beside_trend(rest)
             piles = piles.only(~levels.has_trend, ~levels.has_trend)

@@ -6,6 +6,8 @@ import numpy as np
 
 from deblur.members import PerMember
 
+GLARE = 3  # scaled data above this belong to a light, even if they are not clipped
+
 _EXTREME = 0.001  # of the subject's pixels lie beyond black, and as many beyond white
 _LEAST_SUBJECT = 6  # pairs; fewer can be noise
 _SUBJECT_SIGMAS = 5  # the subject is whatever lies this far from the median

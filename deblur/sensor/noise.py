@@ -16,11 +16,12 @@ from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.grain import most_noise, variance_line
 from deblur.sensor.inpainting import faded_out, inside_of
-from deblur.sensor.levels import Levels
-from deblur.sensor.observation import AT_LEAST, AT_MOST, GLARE
+from deblur.sensor.levels import GLARE, Levels
+from deblur.sensor.observation import AT_LEAST, AT_MOST
 from deblur.sensor.patches import Patches, share_of
 from deblur.sensor.power import Power
 from deblur.sensor.psfs import is_nearly_a_point
+from deblur.sensor.quiet import has_bright_points, quiet_noise, sharing
 from deblur.sensor.spectrum import Spectrum, fit_spectrum
 
 LEAST_NOISE = 1e-4  # of the contrast; no PSF is known better than that
@@ -35,6 +36,7 @@ _PAPER = 0.3  # a pile of this share of the pixels is white paper, unless its ed
 _SOLID = 0.05  # with less of it in solid blocks, a large pile is only noise that reaches the top
 _NARROW = 0.25  # a PSF with a tap this large stops few frequencies
 _ROUGHER = 6  # tuned; times the steps between neighbours
+_OVER_QUIET = 1.8  # tuned; the stars' own photons, and the PSF's error, may raise the noise so far
 _BANDED = 4  # tuned
 _COARSEST = 1 / 32  # of the contrast; a larger grey level may be a drawing's own step
 
@@ -145,7 +147,7 @@ class NoiseMeter:
         left_out = left_out | (patches.clipped == AT_LEAST) | (patches.data > GLARE)
         fit, has_ceiling = self._without_lights(fit, patches, left_out)
         fit, has_floor = self._without_blacks(fit, patches, left_out | (patches.clipped == AT_MOST))
-        noise = self._noise(fit, patches)
+        noise = self._noise(self._despite_stars(fit, patches), patches)
         return Measurement(fit.spectrum, fit.evidence, noise, has_ceiling, has_floor, has_marks)
 
     def in_light(
@@ -190,6 +192,18 @@ class NoiseMeter:
         rest = self._refit(patches, left_out, crushed)
         crushed &= rest.is_below(fit, _KINKED)
         return fit.or_else(rest, crushed), crushed
+
+    def _despite_stars(self, fit: Fit, patches: Patches) -> Fit:
+        """A few bright stars hold most of a spectrum, so the PSF's least error hides the noise."""
+        is_starry = has_bright_points(patches.data)
+        if not is_starry.any():
+            return fit
+        usable = patches.seen & (patches.clipped == 0)
+        fine, shared = quiet_noise(patches.data, usable), sharing(patches.data, usable)
+        is_starry &= fine > self._rounding / 2
+        least, most = fine * is_starry, np.where(is_starry, _OVER_QUIET * fine * shared, np.inf)
+        white, total = fit.white.clip(least, most), fit.total.clip(least * shared, most)
+        return fit._replace(white=white, total=total)
 
     def _fit(self, patches: Patches) -> Fit:
         """Pixels in a pile have no noise, which matters once they are most of the picture."""

@@ -20,7 +20,6 @@ from deblur.sensor.trend import without_trend
 from deblur.windows import Shape
 
 AT_LEAST, AT_MOST = 1, -1  # what a clipped pixel says of its brightness
-GLARE = 3  # data above this belong to a light, even if they are not clipped
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Observation:
         fills: True on bars, frames and wedges; None if there can be none.
         trend: The smooth part of the scene, whose blur `data` lacks; None if there is none.
         curve: What turns `data` into light; None if they are light.
+        noise: The σ of each pixel, if the caller or the picture's file gives a map of it.
     """
 
     psfs: np.ndarray
@@ -46,6 +46,7 @@ class Observation:
     fills: Array | None = None
     trend: Array | None = None
     curve: Curve | None = None
+    noise: Array | None = None
 
     @property
     def space(self) -> Shape:
@@ -65,8 +66,10 @@ class Observation:
         data, weights, clipped = (
             backend.asarray(a[:, which]) for a in (self.data, self.weights, self.clipped)
         )
-        psfs, curve = psfs_of_channels(self.psfs, which), self.curve
-        return Observation(psfs, data, weights, clipped, curve=curve and curve.of_channels(which))
+        psfs = psfs_of_channels(self.psfs, which)
+        curve = self.curve and self.curve.of_channels(which)
+        noise = None if self.noise is None else self.noise[:, which]
+        return Observation(psfs, data, weights, clipped, curve=curve, noise=noise)
 
     def in_light(self) -> "Observation":
         return replace(self, data=self.curve.light(self.data), curve=None) if self.curve else self
@@ -76,7 +79,7 @@ class Observation:
         data, weights = self.data, self.weights
         for c in range(self.channels):
             own = backend_of(data).asarray(self.data[:, c])
-            lights = defects.lights(c, self.clipped[:, c] == AT_LEAST)
+            lights = defects.lights(c, own, self.clipped[:, c] == AT_LEAST)
             psf = psf_of_channel(self.psfs, c)
             mended = without_tracks(own, self.weights[:, c], defects.track[:, c], psf, lights)
             if mended is not own:

@@ -54,7 +54,7 @@ class Patches(NamedTuple):
 
     def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> Array:
         """The data; the same array, if they have none."""
-        lights = defects.lights(channel, self.clipped == AT_LEAST)
+        lights = defects.lights(channel, self.data, self.clipped == AT_LEAST)
         return without_tracks(self.data, self.seen, defects.track[:, channel], psf, lights)
 
     def with_data(self, data: Array) -> "Patches":

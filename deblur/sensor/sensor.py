@@ -33,7 +33,9 @@ class Sensor(PerMember):
     def observe(self, source: Source, defects: Defects, psfs: np.ndarray) -> Observation:
         """All of the source, with a lower weight where the noise is higher."""
         seen = observe(source, self.levels, self.clipping, defects, psfs).without_tracks(defects)
-        seen = replace(seen, curve=self.curve)
+        sigma = source.map("errors" if source.maps.noise is None else "noise", source.dtype)
+        noise = None if sigma is None else abs(sigma) / per_member(self.levels.contrast, sigma)
+        seen = replace(seen, curve=self.curve, noise=noise)
         variance = self._variance(source, seen.data)
         if variance is None:
             return seen

@@ -21,6 +21,7 @@ class Maps(NamedTuple):
     transparent: Array | None = None  # true where a pixel shows no scene, and is to be kept
     noise: Array | None = None  # standard deviations
     background: Array | None = None  # light that the blur did not touch
+    errors: Array | None = None  # the standard deviations that came with the picture, for a sky
 
     def each(self, change: Callable[[Array], Array]) -> "Maps":
         return Maps(*(None if one is None else change(one) for one in self))

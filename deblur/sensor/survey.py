@@ -13,13 +13,14 @@ from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.fills import fill_values
-from deblur.sensor.inspection import Givens, Inspection
+from deblur.sensor.inspection import Givens, Inspection, Range
 from deblur.sensor.levels import Levels
 from deblur.sensor.lines import Lines
 from deblur.sensor.noise import LEAST_NOISE, Evidence, Noise, NoiseMeter
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.patches import Patches, share_of
 from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
+from deblur.sensor.quiet import has_bright_points
 from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
 from deblur.sensor.spectrum import Spectrum
@@ -50,6 +51,7 @@ class Survey:
     measured: Noise
     noise_is_stated: bool
     doubt: PsfDoubt
+    givens: Givens
 
     @classmethod
     def of(
@@ -66,9 +68,17 @@ class Survey:
         fills = np.empty((*source.frames.shape[:2], 0))
         if givens.despike:
             fills = fill_values(lines, psfs)
-        levels, piles, is_colour = found = inspection.range(source, lines, fills, psfs, givens)
-        defects = Defects.of(levels, fills, is_colour | givens.is_mosaic, givens.despike)
-        channels = inspection.patches(source, found, defects, psfs)
+
+        def inspected(starry: np.ndarray) -> tuple[Range, Defects, list[Patches]]:
+            found = inspection.range(source, lines, fills, psfs, givens, starry)
+            joint = found.is_colour | givens.is_mosaic
+            defects = Defects.of(found.levels, fills, joint, givens.despike)
+            return found, defects, inspection.patches(source, found, defects, psfs)
+
+        found, defects, channels = inspected(starry=np.zeros(len(fills), bool))
+        if found.levels.has_trend.any() and (starry := has_bright_points(channels[0].data)).any():
+            found, defects, channels = inspected(starry)
+        levels, piles, is_colour = found
         piles, defects = _as_the_patches_show(channels, piles, defects)
 
         measurements = []
@@ -91,7 +101,8 @@ class Survey:
         noise = Noise.even(level / levels.contrast) if is_stated else _bounded(measured, doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
-        return cls(source, psfs, sensor, defects, spectra, evidence, measured, is_stated, doubt)
+        measures = sensor, defects, spectra, evidence, measured
+        return cls(source, psfs, *measures, is_stated, doubt, givens)
 
     def through(self, curve: Curve) -> "Survey":
         """For a picture with this tone curve. Levels, clipping and defects stay as they are."""

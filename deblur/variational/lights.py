@@ -13,7 +13,7 @@ import numpy as np
 
 from deblur.backend import Array, per_member
 from deblur.sensor.inpainting import filled
-from deblur.sensor.observation import GLARE
+from deblur.sensor.levels import GLARE
 from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
 

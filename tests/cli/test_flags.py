@@ -41,6 +41,7 @@ OPTIONS = [
     ("--kp Singular", {"kp": "singular"}, {"precond": "M2"}),
     ("--damping 0.5", {"damping": 0.5}, {"precond": "C1"}),
     ("--seed 5", {"seed": 5}, {"precond": "C3", "boundary": "reflect"}),
+    ("--target 1.5", {"target": 1.5}, {"method": "sky"}),
     ("--gain 0.01", {"gain": 0.01}, {"method": "rl"}),
     ("--background 0.2", {"background": 0.2}, {"method": "rl"}),
     ("--saturation 0.5", {"saturation": 0.5}, {"method": "wiener"}),

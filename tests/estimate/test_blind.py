@@ -8,7 +8,7 @@ from skimage import data
 
 from deblur import DeblurWarning, InputError, PsfEstimate, estimate_psf, restore
 from deblur.estimate.frame import Frame
-from deblur.estimate.points import from_points
+from deblur.estimate.points import from_points, is_field_of_points
 from deblur.psf.measured import resampled
 from deblur.psf.spec import from_spec
 from deblur.windows import shape_of
@@ -214,8 +214,8 @@ def test_a_sharp_scenes_own_pattern_is_no_blur(image):
 
 def test_craters_are_no_stars():
     blurred = np.rint(ndimage.convolve(data.moon() / 1, from_spec("disk:radius=4"))) / 170
-    assert from_points(blurred, None, wary=False).points >= 4
-    assert from_points(blurred, None, wary=True) is None
+    assert from_points(blurred, None).points >= 4
+    assert not is_field_of_points(blurred, None)
 
 
 def test_no_detail_is_invented(random):

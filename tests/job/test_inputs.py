@@ -12,6 +12,8 @@ from tests import scenes
 from tests.scenes import HOOK, photographed, psnr, relative
 
 every_method = pytest.mark.parametrize("method", ["auto", *METHODS])
+# `sky` is for pictures of stars, and has these tests of its own.
+for_photographs = pytest.mark.parametrize("method", ["auto", *sorted(set(METHODS) - {"sky"})])
 doubtful = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 BLURRED, TRUTH = photographed(scenes.grey(70, 91), HOOK)
 COLOUR, COLOUR_TRUTH = photographed(scenes.colour(60, 71), HOOK)
@@ -24,7 +26,7 @@ def test_a_flat_picture_stays_flat(method, value):
     np.testing.assert_allclose(image, value, atol=1e-3)
 
 
-@every_method
+@for_photographs
 def test_black_regions_and_negative_values_are_restored_like_any_others(method):
     blurred, truth = photographed(scenes.grey(70, 91) * (np.arange(91) > 55), HOOK)
     assert psnr(restore(blurred, HOOK, method=method).image, truth) > psnr(blurred, truth) + 5
@@ -63,7 +65,7 @@ def test_units_and_storage_do_not_matter(method):
 
 
 @doubtful
-@every_method
+@for_photographs
 @pytest.mark.parametrize(
     ("shape", "taps"),
     [
@@ -86,7 +88,7 @@ def test_odd_shapes(random, method, shape, taps):
     assert abs(found - truth).max() < 0.2
 
 
-@every_method
+@for_photographs
 def test_an_even_psf_neither_shifts_nor_mirrors(method):
     psf = HOOK[1:, 1:]
     blurred = ndimage.convolve(TRUTH, psf) + 0.002 * np.random.default_rng(0).standard_normal(
@@ -115,7 +117,7 @@ def test_one_psf_for_each_channel(method):
 
 
 @doubtful
-@every_method
+@for_photographs
 def test_missing_pixels_are_left_as_they_were_and_counted(method):
     image = BLURRED.copy()
     image[20:23, 30:34], image[5, 5], image[40, 7] = np.nan, np.inf, -np.inf
@@ -200,7 +202,7 @@ def test_doubts_are_warned_of_and_reported(image, psf, options, message):
         ({"method": "tv", "precond": "M1"}, "precond is of no use"),
         ({"precond": "C1", "kp": 5}, "kp is of no use"),
         ({"precond": "M1", "gain": 2}, "gain is of no use"),
-        ({"method": "tv", "noise": "poisson"}, "for rl"),
+        ({"method": "tv", "noise": "poisson"}, "for sky, rl"),
         ({"method": "lsqr", "precond": "M2"}, "cannot use M2"),
         ({"method": "lsqr", "kp": 4}, "kp is of no use to method lsqr"),
         ({"mask": True}, "mask must be an array"),

@@ -69,7 +69,7 @@ def test_a_method_measures_only_what_it_needs(monkeypatch, method):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, f=real, n=name: measured.add(n) or f(*a))
     assert restore(BLURRED, HOOK, method=method).report.method == method
-    needs = {"photo": set(), "tv": set(), "rl": {"most_steps"}}
+    needs = {"photo": set(), "sky": set(), "tv": set(), "rl": {"most_steps"}}
     assert measured == needs.get(method, {"best_weight"})
 
 

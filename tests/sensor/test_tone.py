@@ -124,7 +124,7 @@ def test_each_picture_of_a_batch_has_its_own_curve():
         np.testing.assert_allclose(image, restore(one, SHAKE).image, atol=0.5)
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"photo"}))
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"photo", "sky"}))
 def test_other_methods_undo_a_curve_only_if_asked(method):
     picture, truth = shot(0.15 + 0.85 * GREY[:140, :170], HOOK, 2.2)
     plain, bent = (

@@ -1,0 +1,141 @@
+"""`method="sky"`: stars at a target width, and a sky that keeps its flux and its noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deblur import progress
+from deblur.errors import InputError
+from deblur.methods.base import Method, Outcome, Prepared
+from deblur.psf.points import mean_point
+from deblur.psf.refining import A_LITTLE, refined, width_ratio
+from deblur.psf.stacking import centred
+from deblur.report import Details
+from deblur.sensor.observation import Observation
+from deblur.sensor.psfs import psf_of_channel
+from deblur.sensor.survey import Survey
+from deblur.sky import stars
+from deblur.sky.detail import sharpened
+from deblur.sky.frame import Frame
+from deblur.sky.noise import SkyNoise
+from deblur.sky.optics import LEAST_TARGET, Optics
+from deblur.sky.points import drawn
+from deblur.variational.domain import Domain
+from deblur.windows import Shape
+
+NOTES = _REFINED, _TOO_NARROW, _SATURATED = (
+    "the PSF was a little off, so that of the picture's own stars is used",
+    f"stars cannot end narrower than {LEAST_TARGET} pixels, so the target is widened",
+    "stars that are far into saturation are left as they are",
+)
+
+_ARRAYS = 30  # of the grid's size; the tests hold this against the measured peak
+_TARGET = 0.55  # of the PSF's FWHM
+_HALO_FWHMS = 8
+_STARS_SIDE = 1280  # of the part whose stars check the PSF
+
+
+@dataclass(frozen=True)
+class PreparedSky(Prepared):
+    """For one member. `noise` is that of its quietest sky."""
+
+    model: SkyNoise
+    optics: Optics  # with the PSFs that are used
+    pitch: int  # the distance between its samples, in the picture's pixels
+    despike: bool
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sky(Method[PreparedSky]):
+    name = "sky"
+    counts_photons = True
+    finds_marks = True
+    measures_noise = True
+    planes_only = True
+
+    gain: float | None = None
+    background: float | None = None
+    target: float | None = None
+
+    def halo(self, psfs: np.ndarray) -> Shape:
+        return tuple(n + round(_HALO_FWHMS * Optics(psfs).fwhm) for n in super().halo(psfs))
+
+    def memory(self, window: Shape, taps: Shape, channels: int) -> int:
+        return _ARRAYS * channels * Domain.around(window, taps, "auto").size
+
+    def kinds(self, survey: Survey) -> np.ndarray:
+        """Each member has stars of its own, and so may have a PSF of its own."""
+        return np.arange(len(survey.source.frames))[:, None]
+
+    def foreseen(self, prepared: PreparedSky) -> Details:
+        return self._details(prepared, self._optics(prepared, strength=1))
+
+    def prepare(self, survey: Survey) -> PreparedSky:
+        survey = replace(survey, defects=survey.defects.without_tracks())  # which may cut a star
+        model = SkyNoise.of(survey, self.gain, self.background)
+        psfs, warnings = _checked_on_stars(survey)
+        pitch = 2 if survey.givens.is_mosaic else 1
+        optics, notes = Optics(psfs), [] if psfs is survey.psfs else [_REFINED]
+        if self.target and self.target > pitch * optics.longest:
+            raise InputError(
+                f"target must be less than the PSF's FWHM of {pitch * optics.longest:.1f} pixels; "
+                f"got {self.target:g}"
+            )
+        if self.target and self.target < pitch * LEAST_TARGET:
+            notes.append(_TOO_NARROW)
+        despike = survey.givens.despike
+        return PreparedSky(model.level, model, optics, pitch, despike, tuple(notes), warnings)
+
+    def run(self, seen: Observation, prepared: PreparedSky, strength: float) -> Outcome:
+        optics, steps = self._optics(prepared, strength), self.iterations or stars.STEPS
+        frame = Frame.of(seen, prepared.model, optics, prepared.despike)
+        with progress.part(0, 0.8):
+            parts = stars.separated(frame, optics, self.boundary, steps)
+        image = sharpened(parts.rest, parts.starlit, frame, optics)
+        image += drawn(parts.sources, optics)
+        image += seen.data - frame.data  # cosmic rays stay as they were
+        details = self._details(prepared, optics)._replace(stop="iterations", steps=steps)
+        if (frame.is_saturated & (parts.starlit < 0.5)).any():
+            details = details._replace(notes=(*details.notes, _SATURATED))
+        marks = (seen.weights > 0) & ~frame.seen
+        return Outcome(image, [[details] * seen.channels], target=optics.target_taps, marks=marks)
+
+    def _optics(self, prepared: PreparedSky, strength: float) -> Optics:
+        """A higher strength takes the target toward the stars' own width."""
+        fwhm = prepared.optics.fwhm
+        share = min(self.target / prepared.pitch / fwhm, 1) if self.target else _TARGET
+        return prepared.optics.aiming_at(max(fwhm * share ** (1 / strength), LEAST_TARGET))
+
+    def _details(self, prepared: PreparedSky, optics: Optics) -> Details:
+        return Details(
+            fwhm=round(prepared.pitch * optics.fwhm, 2),
+            target=round(prepared.pitch * optics.target, 2),
+            gain=self.gain,
+            background=self.background,
+            notes=prepared.notes,
+            warnings=prepared.warnings,
+        )
+
+
+def _checked_on_stars(survey: Survey) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The survey's own PSFs, or better ones; and a warning if the stars are far narrower."""
+    starts = [max(n - _STARS_SIDE, 0) // 2 for n in survey.source.space]
+    middle = survey.observe(tuple(slice(start, start + _STARS_SIDE) for start in starts))
+    psfs, ratios, is_changed = [], [], False
+    for channel, image in enumerate(survey.source.backend.to_host(middle.data[0])):
+        given, shown = psf_of_channel(survey.psfs, channel), mean_point(image, None)
+        psfs.append(refined(given, shown))
+        ratios.append(width_ratio(given, shown))
+        is_changed |= psfs[-1].shape != given.shape or not np.array_equal(psfs[-1], given)
+    warnings: tuple[str, ...] = ()
+    if (ratio := float(np.median(ratios))) > A_LITTLE:  # what is wider than the PSF may be no stars
+        warnings = (f"the PSF is {ratio:.1f} times as wide as the picture's stars; try --psf auto",)
+    if not is_changed:
+        return survey.psfs, warnings
+    shape = np.max([psf.shape for psf in psfs], axis=0) | 1
+    return np.array([centred(psf, shape) for psf in psfs]), warnings
+
+
+METHOD = Sky

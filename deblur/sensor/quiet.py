@@ -1,0 +1,82 @@
+"""The noise where a picture is quietest. No PSF enters it, and no star can raise it."""
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.operators.blur import Blur
+from deblur.sensor.grain import squares_of
+
+QUIET = 0.2  # of the squares
+
+_BEND = np.array([1.0, -2, 1])
+_FINE = np.outer(_BEND, _BEND) / 6
+_SQUARE = 16  # pixels
+_OVER_QUIET = 1.08  # white noise's σ, over what the roughest of the quiet squares shows of it
+_BINNINGS = 3  # halvings of the picture, through which shared noise is followed
+_LEVELLING = 2.4  # with each of them, noise grows by less, and soon by less than this
+_CHANCE = 1.1  # so much growth may be chance, or stars
+_MOST_SHARED = 3.0  # if a scene hides where the growth ends
+_LEAST_SAMPLE = 200  # pixels
+_STARRY = 0.9  # see `has_bright_points`; stars give 0.95 and more, and photographs up to 0.8
+
+
+def roughness(planes: Array) -> Array:
+    """It has the σ of white noise, and little of any blurred scene."""
+    return Blur(_FINE, planes.shape[-2:]) @ planes
+
+
+def quiet_noise(patches: Array, usable: Array) -> np.ndarray:
+    """For each row of (rows, patches, height, width): the σ between pixels; 0 if none shows."""
+    if min(patches.shape[-2:]) < _SQUARE:
+        return np.zeros(len(patches))
+    power = (squares_of(roughness(patches), _SQUARE) ** 2).mean(axis=-1)
+    counts = squares_of(usable, _SQUARE).mean(axis=-1) > 0.9
+    return _OVER_QUIET * np.sqrt(_quantile(power, counts, QUIET))
+
+
+def sharing(patches: Array, usable: Array) -> np.ndarray:
+    """For each row, how many times stronger the noise is at a star's scale than between pixels.
+
+    Neighbours share their noise in a picture that was resampled, stacked or demosaiced. It then
+    grows as the pixels are binned, but unlike a scene it levels off.
+    """
+    sizes, usable = list[np.ndarray](), usable.astype(patches.dtype)
+    while len(sizes) <= _BINNINGS and patches[0].size >= _LEAST_SAMPLE:
+        sizes.append(_quantile(abs(roughness(patches)), usable > 0.9, 0.5))
+        patches, usable = _binned(patches) / 2, _binned(usable) / 4
+    if len(sizes) < 2:
+        return np.ones(len(patches))
+    growths = np.array(sizes[1:]) / np.where(np.array(sizes[:-1]) > 0, sizes[:-1], np.inf)
+    shared, slows = growths[0].clip(None, _MOST_SHARED), np.ones(len(patches), bool)
+    for done in range(1, len(growths)):
+        slows &= growths[done] < growths[done - 1]
+        ends = slows & (growths[done] < _LEVELLING)
+        shared = np.where(ends, growths[: done + 1].prod(axis=0), shared)
+        slows &= ~ends
+    return np.where(shared > _CHANCE, shared, 1)
+
+
+def _binned(x: Array) -> Array:
+    """The sums of 2 by 2 pixels."""
+    x = x[..., :-1:2, :] + x[..., 1::2, :]
+    return x[..., :-1:2] + x[..., 1::2]
+
+
+def _quantile(values: Array, counts: Array, share: float) -> np.ndarray:
+    """Of each row's values that count; 0 if none does."""
+    backend, rows = backend_of(values), len(values)
+    xp, values, counts = backend.xp, values.reshape(rows, -1), counts.reshape(rows, -1)
+    rank = (share * counts.sum(axis=1, keepdims=True)).astype(int)
+    found = xp.take_along_axis(xp.sort(xp.where(counts, values, np.inf), axis=1), rank, 1)
+    return np.nan_to_num(backend.to_host(found)[:, 0].astype(float), posinf=0)
+
+
+def has_bright_points(patches: Array, least: float = _STARRY) -> np.ndarray:
+    """For each row: whether what stands out most does so only upward, as no edge does."""
+    if patches.ndim != 4 or min(patches.shape[-2:]) < 2 * _SQUARE:
+        return np.zeros(len(patches), bool)
+    backend, side = backend_of(patches), 2 * _SQUARE - 1
+    ground = Blur(np.full((side, side), side**-2), patches.shape[-2:], "antireflect") @ patches
+    gaps = (patches - ground).clip(-1e6, 1e6)
+    cubes = (gaps * gaps * gaps).reshape(len(patches), -1)
+    return backend.to_host(cubes.sum(axis=1) > least * abs(cubes).sum(axis=1))

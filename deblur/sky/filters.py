@@ -1,0 +1,75 @@
+"""Local means, extremes and sizes within planes."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.operators.blur import Blur
+
+_REACH = 2.5  # of a Gaussian's taps, in σ
+_GUARD = 0.25  # in σ; keeps the logarithm of a value near zero from dominating
+_PER_GEOMETRIC_MEAN = 1.135  # white noise's σ, over that mean of its size plus the guard
+
+
+def filtered(x: Array, taps: np.ndarray) -> Array:
+    """`taps` holds one filter, or one for each channel, along its first axis."""
+    if len(taps) == 1:
+        return Blur(taps[0], x.shape[-2:]) @ x
+    channels = [Blur(own, x.shape[-2:]) @ x[:, c] for c, own in enumerate(taps)]
+    return backend_of(x).xp.stack(channels, axis=1)
+
+
+def bell(sigma: float) -> np.ndarray:
+    """A Gaussian's taps along one axis."""
+    reach = math.ceil(_REACH * sigma)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return taps / taps.sum()
+
+
+def smoothed(x: Array, sigma: float) -> Array:
+    return filtered(x, np.outer(bell(sigma), bell(sigma))[None])
+
+
+def highest(x: Array, reach: float) -> Array:
+    """The maximum of the square that reaches this far from each pixel."""
+    return _extreme(backend_of(x).xp.maximum, x, reach)
+
+
+def lowest(x: Array, reach: float) -> Array:
+    return _extreme(backend_of(x).xp.minimum, x, reach)
+
+
+def _extreme(of_two: Callable[[Array, Array], Array], x: Array, reach: float) -> Array:
+    """Each pass doubles the length that a value stands for."""
+    reach = max(round(reach), 1)
+    x = backend_of(x).xp.pad(x, [(0, 0)] * (x.ndim - 2) + [(reach, reach)] * 2, mode="edge")
+    for _ in range(2):
+        length = 1
+        while step := min(length, 2 * reach + 1 - length):
+            x, length = of_two(x[..., step:, :], x[..., :-step, :]), length + step
+        x = x.swapaxes(-1, -2)
+    return x
+
+
+def opened(x: Array, reach: float) -> Array:
+    """Without the peaks and ridges that such a square does not fit into. Slopes and steps stay."""
+    return highest(lowest(x, reach), reach)
+
+
+def closed(x: Array, reach: float) -> Array:
+    """Likewise, without pits and lanes."""
+    return lowest(highest(x, reach), reach)
+
+
+def usual_size(x: Array, least: Array, sigma: float) -> Array:
+    """The local σ of values around zero, and at least `least`. A few far larger ones do little."""
+    xp = backend_of(x).xp
+    mean = xp.exp(smoothed(xp.log(abs(x) + _GUARD * least), sigma))
+    return xp.maximum(_PER_GEOMETRIC_MEAN * mean, least)
+
+
+def ramp(x: Array, start: float, end: float) -> Array:
+    """0 at `start` and 1 at `end`, and level beyond them."""
+    return ((x - start) / (end - start)).clip(0, 1)

@@ -1,0 +1,72 @@
+"""Whether a picture is a sky.
+
+Under a filter that is blind to the ground, a star is a high peak in a shallow trough. An edge, such
+as a planet's limb or a crater's shadow, is as deep on one side as it is high on the other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.sensor.noise import LEAST_NOISE
+from deblur.sensor.quiet import roughness
+from deblur.sky.filters import filtered, highest, lowest, usual_size
+from deblur.sky.noise import MAP_SIGMA
+from deblur.sky.optics import Optics, noise_gain
+
+LEAST_SIDE = 32  # pixels; a smaller picture shows too little
+
+_SIGMAS = 6
+_TROUGH, _EDGE = 0.3, 0.4  # of the peak beside it; a star's trough is about 0.2
+# Of the fourth powers of heights over those of depths. Skies give 13 to 900; planets and
+# photographs give up to 7; and a small bright craft under a wide PSF gives 20, with few peaks.
+_POINTED, _PLAINLY_POINTED = 10, 100
+_SOME_STARS = 5
+_FEW_EDGES = 0.15  # for each star; a photograph with bright lamps has more
+
+
+class Signs(NamedTuple):
+    """For each member."""
+
+    stars: np.ndarray  # how many
+    edges: np.ndarray
+    pointedness: np.ndarray
+
+    @classmethod
+    def of(cls, patches: Array, psf: np.ndarray, clipped: Array | None = None) -> "Signs":
+        """From grey patches with a contrast of 1: (members, patches, height, width)."""
+        backend, optics, axes = backend_of(patches), Optics(psf[None]), (1, 2, 3)
+        xp, flux = backend.xp, filtered(patches, optics.peak_filter)
+        rim = min(
+            round(2.5 * optics.fwhm), (min(flux.shape[-2:]) + 3) // 4
+        )  # where a slope is mirrored
+        for lines in (flux, flux.swapaxes(2, 3)):
+            lines[..., :rim] = lines[..., -rim:] = 0
+        sample = abs(flux[..., rim:-rim:3, rim:-rim:3]).reshape(len(flux), -1)
+        sigma = 1.48 * xp.sort(sample, axis=1)[:, sample.shape[1] // 2].reshape(-1, 1, 1, 1)
+        gain = noise_gain(optics.peak_filter).item()
+        sigma = xp.maximum(sigma, gain * LEAST_NOISE)
+        least = _SIGMAS * usual_size(gain * roughness(patches), sigma, MAP_SIGMA)
+        top, depth = highest(flux, 2 * optics.fwhm), -lowest(flux, 2 * optics.fwhm)
+        stars = (flux == top) & (top > least) & (depth < _TROUGH * top + least / 2)
+        if clipped is not None:  # lamps are all clipped, and stars only the brightest few
+            stars &= ~highest(clipped, optics.fwhm)
+        edges = (-flux == depth) & (depth > least) & (depth > _EDGE * top + least / 2)
+        powers = ((flux / (abs(flux).max(axis=axes, keepdims=True) + 1e-30)) ** 2) ** 2
+        sums = [one.sum(axis=axes) for one in (stars, edges, powers * (flux > 0), powers)]
+        stars, edges, above, total = backend.to_host(xp.stack([s.astype(float) for s in sums]))
+        return cls(stars, edges, above / np.maximum(total - above, 1e-30))
+
+    def show_sky(self, is_likely: np.ndarray | bool = False) -> np.ndarray:
+        """Where a sky `is_likely` anyway, one star will do, and a galaxy may have many edges."""
+        is_plain = self.pointedness > _PLAINLY_POINTED
+        is_clear = ((self.stars >= _SOME_STARS) | is_plain) & (self.edges < _FEW_EDGES * self.stars)
+        is_possible = is_likely & (self.stars > 0) & ((self.stars >= self.edges) | is_plain)
+        return (is_clear | is_possible) & (self.pointedness > _POINTED)
+
+
+def is_mostly_dim(values: np.ndarray) -> np.ndarray:
+    """A quick look along the last axis: a sky reaches farther above its median than below."""
+    darkest, median = np.percentile(values, [0.5, 50], axis=-1)
+    return values.max(axis=-1) - median > 1.6 * (median - darkest)
