@@ -28,6 +28,18 @@ restored = deblur.restore(blurred, HERE.parent / "data/motion.png").image
 pair = np.hstack([image[30:290, 50:450] for image in (blurred.data, restored)])
 deblur.write(HERE / "images/before-after.png", pair / 255, depth=8)
 
+random = np.random.default_rng(4)
+clouds = np.fft.irfft2(
+    np.fft.rfft2(random.standard_normal((260, 400)))
+    * (np.hypot(*np.ix_(np.fft.fftfreq(260), np.fft.rfftfreq(400))) + 0.008) ** -1.9
+)
+scene = 150 * np.exp(clouds / clouds.std()) * (np.arange(400) / 400) ** 3 + 500
+places = random.normal((130, 150), (60, 90), (500, 2)).astype(int) % scene.shape
+scene[tuple(places.T)] += 1500 * random.random(500) ** -1.05
+frame = random.poisson(deblur.Blur(deblur.make_psf("moffat:fwhm=4"), scene.shape) @ scene)
+pair = np.hstack([frame, deblur.restore(frame, "auto").image])
+deblur.write(HERE / "images/sky.png", np.arcsinh((pair - 440) / 90) / 4.5, depth=8)
+
 sharp = deblur.read(HERE.parent / "data/sharp.png")
 comparison = Comparison(blurred, HERE.parent / "data/motion.png", sharp, {})
 for precond in ("none", "C1", "M1"):

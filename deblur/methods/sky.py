@@ -94,7 +94,7 @@ class Sky(Method[PreparedSky]):
         with progress.part(0, 0.8):
             parts = stars.separated(frame, optics, self.boundary, steps)
         image = sharpened(parts.rest, parts.starlit, frame, optics)
-        image += drawn(parts.sources, optics)
+        image += drawn(parts.sources, parts.pull, optics)
         image += seen.data - frame.data  # cosmic rays stay as they were
         details = self._details(prepared, optics)._replace(stop="iterations", steps=steps)
         if (frame.is_saturated & (parts.starlit < 0.5)).any():

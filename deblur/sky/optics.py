@@ -45,6 +45,10 @@ class Optics:
         """Then a star looks like a trail or a cosmic ray."""
         return self.longest > _STREAK * self.fwhm
 
+    def steepness(self, axis: int) -> float:
+        """The sum of a PSF's squared slopes along one of its axes, 1 or 2."""
+        return float(np.sum(np.diff(self.psfs, axis=axis) ** 2)) / len(self.psfs)
+
     def aiming_at(self, target: float) -> "Optics":
         return Optics(self.psfs, target)
 

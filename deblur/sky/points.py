@@ -14,20 +14,21 @@ _REACH = 0.8  # in FWHM; of the square whose light belongs to a source
 # Tuned; a source's own σ along its long axis, in FWHM. At the first it is 17% wider than a star.
 _POINT, _RESOLVED = 0.26, 0.33
 _SOFTER, _LEAST_SOFTER = 0.6, 1.9  # tuned; in FWHM, and in pixels
+_MOST_STEP = 0.4  # pixels
 _SMALL = 1e-20
 
 
-def drawn(sources: Array, optics: Optics) -> Array:
+def drawn(sources: Array, pull: Array, optics: Optics) -> Array:
     """Points at the target's width. The fit breaks wider sources into dots, so they stay softer."""
-    points, others = _points_among(sources, optics.fwhm)
+    points, others = _points_among(sources, pull, optics)
     softer = optics.aiming_at(max(optics.target, _SOFTER * optics.fwhm, _LEAST_SOFTER))
     return filtered(points, optics.narrowed_target) + filtered(others, softer.narrowed_target)
 
 
-def _points_among(sources: Array, fwhm: float) -> tuple[Array, Array]:
+def _points_among(sources: Array, pull: Array, optics: Optics) -> tuple[Array, Array]:
     """And what is left."""
     backend, (_, channels, height, width) = backend_of(sources), sources.shape
-    xp, reach = backend.xp, math.ceil(_REACH * fwhm)
+    xp, fwhm, reach = backend.xp, optics.fwhm, math.ceil(_REACH * optics.fwhm)
     total = smoothed(sources.sum(axis=1), fwhm / 5)
     member, y, x = xp.nonzero((total == highest(total, reach)) & (total > 0))
     if len(member) == 0:
@@ -48,7 +49,13 @@ def _points_among(sources: Array, fwhm: float) -> tuple[Array, Array]:
     taken = ramp(_long_axis(stamps, down, across) / fwhm, _RESOLVED, _POINT) * (stamps > 0)
     stamps = stamps * taken / xp.maximum(scattered(taken)[index], 1)  # where two stamps overlap
     flux = stamps.sum(axis=(2, 3), keepdims=True)
-    point = math.prod(_spline(at - _mean(stamps, at)) for at in (down, across))
+    point = 1
+    for axis, at in ((2, down), (3, across)):
+        # A step of Gauss-Newton leads to the least-squares centre, which noise moves the least.
+        slope = _mean(stamps, xp.gradient(pull.ravel()[index], axis=axis))
+        step = slope / (flux * optics.steepness(axis - 1) + _SMALL)
+        point = point * _spline(at - _mean(stamps, at) - step.clip(-_MOST_STEP, _MOST_STEP))
+    point = point * inside / ((point * inside).sum(axis=(2, 3), keepdims=True) + _SMALL)
     points, used = (scattered(one).reshape(sources.shape) for one in (flux * point, stamps))
     return points, (sources - used).clip(0)
 

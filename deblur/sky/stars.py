@@ -34,6 +34,7 @@ class Parts(NamedTuple):
     sources: Array
     rest: Array
     starlit: Array  # from 0 to 1, how far the sources' light hid the rest
+    pull: Array  # Kᵀ of what the fit leaves, whose slope shows where a source should move
 
 
 def separated(frame: Frame, optics: Optics, boundary: str, steps: int) -> Parts:
@@ -104,7 +105,9 @@ class _Fit:
         error = (frame.data - light - rest) * frame.is_exact
         ratio = self._domain.padded((error / (self._glare + _SMALL)).clip(-2, 2), light.dtype)
         sources = self._scene * (1 + self._wider.adjoint(ratio)).clip(0)
-        return Parts(sources[self._domain.inside], rest, starlit)
+        left = (frame.data - self._ground - light) * frame.is_exact
+        pull = self._blur.adjoint(self._domain.padded(left, light.dtype))
+        return Parts(sources[self._domain.inside], rest, starlit, pull[self._domain.inside])
 
     def _shine(self) -> None:
         self._light, self._glare = (
