@@ -78,9 +78,9 @@ class Sky(Method[PreparedSky]):
         psfs, warnings = _checked_on_stars(survey)
         pitch = 2 if survey.givens.is_mosaic else 1
         optics, notes = Optics(psfs), [] if psfs is survey.psfs else [_REFINED]
-        if self.target and self.target > pitch * optics.longest:
+        if self.target and self.target > pitch * optics.fwhm:
             raise InputError(
-                f"target must be less than the PSF's FWHM of {pitch * optics.longest:.1f} pixels; "
+                f"target must be less than the PSF's FWHM of {pitch * optics.fwhm:.1f} pixels; "
                 f"got {self.target:g}"
             )
         if self.target and self.target < pitch * LEAST_TARGET:

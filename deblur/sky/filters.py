@@ -63,7 +63,7 @@ def closed(x: Array, reach: float) -> Array:
     return lowest(highest(x, reach), reach)
 
 
-def usual_size(x: Array, least: Array, sigma: float) -> Array:
+def usual_size(x: Array, least: Array | float, sigma: float) -> Array:
     """The local σ of values around zero, and at least `least`. A few far larger ones do little."""
     xp = backend_of(x).xp
     mean = xp.exp(smoothed(xp.log(abs(x) + _GUARD * least), sigma))

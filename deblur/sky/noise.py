@@ -47,7 +47,7 @@ class SkyNoise:
         data = stack([one.data for one in patches], axis=2)
         fine, shared = quiet_noise(data[0], usable[0])[None], sharing(data[0], usable[0])[None]
         least = np.maximum(levels.grey_level / levels.contrast / 12**0.5, LEAST_NOISE)
-        level = np.maximum(fine * shared, least)
+        level = np.maximum(np.where(fine > 0, fine * shared, survey.measured.white), least)
 
         sky = levels.scaled(levels.median if background is None else 0 * fine + background)
         slope = (gain or _plausible(survey.givens.gain, survey, level)) / levels.contrast

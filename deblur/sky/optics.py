@@ -19,6 +19,7 @@ LEAST_TARGET = 1.3  # pixels; a narrower star could not lie between them and sta
 _USUAL_BETA = 3  # of a Moffat profile
 _WAYS = (0, 1), (1, 0), (0.707, 0.707), (0.707, -0.707)
 _STREAK = 2  # times as long as its FWHM, and so about four times as long as it is wide
+_STEEPER = 2.5  # tuned; a higher power parts pairs sooner, but roughens faint stars
 _FILTER_REACH = 5  # in FWHM
 _DAMPINGS = (0.3, 0.03, 0.003)  # tuned; each lets through about 3 times the noise of the last
 
@@ -60,6 +61,12 @@ class Optics:
         for axis in (1, 2):
             taps = scipy.ndimage.convolve1d(taps, sharpening, axis, mode="constant")
         taps = taps.clip(0)
+        return taps / taps.sum(axis=(1, 2), keepdims=True)
+
+    @cached_property
+    def steeper(self) -> np.ndarray:
+        """To project back with. Fine detail converges sooner so (Guo and others, 2020)."""
+        taps = self.narrowed**_STEEPER
         return taps / taps.sum(axis=(1, 2), keepdims=True)
 
     @cached_property

@@ -12,6 +12,7 @@ from deblur.backend import Array, backend_of
 from deblur.sensor.noise import LEAST_NOISE
 from deblur.sensor.quiet import roughness
 from deblur.sky.filters import filtered, highest, lowest, usual_size
+from deblur.sky.marks import steps_in
 from deblur.sky.noise import MAP_SIGMA
 from deblur.sky.optics import Optics, noise_gain
 
@@ -45,13 +46,14 @@ class Signs(NamedTuple):
             lines[..., :rim] = lines[..., -rim:] = 0
         sample = abs(flux[..., rim:-rim:3, rim:-rim:3]).reshape(len(flux), -1)
         sigma = 1.48 * xp.sort(sample, axis=1)[:, sample.shape[1] // 2].reshape(-1, 1, 1, 1)
-        gain = noise_gain(optics.peak_filter).item()
-        sigma = xp.maximum(sigma, gain * LEAST_NOISE)
-        least = _SIGMAS * usual_size(gain * roughness(patches), sigma, MAP_SIGMA)
+        noise = usual_size(roughness(patches), LEAST_NOISE, MAP_SIGMA)
+        least = _SIGMAS * xp.maximum(noise_gain(optics.peak_filter).item() * noise, sigma)
         top, depth = highest(flux, 2 * optics.fwhm), -lowest(flux, 2 * optics.fwhm)
         stars = (flux == top) & (top > least) & (depth < _TROUGH * top + least / 2)
         if clipped is not None:  # lamps are all clipped, and stars only the brightest few
             stars &= ~highest(clipped, optics.fwhm)
+        # The edges within a stacked frame are sharp, and so no part of the scene.
+        flux *= highest(stars, rim) | ~highest(steps_in(patches, noise, optics), rim)
         edges = (-flux == depth) & (depth > least) & (depth > _EDGE * top + least / 2)
         powers = ((flux / (abs(flux).max(axis=axes, keepdims=True) + 1e-30)) ** 2) ** 2
         sums = [one.sum(axis=axes) for one in (stars, edges, powers * (flux > 0), powers)]

@@ -18,6 +18,7 @@ _STARLIKE, _COMPACT = 0.78, 0.5
 _HIGH = 40, 120
 _RIDGE_REACH = 2  # in FWHM
 _RIDGE = 0.3  # tuned; a ridge keeps this share of its height that far away, on both sides
+_RIPPLE, _RIPPLE_REACH = 0.005, 4  # the filter's own, as a share of a star's peak; and in FWHM
 _PATCH = 1.2  # in FWHM, from a source's middle
 _RIM = 0.03  # of a source's peak, where its patch ends
 
@@ -54,6 +55,7 @@ class Peaks(NamedTuple):
         xp, optics = backend_of(data).xp, self.optics
         found = self.flux > xp.maximum(_SIGMAS * self.clutter, least)
         found &= self.flux == highest(self.flux, optics.fwhm / 3)
+        found &= self.flux > _RIPPLE * highest(self.flux, _RIPPLE_REACH * optics.fwhm)
         places = xp.nonzero(found)
         flux, noise, clutter = self.flux[places], self.noise[places], self.clutter[places]
         texture = xp.sqrt((clutter**2 - (_TEXTURED * noise) ** 2).clip(0))

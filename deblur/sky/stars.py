@@ -57,9 +57,10 @@ class _Fit:
         self._domain = domain = Domain.around(data.shape[2:], optics.glare.shape[1:], rule, 0)
         self._blur = PeriodicBlur(optics.narrowed, domain, like=data)
         self._wider = PeriodicBlur(optics.glare, domain, like=data)
+        self._back = PeriodicBlur(optics.steeper, domain, like=data)
         self._weights = domain.padded(frame.seen, data.dtype)
         self._bounds = domain.padded(frame.bounds, frame.bounds.dtype)
-        self._scale = 1 / xp.maximum(self._blur.adjoint(self._weights), _LEAST_COVER)
+        self._scale = 1 / xp.maximum(self._back.adjoint(self._weights), _LEAST_COVER)
         self._scene, self._ahead = xp.zeros_like(self._weights), xp.zeros_like(self._weights)
         self._light = self._glare = xp.zeros_like(data)  # the scene under each of the two blurs
         self._by_steps = highest(frame.steps.any(axis=1, keepdims=True), optics.fwhm)
@@ -90,7 +91,7 @@ class _Fit:
             backend.multiply_update(
                 self._scene,
                 self._ahead,
-                self._blur.adjoint(model),
+                self._back.adjoint(model),
                 scale=self._scale,
                 momentum=step / (step + 3),
                 least=_LEAST_AHEAD,

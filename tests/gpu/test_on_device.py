@@ -17,6 +17,7 @@ from tests import scenes
 from tests.gpu import standin
 from tests.krylov import relation
 from tests.scenes import HOOK, relative
+from tests.sky import skies
 
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 BLURRED = scenes.photographed(scenes.grey(40, 47), HOOK)[0]
@@ -97,6 +98,17 @@ def test_restore(cupy, options):
         relative(cupy.asnumpy(result.image), restore(BATCH, HOOK, device="cpu", **options).image)
         < 2e-3
     )
+
+
+def test_a_sky_with_every_fault(cupy):
+    image = skies.exposed(skies.starlight((3e4, 1e6), rows=1)).clip(0, 9000)
+    image[5, 90:95], image[30, 100], image[:, -9:] = 5000, np.nan, image[:, -9:] / 2
+    image, options = np.dstack([image, 0.8 * image]), {"channel_axis": -1, "iterations": 3}
+    psfs = [skies.PSF[10:-10, 10:-10], skies.moffat(3.4)[10:-10, 10:-10]]
+    found, expected = (restore(image, psfs, device=d, gain=1, **options) for d in ("cuda", "cpu"))
+    assert found.report.method == "sky"
+    assert np.nanmax(found.image[:, :40]) > 1.5 * np.nanmax(image[:, :40])
+    np.testing.assert_allclose(found.image, expected.image, rtol=2e-3, atol=2)
 
 
 def test_a_colour_picture_with_every_fault(cupy):

@@ -1,0 +1,60 @@
+"""What counts as a sky, and what counts as a star."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from skimage import data
+
+from deblur import Picture, Restorer, estimate_psf
+from tests.sky import skies
+from tests.sky.skies import PSF, RADII, cell, exposed, moffat, starlight
+
+
+def method_for(image, **options):
+    return Restorer(image, PSF, **options).restore((0, 0, 2, 2)).report.method
+
+
+@pytest.mark.parametrize(("radius", "method"), [(12, "rl"), (70, "photo")])
+def test_a_planet_or_the_moon_is_no_sky(radius, method):
+    disk = np.hypot(*(np.indices((160, 170)) - 80)) < radius
+    frame = exposed(ndimage.convolve(100.0 * data.moon()[100:260, 200:370] * disk, PSF), sky=20)
+    assert method_for(Picture(frame, arcseconds=0.2)) == method
+    assert method_for(frame, gain=1) == "rl"
+
+
+def test_a_galaxy_without_stars_is_a_sky_if_its_file_says_so():
+    frame = exposed(3000 * np.exp(-np.hypot(*(np.indices((90, 100)) - 45)) / 25))
+    assert method_for(Picture(frame, arcseconds=1)) == "sky"
+
+
+def light_within(psf, radius):
+    return psf[np.hypot(*(np.indices(psf.shape).T - np.array(psf.shape) // 2).T) <= radius].sum()
+
+
+def test_the_psf_ignores_galaxies_cosmic_rays_and_saturated_stars(random):
+    light = np.vstack([starlight((3e4, 6e4, 3e6), rows=3), np.zeros((200, 160))])
+    for row, column in np.ndindex(5, 4):
+        galaxy = np.exp(-RADII / random.uniform(0.7, 2))
+        cell(light, 3 + row, column)[:] = ndimage.convolve(1e5 * galaxy / galaxy.sum(), PSF)
+    frame = exposed(light).clip(0, 20000)
+    for y in range(5, 115, 10):
+        frame[y, 130 : 133 + y % 3] += 6000
+    found = estimate_psf(frame)
+    assert (found.kind, found.fwhm) == ("points", pytest.approx((3.5, 3.5), rel=0.04))
+
+
+@pytest.mark.parametrize("beta", [2.2, 5])
+def test_the_psf_of_a_crowded_field_keeps_its_wings(random, beta):
+    scene, psf = np.zeros((240, 300)), moffat(3, beta)
+    scene[random.integers(0, 240, 1200), random.integers(0, 300, 1200)] = (
+        500 * random.random(1200) ** -1.1
+    )
+    light = signal.fftconvolve(scene, psf, "same").clip(0) + 100 * skies.clouds(scene.shape)[1]
+    found = estimate_psf(exposed(light))
+    assert found.kind == "points"
+    for radius in (2, 5, 10):
+        assert light_within(found.psf, radius) == pytest.approx(light_within(psf, radius), abs=0.03)
+
+
+def test_stars_on_a_steep_gradient_are_a_sky():
+    assert method_for(exposed(starlight((1e4, 3e4))) + 100 * np.arange(120)) == "sky"
