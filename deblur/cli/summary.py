@@ -37,7 +37,7 @@ def summary(report: Report, clipped: int, arcseconds: float | None = None) -> st
     if report.tiles > 1:
         parts.append(f"{report.tiles} tiles")
     if clipped:
-        parts.append(f"{clipped} values clipped (a .tif with --depth 32 keeps them)")
+        parts.append(f"{clipped} values clipped (a .tif or .fits with --depth 32 keeps them)")
     return ", ".join([*parts, f"{report.seconds:.2f} s on {report.device}"])
 
 

@@ -99,7 +99,7 @@ def _is_gzipped(path: Path) -> bool:
 
 
 def _unit_number(units: Any, request: Request) -> int:
-    """A unit goes by its name if that is its own, and always by its number."""
+    """A unit goes by its name if that is its own, and always by its number or as `NAME,VERSION`."""
     names = [unit.name for unit in units]
     images = {
         name if name and names.count(name) == 1 else str(number): number
@@ -109,7 +109,13 @@ def _unit_number(units: Any, request: Request) -> int:
     if not images:
         raise InputError("it holds no picture, or is cut short")
     key = next((name for name, n in images.items() if str(n) == request.key), request.key)
-    choice = request._replace(key=key, prefer=request.prefer or "sci")
+    versions = {f"{names[n]},{units[n].ver}": name for name, n in images.items()}
+    choice = request._replace(
+        key=versions.get(str(key).upper(), key), prefer=request.prefer or "sci"
+    )
+    pictures = [name for name, n in images.items() if not uncertainty.describes_another(names[n])]
+    if key is None and len(pictures) == 1:
+        return images[pictures[0]]
     shapes = {name: units[n].shape for name, n in images.items()}
     titles = {name: names[n] for name, n in images.items() if name != names[n]}
     return images[choice.choose(shapes, titles=titles)]

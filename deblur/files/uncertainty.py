@@ -37,6 +37,12 @@ def power_of(name: object) -> float | None:
     return _POWERS.get(str(name).upper())
 
 
+def describes_another(name: str) -> bool:
+    """Whether an extension of this name is an error map or a mask, and no picture of its own."""
+    name = name.upper().removesuffix(_SUFFIX)
+    return name in _POWERS or name in ("MASK", "DQ")
+
+
 def as_sigmas(values: Any, power: float) -> np.ndarray:
     """A weight of 0 gives infinity, and a negative value NaN."""
     values = np.asarray(values)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur import progress
+from deblur.backend import backend_of
 from deblur.errors import InputError
 from deblur.methods.base import Method, Outcome, Prepared
 from deblur.psf.points import mean_point
@@ -23,8 +24,9 @@ from deblur.sky.points import drawn
 from deblur.variational.domain import Domain
 from deblur.windows import Shape
 
-NOTES = _REFINED, _TOO_NARROW, _SATURATED = (
-    "the PSF was a little off, so that of the picture's own stars is used",
+NOTES = _REFINED, _OWN_ERRORS, _TOO_NARROW, _SATURATED = (
+    "the picture's own stars show a PSF that differs, so theirs is used",
+    "the noise is taken from the picture's error map",
     f"stars cannot end narrower than {LEAST_TARGET} pixels, so the target is widened",
     "stars that are far into saturation are left as they are",
 )
@@ -42,6 +44,7 @@ class PreparedSky(Prepared):
     model: SkyNoise
     optics: Optics  # with the PSFs that are used
     pitch: int  # the distance between its samples, in the picture's pixels
+    gain: float | None  # that is used, in the picture's units
     despike: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -77,7 +80,11 @@ class Sky(Method[PreparedSky]):
         model = SkyNoise.of(survey, self.gain, self.background)
         psfs, warnings = _checked_on_stars(survey)
         pitch = 2 if survey.givens.is_mosaic else 1
-        optics, notes = Optics(psfs), [] if psfs is survey.psfs else [_REFINED]
+        optics, notes = Optics(psfs), []
+        if psfs is not survey.psfs and not survey.doubt.is_estimate:
+            notes.append(_REFINED)
+        if model.of_map is not None and not survey.noise_is_stated:
+            notes.append(_OWN_ERRORS)
         if self.target and self.target > pitch * optics.fwhm:
             raise InputError(
                 f"target must be less than the PSF's FWHM of {pitch * optics.fwhm:.1f} pixels; "
@@ -85,8 +92,10 @@ class Sky(Method[PreparedSky]):
             )
         if self.target and self.target < pitch * LEAST_TARGET:
             notes.append(_TOO_NARROW)
-        despike = survey.givens.despike
-        return PreparedSky(model.level, model, optics, pitch, despike, tuple(notes), warnings)
+        gain = self.gain or (survey.givens.gain if model.gain.any() else None)
+        return PreparedSky(
+            model.level, model, optics, pitch, gain, survey.givens.despike, tuple(notes), warnings
+        )
 
     def run(self, seen: Observation, prepared: PreparedSky, strength: float) -> Outcome:
         optics, steps = self._optics(prepared, strength), self.iterations or stars.STEPS
@@ -95,11 +104,14 @@ class Sky(Method[PreparedSky]):
             parts = stars.separated(frame, optics, self.boundary, steps)
         image = sharpened(parts.rest, parts.starlit, frame, optics)
         image += drawn(parts.sources, parts.pull, optics)
-        image += seen.data - frame.data  # cosmic rays stay as they were
+        marks = (seen.weights > 0) & ~frame.seen
+        image += marks * (seen.data - parts.light - parts.rest)  # cosmic rays stay as they were
+        if seen.noise is not None and prepared.model.of_map is not None:
+            xp = backend_of(image).xp
+            image = xp.where(xp.isfinite(seen.noise), image, seen.data)
         details = self._details(prepared, optics)._replace(stop="iterations", steps=steps)
         if (frame.is_saturated & (parts.starlit < 0.5)).any():
             details = details._replace(notes=(*details.notes, _SATURATED))
-        marks = (seen.weights > 0) & ~frame.seen
         return Outcome(image, [[details] * seen.channels], target=optics.target_taps, marks=marks)
 
     def _optics(self, prepared: PreparedSky, strength: float) -> Optics:
@@ -112,7 +124,7 @@ class Sky(Method[PreparedSky]):
         return Details(
             fwhm=round(prepared.pitch * optics.fwhm, 2),
             target=round(prepared.pitch * optics.target, 2),
-            gain=self.gain,
+            gain=prepared.gain,
             background=self.background,
             notes=prepared.notes,
             warnings=prepared.warnings,

@@ -9,7 +9,7 @@ _MOST_MEASURED = 400
 _REACH = 15  # pixels; of the stamp in which a peak is measured
 _LEAST_CONTRAST = 12  # tuned; of a star's height over the scatter around it. Knots lie in clutter
 _LEAST_SIGMA = 0.5  # pixels; anything thinner in any direction is a cosmic ray
-_ALIKE = 0.05  # stars agree this well in the logarithm of their width
+_ALIKE_WIDTH, _ALIKE_OVAL = 0.05, 0.06  # stars agree so well in its logarithm, and in ellipticity
 _RIVAL = 0.3  # tuned; the narrowest group with this share of the largest one's weight is the stars
 
 
@@ -52,28 +52,32 @@ def stamp_at(
 def stars_among(image: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The numbers of those peaks that are stars.
 
-    Stars all have one width, and nothing in the sky is narrower. Knots, galaxies, pairs and
-    saturated stars are wider, each by its own amount.
+    Stars all have one shape, and nothing in the sky is narrower. Knots, galaxies, pairs and
+    saturated stars are wider, each by its own amount. Cosmic rays point every way.
     """
     count = min(len(peaks), _MOST_MEASURED)
     # All of the brightest, and ever fewer of the others: on a plate, only faint stars are linear.
     numbers = np.arange(count) + np.rint(np.linspace(0, 1, count) ** 3 * (len(peaks) - count))
     numbers = numbers.astype(int)
     stamps = np.array([stamp_at(image, peak, _REACH) for peak in peaks[numbers]], np.float32)
-    short, long, contrast = _shapes(stamps)
+    yy, xx, xy, contrast = _shapes(stamps)
+    size, oval = yy + xx, np.array([yy - xx, 2 * xy])
+    short = np.sqrt((size - np.hypot(*oval)).clip(0))
     is_likely = (short > _LEAST_SIGMA) & (contrast > min(_LEAST_CONTRAST, contrast.max() / 2))
     if not is_likely.any():
         return numbers
-    numbers, widths = numbers[is_likely], np.log(short * long)[is_likely] / 2
-    gaps = (widths[:, None] - widths) / _ALIKE
-    groups = np.exp(-(gaps**2) / 2) @ np.log1p(contrast[is_likely] / _LEAST_CONTRAST)
+    numbers, size, contrast = numbers[is_likely], size[is_likely], contrast[is_likely]
+    widths = np.log(size) / 2 / _ALIKE_WIDTH
+    shapes = np.column_stack([widths, *oval[:, is_likely] / size / _ALIKE_OVAL])
+    gaps = np.linalg.norm(shapes[:, None] - shapes, axis=-1)
+    groups = np.exp(-(gaps**2) / 2) @ np.log1p(contrast / _LEAST_CONTRAST)
     narrowest = widths[groups > _RIVAL * groups.max()].min()
-    near = np.flatnonzero(abs(widths - narrowest) < _ALIKE)
-    return numbers[abs(gaps[near[groups[near].argmax()]]) < 2]
+    near = np.flatnonzero(abs(widths - narrowest) < 1)
+    return numbers[gaps[near[groups[near].argmax()]] < 2.5]
 
 
-def _shapes(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The σ along each peak's short and long axis, and its height over the scatter around it.
+def _shapes(stamps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each peak's three second moments, and its height over the scatter around it.
 
     The moments are weighted by a bell that adapts to the peak (Bernstein and Jarvis, 2002).
     """
@@ -94,7 +98,6 @@ def _shapes(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         yy, xx, xy = moments[:, 2, 0] - y * y, moments[:, 0, 2] - x * x, moments[:, 1, 1] - y * x
         centres = (centres + 1.5 * np.array([y, x])[..., None]).clip(-2, 2)
         sigma = np.sqrt((yy + xx).clip(0.3, (_REACH / 2) ** 2))[:, None]
-    short, long = (np.sqrt((yy + xx + s * np.hypot(yy - xx, 2 * xy)).clip(1e-3)) for s in (-1, 1))
     spread = 1.4826 * np.median(abs(ring - ground[:, 0]), axis=1)
     height = stamps[:, _REACH, _REACH] - ground[:, 0, 0]
-    return short, long, height / np.maximum(spread, 1e-4 * abs(height) + 1e-12)
+    return yy, xx, xy, height / np.maximum(spread, 1e-4 * abs(height) + 1e-12)

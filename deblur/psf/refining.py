@@ -11,6 +11,7 @@ A_LITTLE = 1.4  # times as wide as the stars, or as narrow. Beyond that, they ma
 
 _LEAST_STARS = 3
 _SAME = 0.05  # of the light; the mean of even very bright stars is off by half of that
+_COMPARED = 3.5  # in FWHM; farther out, a model knows more than the stars show
 _ERRORS = 3
 
 
@@ -29,7 +30,9 @@ def refined(psf: np.ndarray, stars: Points | None) -> np.ndarray:
     given, shown = centred(psf, shape), centred(stars.psf, shape)
     shown = scipy.ndimage.shift(shown, core_offset(given, half_widths(shown)), order=5).clip(0)
     # Stars that are narrow cannot be centred exactly, which shows only from pixel to pixel.
-    gap = abs(scipy.ndimage.gaussian_filter(shown - given, 0.6)).sum()
+    near = np.hypot(*(np.indices(given.shape).T - shape // 2).T) < _COMPARED * fwhm_of(psf)
+    gaps = near * (shown / shown[near].sum() - given / given[near].sum())
+    gap = abs(scipy.ndimage.gaussian_filter(gaps, 0.6)).sum()
     return (
         psf if gap < _SAME + _ERRORS * stars.error else normalized(trimmed(shown * (shown > 1e-9)))
     )

@@ -14,7 +14,7 @@ _MODEL_ERROR = 0.05
 _CLUTTERS = 2  # for the error of a ring, since its neighbours share it
 _USUAL_BETA, _BETA_SPREAD = 3.2, 0.25  # the latter of its logarithm; for stars that show no wings
 _SIGMAS = 3, 5  # between these, a pixel's own value takes over from the profile
-_NEAR = 3  # in FWHM; farther out, what is not joined to the core is a neighbour
+_NEAR = 4.5  # in FWHM; farther out, what is not joined to the core is a neighbour
 _NEGLIGIBLE = 1e-6  # of the peak
 
 

@@ -31,6 +31,7 @@ def quiet_noise(patches: Array, usable: Array) -> np.ndarray:
         return np.zeros(len(patches))
     power = (squares_of(roughness(patches), _SQUARE) ** 2).mean(axis=-1)
     counts = squares_of(usable, _SQUARE).mean(axis=-1) > 0.9
+    counts &= power > 1e-14  # the empty part of a stacked frame has no noise
     return _OVER_QUIET * np.sqrt(_quantile(power, counts, QUIET))
 
 

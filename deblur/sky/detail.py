@@ -14,6 +14,7 @@ _BEYOND_DOUBT = 100  # in σ
 _DEEPEST = 0.8  # of the way down to the sky, which is the darkest place within
 _SKY_REACH = 8  # FWHM
 _RINGING = 4.5  # in FWHM; how far a saturated star or a step would ring
+_BALANCE = 4  # a σ, in FWHM; so far around, as much light is lost as is gained
 _SMALL = 1e-20
 
 
@@ -30,10 +31,8 @@ def sharpened(rest: Array, starlit: Array, frame: Frame, optics: Optics) -> Arra
         power = xp.maximum(smoothed(power, 0.8 * fwhm), _SIGNIFICANT)
         gate = xp.minimum(1 - _SIGNIFICANT / power, gate)
         change += gate * band
-        if taps is optics.bands[0]:  # only this one moves light over long distances
-            net = gate * smoothed(band, 2 * fwhm)
     limited = _without_rings(change, rest, fwhm)
-    return rest + limited + _shared_out(net - limited, among=abs(limited), sigma=2 * fwhm)
+    return rest + limited + _shared_out(-limited, among=abs(limited), sigma=_BALANCE * fwhm)
 
 
 def _without_rings(change: Array, rest: Array, fwhm: float) -> Array:

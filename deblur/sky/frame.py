@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from deblur.backend import Array, backend_of, per_member
 from deblur.sensor.inpainting import filled, near
 from deblur.sensor.observation import AT_LEAST, Observation
-from deblur.sky.filters import lowest, opened
+from deblur.sky.filters import filtered, highest, lowest, opened, smoothed
 from deblur.sky.marks import hits_in, steps_in
 from deblur.sky.noise import SkyNoise
 from deblur.sky.optics import Optics
+
+_RINGS = 0.4  # tuned; a star's diffraction rings count as noise of this share of the light near by
+_HIGH = 100  # in σ
 
 
 @dataclass(frozen=True)
@@ -27,18 +32,20 @@ class Frame:
         is_bad, steps = ~xp.isfinite(noise), xp.zeros(data.shape, bool)
         if is_bad.any():
             noise = filled(noise, ~is_bad, ndim=2, otherwise=1)
+        sky = opened(data, 3 * optics.fwhm) + 3 * noise
+        bounds = xp.where(_flat_tops(data, sky + _HIGH * noise), AT_LEAST, observed.clipped)
         if despike:
             # Only the photons of something wide count, and so not those of a hit itself.
-            light = opened(data, 1) - lowest(data, 3 * optics.fwhm) - 3 * noise
-            most = xp.sqrt(noise**2 + per_member(model.photon, data) * light.clip(0))
-            most = xp.maximum(most, per_member(model.photon, data))
-            is_bad |= hits_in(data, most, optics) | hits_in(-data, most, optics)
+            photon, wide = per_member(model.photon, data), (opened(data, 1) - sky).clip(0)
+            most = xp.maximum(xp.sqrt(noise**2 + photon * wide), photon)
+            near_stars = xp.maximum(most, _RINGS * (smoothed(data, 1.5 * optics.fwhm) - sky))
+            is_bad |= hits_in(data, near_stars, optics) | hits_in(-data, near_stars, optics)
         if is_bad.any():
             data = filled(data, ~is_bad, ndim=2)
         if despike:
             steps = steps_in(data, most, optics)
         seen = (observed.weights > 0) & ~is_bad
-        return cls(data, noise, seen, observed.clipped, steps & ~near(~seen, 3))
+        return cls(data, noise, seen, bounds.astype(np.int8), steps & ~near(~seen, 3))
 
     @property
     def is_exact(self) -> Array:
@@ -47,3 +54,9 @@ class Frame:
     @property
     def is_saturated(self) -> Array:
         return self.seen & (self.bounds == AT_LEAST)
+
+
+def _flat_tops(data: Array, least: Array) -> Array:
+    """Saturated stars may have too few pixels for the survey's sample to show them."""
+    tops = (data == highest(data, 1)) & (data > least)
+    return tops & (filtered(tops.astype(data.dtype), np.ones((1, 3, 3))) > 1.5)

@@ -67,6 +67,7 @@ class Optics:
     def steeper(self) -> np.ndarray:
         """To project back with. Fine detail converges sooner so (Guo and others, 2020)."""
         taps = self.narrowed**_STEEPER
+        taps = trimmed(taps * (taps > 0.003 * taps.max(axis=(1, 2), keepdims=True)))  # to be quick
         return taps / taps.sum(axis=(1, 2), keepdims=True)
 
     @cached_property

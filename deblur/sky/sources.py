@@ -1,6 +1,6 @@
 """Finds compact sources: stars, close groups of them, and small galaxies."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from deblur.sky.filters import filtered, highest, ramp, usual_size
 from deblur.sky.optics import Optics, noise_gain
 
 _SIGMAS = 4.5  # white noise has such a peak among about 200,000 pixels
-_TEXTURES = 12  # tuned; a galaxy's texture has far more high peaks than noise has
+_TEXTURES = 9  # tuned; a galaxy's texture has far more high peaks than noise has
 _TEXTURED = 1.3  # times the noise; a lower clutter may be chance
 _CLUTTER_SIGMA = 3  # in FWHM
 # Tuned; of a star's sharpness. Sources 1.2 and 1.6 times as wide have this much. The wider ones
@@ -18,9 +18,10 @@ _STARLIKE, _COMPACT = 0.78, 0.5
 _HIGH = 40, 120
 _RIDGE_REACH = 2  # in FWHM
 _RIDGE = 0.3  # tuned; a ridge keeps this share of its height that far away, on both sides
-_RIPPLE, _RIPPLE_REACH = 0.005, 4  # the filter's own, as a share of a star's peak; and in FWHM
+_OUTSHONE, _OUTSHINING = 0.1, 4  # a peak below this share of one within so many FWHM waits its turn
 _PATCH = 1.2  # in FWHM, from a source's middle
-_RIM = 0.03  # of a source's peak, where its patch ends
+_RIM_TEXTURES = 14
+_RIM = 0.05, 0.27  # of a source's peak, where its patch ends: sooner, if texture could get into it
 
 
 class Peaks(NamedTuple):
@@ -55,10 +56,9 @@ class Peaks(NamedTuple):
         xp, optics = backend_of(data).xp, self.optics
         found = self.flux > xp.maximum(_SIGMAS * self.clutter, least)
         found &= self.flux == highest(self.flux, optics.fwhm / 3)
-        found &= self.flux > _RIPPLE * highest(self.flux, _RIPPLE_REACH * optics.fwhm)
+        found &= self.flux > _OUTSHONE * highest(self.flux, _OUTSHINING * optics.fwhm)
         places = xp.nonzero(found)
-        flux, noise, clutter = self.flux[places], self.noise[places], self.clutter[places]
-        texture = xp.sqrt((clutter**2 - (_TEXTURED * noise) ** 2).clip(0))
+        flux, clutter, texture = self.flux[places], self.clutter[places], self._texture(places)
         is_source = flux > xp.hypot(_SIGMAS * clutter, _TEXTURES * texture)
         sharpness = _STARLIKE + (_COMPACT - _STARLIKE) * ramp(flux / clutter, *_HIGH)
         body = filtered(data, optics.body_filter).sum(axis=1, keepdims=True)[places]
@@ -70,12 +70,17 @@ class Peaks(NamedTuple):
         """A scene that is positive on the `free` pixels of each source's patch, and 0 elsewhere."""
         xp, flux = backend_of(sources).xp, self.flux
         tops = highest(flux * sources, _PATCH * self.optics.fwhm)
-        patches = free & (tops > 0) & (flux > _RIM * tops)
+        rim = xp.clip(_RIM_TEXTURES * self._texture(...), _RIM[0] * tops, _RIM[1] * tops)
+        patches = free & (tops > 0) & (flux > rim)
         return (
             patches
-            * xp.maximum(self.of_channels, _RIM * flux)
+            * xp.maximum(self.of_channels, _RIM[0] * flux)
             * (2 * float(self.optics.psfs.max()))
         )
+
+    def _texture(self, where: Any) -> Array:
+        """The clutter beyond the noise."""
+        return (self.clutter[where] ** 2 - (_TEXTURED * self.noise[where]) ** 2).clip(0) ** 0.5
 
     @property
     def _channels(self) -> int:

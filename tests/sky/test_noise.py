@@ -59,7 +59,9 @@ def test_a_pixel_without_weight_stays_as_it_is_and_out_of_the_fit():
     weights[20:26, 175:181] = 0
     picture = saved(fits.ImageHDU(weights, name="WHT"))
     picture.data[20:26, 175:181] += 9000
-    assert abs(empty(restore(picture, PSF).image - picture.data)[:50]).max() < 25
+    change = restore(picture, PSF).image - picture.data
+    assert abs(change[20:26, 175:181]).max() < 0.01
+    assert abs(empty(change)[:50]).max() < 25
 
 
 def test_a_headers_gain_counts_only_if_the_sky_allows_it():
@@ -96,3 +98,14 @@ def test_true_camera_values_draw_no_warning():
 def test_bright_stars_do_not_mislead_the_other_methods(psf):
     frame = exposed(starlight((1e4, 1e5, 3e6), fwhm=2.3))
     assert 0.8 < restore(frame, psf, method="wiener").report.noise / SKY**0.5 < 2.2
+
+
+def test_error_maps_and_masks_are_not_offered_as_the_picture():
+    CCDData(FRAME, InverseVariance(SIGMA**-2), FRAME < 0, unit="adu").write("ccd.fits")
+    picture = read("ccd.fits")
+    np.testing.assert_array_equal(picture.data, FRAME)
+    report = restore(picture, PSF).report
+    assert (report.noise, "error map" in report.notes[0]) == (pytest.approx(25), True)
+    units = [fits.ImageHDU(n * SIGMA, name=name, ver=n) for n in (1, 2) for name in ("SCI", "ERR")]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("chips.fits")
+    np.testing.assert_array_equal(read("chips.fits", key="sci,2").data, 2 * SIGMA)

@@ -58,3 +58,12 @@ def test_the_psf_of_a_crowded_field_keeps_its_wings(random, beta):
 
 def test_stars_on_a_steep_gradient_are_a_sky():
     assert method_for(exposed(starlight((1e4, 3e4))) + 100 * np.arange(120)) == "sky"
+
+
+def test_many_fat_cosmic_rays_are_no_stars(random):
+    hits = np.zeros((160, 200))
+    for y, x, turn in random.uniform((10, 10, 0), (150, 190, 7), (50, 3)):
+        along = np.arange(random.integers(2, 8))
+        hits[(y + along * np.sin(turn)).astype(int), (x + along * np.cos(turn)).astype(int)] += 2000
+    frame = exposed(starlight(rows=4)) + ndimage.gaussian_filter(hits, 0.6)
+    assert estimate_psf(frame, "points").fwhm == pytest.approx((3.5, 3.5), rel=0.04)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from deblur import DeblurWarning, InputError, Restorer, restore
+from deblur import DeblurWarning, InputError, Restorer, make_psf, restore
 from deblur.sky.filters import highest, lowest
 from tests.scenes import relative
 from tests.sky import skies
@@ -174,3 +174,26 @@ def test_local_extremes_are_scipys(random, reach):
     side = (1, 1, 2 * reach + 1, 2 * reach + 1)
     np.testing.assert_array_equal(highest(x, reach), ndimage.maximum_filter(x, side))
     np.testing.assert_array_equal(lowest(x, reach), ndimage.minimum_filter(x, side))
+
+
+def test_diffraction_rings_are_no_cosmic_rays():
+    psf, scene = make_psf("airy:fwhm=2.5"), np.zeros((80, 120))
+    scene[20::40, 20::40] = 1e6
+    result = restore(exposed(ndimage.convolve(scene, psf)), psf)
+    assert not [note for note in result.report.notes if "own stars" in note]
+    assert result.image.min() > SKY - 6 * NOISE
+    assert (cell(result.image, 1, 1) - SKY)[RADII <= 3].sum() == pytest.approx(1e6, rel=0.02)
+
+
+def test_a_ragged_empty_corner_makes_no_stars():
+    y, x = np.indices(FRAME.shape)
+    frame = FRAME * ((y > 0.1 * x + 20 + 3 * (x // 9 % 2)) & (x + 0.05 * y < 190))
+    image = restore(frame, PSF, method="sky").image
+    assert abs(empty(image - frame)).max() < NOISE
+
+
+def test_a_saturated_neighbour_does_not_raise_a_stars_ground():
+    light = starlight((1e6, 0), rows=2)
+    light += 1e6 * np.exp(-(np.hypot(*(np.indices(light.shape).T - (45, 58)).T) ** 2) / 40)
+    image = restore(exposed(light).clip(0, 65535), PSF, method="sky").image
+    assert abs(rings(cell(image, 0, 0) - SKY)[1:]).max() < NOISE
