@@ -106,9 +106,7 @@ class Sky(Method[PreparedSky]):
         image += drawn(parts.sources, parts.pull, optics)
         marks = (seen.weights > 0) & ~frame.seen
         image += marks * (seen.data - parts.light - parts.rest)  # cosmic rays stay as they were
-        if seen.noise is not None and prepared.model.of_map is not None:
-            xp = backend_of(image).xp
-            image = xp.where(xp.isfinite(seen.noise), image, seen.data)
+        image = backend_of(image).xp.where(frame.is_empty, seen.data, image)
         details = self._details(prepared, optics)._replace(stop="iterations", steps=steps)
         if (frame.is_saturated & (parts.starlit < 0.5)).any():
             details = details._replace(notes=(*details.notes, _SATURATED))

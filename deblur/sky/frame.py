@@ -23,15 +23,19 @@ class Frame:
     seen: Array
     bounds: Array  # as in `Observation.clipped`
     steps: Array  # true at edges that no blur has touched, such as those within a stacked frame
+    is_empty: Array  # where no exposure lies, or a map gives no finite noise
 
     @classmethod
     def of(cls, observed: Observation, model: SkyNoise, optics: Optics, despike: bool) -> "Frame":
-        """A pixel whose noise is not finite is left out."""
         xp, data = backend_of(observed.data).xp, observed.data
         noise = model.map(observed)
-        is_bad, steps = ~xp.isfinite(noise), xp.zeros(data.shape, bool)
-        if is_bad.any():
-            noise = filled(noise, ~is_bad, ndim=2, otherwise=1)
+        is_empty, steps = ~xp.isfinite(noise), xp.zeros(data.shape, bool)
+        if despike and (is_dark := data < per_member(model.darkest, data)).any():
+            is_empty |= is_dark & highest(is_dark & (highest(data, 1) == lowest(data, 1)), 3)
+        if is_empty.any():
+            noise = filled(noise, ~is_empty, ndim=2, otherwise=1)
+            data = filled(data, ~is_empty, ndim=2)
+        is_bad = is_empty.copy()
         sky = opened(data, 3 * optics.fwhm) + 3 * noise
         bounds = xp.where(_flat_tops(data, sky + _HIGH * noise), AT_LEAST, observed.clipped)
         if despike:
@@ -45,7 +49,7 @@ class Frame:
         if despike:
             steps = steps_in(data, most, optics)
         seen = (observed.weights > 0) & ~is_bad
-        return cls(data, noise, seen, bounds.astype(np.int8), steps & ~near(~seen, 3))
+        return cls(data, noise, seen, bounds.astype(np.int8), steps & ~near(~seen, 3), is_empty)
 
     @property
     def is_exact(self) -> Array:

@@ -1,4 +1,4 @@
-"""What lies under the stars: a guess from their surroundings, and then what the fit leaves of it."""
+"""What lies under the stars: a guess from their surroundings, and what the fit leaves of it."""
 
 from typing import NamedTuple
 

@@ -14,6 +14,7 @@ from deblur.sky.filters import smoothed, usual_size
 
 MAP_SIGMA = 6  # pixels; the map is then right to about 5%
 _OTHER_UNITS = 2.0  # a file's error map this many times off the picture's noise is only relative
+_BELOW_SKY = 6  # in σ
 _QUIETEST = 0.25  # of the level, in any map
 
 
@@ -28,6 +29,7 @@ class SkyNoise:
         of_map: The factor for the picture's map of σ; None if it has none that is of use.
         gain: The variance that a unit of light above `sky` adds; 0 if that is not known.
         photon: The most that one photon can be worth.
+        darkest: Below this level, an area without noise is one that no exposure has covered.
     """
 
     level: np.ndarray
@@ -36,6 +38,7 @@ class SkyNoise:
     gain: np.ndarray
     sky: np.ndarray
     photon: np.ndarray
+    darkest: np.ndarray
 
     @classmethod
     def of(cls, survey: Survey, gain: float | None, background: float | None) -> "SkyNoise":
@@ -51,7 +54,8 @@ class SkyNoise:
 
         sky = levels.scaled(levels.median if background is None else 0 * fine + background)
         slope = (gain or _plausible(survey.givens.gain, survey, level)) / levels.contrast
-        light = slope, sky, np.maximum(level, levels.grey_level / levels.contrast)
+        photon = np.maximum(level, levels.grey_level / levels.contrast)
+        light = slope, sky, photon, _median_of_exposed(survey) - _BELOW_SKY * photon
         if survey.noise_is_stated:
             has_map = survey.source.maps.noise is not None
             return cls(survey.noise.total, None, level**0 if has_map else None, *light)
@@ -76,6 +80,13 @@ class SkyNoise:
         # It also rises on a galaxy, and at the edges of a stacked frame.
         grain = per_member(self.shared, data) * roughness(data)
         return xp.maximum(usual_size(grain, level, MAP_SIGMA), sigma)
+
+
+def _median_of_exposed(survey: Survey) -> np.ndarray:
+    """Of the pixels that differ from their neighbour."""
+    pairs = survey.levels.scaled(survey.sample)[0]
+    exposed = [own[own[:, 0] != own[:, 1], 0] for own in pairs]
+    return np.array([[np.median(own) if len(own) else -1e6 for own in exposed]])
 
 
 def _plausible(gain: float | None, survey: Survey, level: np.ndarray) -> np.ndarray:
