@@ -18,9 +18,8 @@ def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     low, middle, high = np.percentile(image, [10, 50, 90])
     is_empty = high - middle <= 2 * (middle - low) + 0.03
     is_empty &= high - low <= 0.25 + 2.6 * rough_noise(image)
-    may_be_sky = (
-        image.ndim == 2 and min(image.shape) >= LEAST_SIDE and bool(is_mostly_dim(image.ravel()))
-    )
+    is_plane = image.ndim == 2 and min(image.shape) >= LEAST_SIDE
+    may_be_sky = is_plane and bool(is_mostly_dim(image.ravel()))
     is_dark = high - low < _DARK * np.clip(np.percentile(image, 99.9), 1, GLARE)
     found = mean_point(image, size) if is_empty or may_be_sky else None
     if found is None or found.used < _LEAST_POINTS:
@@ -31,7 +30,7 @@ def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
 
 
 def from_points(image: np.ndarray, size: int | None) -> PsfEstimate | None:
-    found = mean_point(image, size)
+    found = mean_point(image, size) or mean_point(image, size, any_peak=True)
     if found is None:
         return None
     fwhm = tuple(half_widths(found.psf).tolist())

@@ -23,14 +23,14 @@ class Points(NamedTuple):
     error: float  # of a star's PSF, as a share of its light
 
 
-def mean_point(image: np.ndarray, bound: int | None) -> Points | None:
-    """None if the picture holds no usable point."""
+def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> Points | None:
+    """None if the picture holds no usable point. Of a plane, only stars count, or `any_peak`."""
     stored, image = image, image - background(image)
     (peaks, heights), noise = peaks_of(image), scatter(image)
     chosen = np.flatnonzero(~_are_clipped(stored, peaks, noise))
     if len(chosen) == 0:
         return None
-    if image.ndim == 2:
+    if image.ndim == 2 and not any_peak:
         chosen = chosen[stars_among(image, peaks[chosen])]
     widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[chosen[:30]]], axis=0)
     reach = np.ceil(_REACH[image.ndim] * widths).astype(int)

@@ -31,21 +31,24 @@ def sharpened(rest: Array, starlit: Array, frame: Frame, optics: Optics) -> Arra
         power = xp.maximum(smoothed(power, 0.8 * fwhm), _SIGNIFICANT)
         gate = xp.minimum(1 - _SIGNIFICANT / power, gate)
         change += gate * band
-    limited = _without_rings(change, rest, fwhm)
-    return rest + limited + _shared_out(-limited, among=abs(limited), sigma=_BALANCE * fwhm)
+    return rest + _balanced(_without_rings(change, rest, frame.noise, fwhm), _BALANCE * fwhm)
 
 
-def _without_rings(change: Array, rest: Array, fwhm: float) -> Array:
+def _without_rings(change: Array, rest: Array, noise: Array, fwhm: float) -> Array:
     """Only a peak may rise above its neighbours, and only a pit or a lane may sink below them."""
     xp, smooth = backend_of(rest).xp, smoothed(rest, fwhm / 4)
     peaks, pits = smooth - opened(smooth, fwhm), closed(smooth, fwhm) - smooth
     most = highest(smooth, fwhm / 2) - smooth + 2 * peaks
-    least = lowest(smooth, fwhm / 2) - smooth - pits
-    deepest = _DEEPEST * (lowest(smooth, _SKY_REACH * fwhm) - smooth)
-    return xp.clip(change, xp.maximum(least, deepest), most)
+    level = xp.minimum(smooth, rest + noise)  # smoothing raises the foot of a steep slope
+    sky = lowest(smooth, _SKY_REACH * fwhm) + noise
+    least = xp.maximum(lowest(smooth, fwhm / 2) - pits - level, _DEEPEST * (sky - level))
+    return xp.clip(change, least.clip(None, 0), most)
 
 
-def _shared_out(light: Array, among: Array, sigma: float) -> Array:
-    """The same light in all, moved to the pixels near by in proportion to `among`."""
-    shares = light / (smoothed(among, sigma) + 1e-3 * abs(light) + _SMALL)
-    return among * smoothed(shares, sigma).clip(-1, 1)
+def _balanced(change: Array, sigma: float) -> Array:
+    """With its gains or its losses cut, until it neither adds light nor takes any."""
+    gains, losses = change.clip(0), change.clip(None, 0)
+    gained, lost = smoothed(gains, sigma).clip(_SMALL), (-smoothed(losses, sigma)).clip(_SMALL)
+    spare_gains = smoothed((1 - lost / gained).clip(0), sigma)
+    spare_losses = smoothed((1 - gained / lost).clip(0), sigma)
+    return change - gains * spare_gains - losses * spare_losses

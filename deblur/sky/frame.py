@@ -1,6 +1,6 @@
 """A window of a sky, with the noise of each pixel, and with what is sharper than a star marked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,27 +29,31 @@ class Frame:
     def of(cls, observed: Observation, model: SkyNoise, optics: Optics, despike: bool) -> "Frame":
         xp, data = backend_of(observed.data).xp, observed.data
         noise = model.map(observed)
-        is_empty, steps = ~xp.isfinite(noise), xp.zeros(data.shape, bool)
+        is_empty = ~xp.isfinite(noise)
         if despike and (is_dark := data < per_member(model.darkest, data)).any():
             is_empty |= is_dark & highest(is_dark & (highest(data, 1) == lowest(data, 1)), 3)
         if is_empty.any():
             noise = filled(noise, ~is_empty, ndim=2, otherwise=1)
             data = filled(data, ~is_empty, ndim=2)
-        is_bad = is_empty.copy()
         sky = opened(data, 3 * optics.fwhm) + 3 * noise
         bounds = xp.where(_flat_tops(data, sky + _HIGH * noise), AT_LEAST, observed.clipped)
-        if despike:
-            # Only the photons of something wide count, and so not those of a hit itself.
-            photon, wide = per_member(model.photon, data), (opened(data, 1) - sky).clip(0)
-            most = xp.maximum(xp.sqrt(noise**2 + photon * wide), photon)
-            near_stars = xp.maximum(most, _RINGS * (smoothed(data, 1.5 * optics.fwhm) - sky))
-            is_bad |= hits_in(data, near_stars, optics) | hits_in(-data, near_stars, optics)
-        if is_bad.any():
-            data = filled(data, ~is_bad, ndim=2)
-        if despike:
-            steps = steps_in(data, most, optics)
-        seen = (observed.weights > 0) & ~is_bad
-        return cls(data, noise, seen, bounds.astype(np.int8), steps & ~near(~seen, 3), is_empty)
+        seen = (observed.weights > 0) & ~is_empty
+        frame = cls(data, noise, seen, bounds.astype(np.int8), xp.zeros_like(seen), is_empty)
+        return frame._with_marks(sky, per_member(model.photon, data), optics) if despike else frame
+
+    def _with_marks(self, sky: Array, photon: Array, optics: Optics) -> "Frame":
+        xp, data = backend_of(sky).xp, self.data
+        # Only the photons of something wide count, and so not those of a hit itself.
+        wide = (opened(data, 1) - sky).clip(0)
+        noise = xp.maximum(xp.sqrt(self.noise**2 + photon * wide), photon)
+        with_rings = xp.maximum(noise, _RINGS * (smoothed(data, 1.5 * optics.fwhm) - sky))
+        hits = hits_in(data, with_rings, optics) | hits_in(-data, with_rings, optics)
+        if hits.any():
+            data = filled(data, ~hits, ndim=2)
+        seen = self.seen & ~hits
+        steps = steps_in(data, noise, optics) & ~near(~seen, 3)
+        steps |= hits & (wide > _HIGH * self.noise)  # a star that has overflowed its converter
+        return replace(self, data=data, seen=seen, steps=steps)
 
     @property
     def is_exact(self) -> Array:

@@ -11,9 +11,12 @@ from deblur.methods import METHODS
 from tests import scenes
 from tests.scenes import HOOK, photographed, psnr, relative
 
-every_method = pytest.mark.parametrize("method", ["auto", *METHODS])
-# `sky` is for pictures of stars, and has these tests of its own.
-for_photographs = pytest.mark.parametrize("method", ["auto", *sorted(set(METHODS) - {"sky"})])
+# `sky` cannot explain a photograph, and says so. What it gains on a sky is tested with the skies.
+OTHERS = ["auto", *sorted(set(METHODS) - {"sky"})]
+for_photographs = pytest.mark.parametrize("method", OTHERS)
+every_method = pytest.mark.parametrize(
+    "method", [*OTHERS, pytest.param("sky", marks=scenes.unfitting_psf)]
+)
 doubtful = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 BLURRED, TRUTH = photographed(scenes.grey(70, 91), HOOK)
 COLOUR, COLOUR_TRUTH = photographed(scenes.colour(60, 71), HOOK)

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 from skimage import data
 
-from deblur import Picture, Restorer, estimate_psf
+from deblur import Picture, Restorer, estimate_psf, make_psf
 from tests.sky import skies
 from tests.sky.skies import PSF, RADII, cell, exposed, moffat, starlight
 
@@ -67,3 +67,15 @@ def test_many_fat_cosmic_rays_are_no_stars(random):
         hits[(y + along * np.sin(turn)).astype(int), (x + along * np.cos(turn)).astype(int)] += 2000
     frame = exposed(starlight(rows=4)) + ndimage.gaussian_filter(hits, 0.6)
     assert estimate_psf(frame, "points").fwhm == pytest.approx((3.5, 3.5), rel=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:the result rings")
+def test_a_photograph_with_clipped_lamps_is_no_sky(random):
+    scene, disk = 0.4 * data.camera()[60:316, 140:396], make_psf("disk:radius=4")
+    for y, x in random.integers(15, 240, (14, 2)):
+        scene[y : y + 3, x : x + 3] = 6000
+    flat = 1 - np.arange(256) / 5000  # which hides that they are clipped
+    image = (ndimage.convolve(scene, disk) + random.standard_normal(scene.shape)).clip(
+        0, 255 / flat
+    )
+    assert Restorer(image, disk).restore((0, 0, 2, 2)).report.method == "photo"

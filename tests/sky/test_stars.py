@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from deblur import DeblurWarning, InputError, Restorer, make_psf, restore
 from deblur.sky.filters import highest, lowest
-from tests.scenes import relative
+from tests.scenes import relative, unfitting_psf
 from tests.sky import skies
 from tests.sky.skies import PSF, RADII, SKY, cell, empty, exposed, moffat, moments, rings, starlight
 
@@ -197,3 +197,12 @@ def test_a_saturated_neighbour_does_not_raise_a_stars_ground():
     light += 1e6 * np.exp(-(np.hypot(*(np.indices(light.shape).T - (45, 58)).T) ** 2) / 40)
     image = restore(exposed(light).clip(0, 65535), PSF, method="sky").image
     assert abs(rings(cell(image, 0, 0) - SKY)[1:]).max() < NOISE
+
+
+@unfitting_psf
+def test_stars_that_saturate_softly_or_wrap_around_get_no_moats():
+    light = starlight((1e5, 2e6), rows=2)
+    plate = 9000 * np.tanh(light / 9000)
+    for frame in (exposed(plate), exposed(light) % 65536):
+        image = restore(frame, PSF, method="sky").image
+        assert ndimage.uniform_filter(image, 3).min() > SKY - 2 * NOISE
