@@ -18,6 +18,8 @@ def test_the_default_is_never_worse_than_its_input(seed):
 # A seed for each rare kind, and the gain in dB that it must reach.
 RARE = {
     "a point's streak is no track": (121, 10),
+    "sharp points all over are no noise": (241, 10),
+    "print under nearly no blur is no sky": (237, -0.5),
     "thin strokes are no tracks": (1127, 10),
     "thin strokes are no noise that follows the brightness": (1477, 1),
     "the polish gives thin strokes back": (1702, 2),

@@ -7,7 +7,8 @@ from deblur.estimate.result import PsfEstimate
 from deblur.psf.peaks import background, peaks_of
 from deblur.psf.points import half_widths, mean_point
 from deblur.sensor.levels import GLARE
-from deblur.sky.recognition import LEAST_SIDE, Signs, is_mostly_dim
+from deblur.sensor.quiet import SOME_POINTS, has_bright_points
+from deblur.sky.recognition import LEAST_SIDE, Signs
 
 _DARK = 0.25  # of the contrast, for nine pixels in ten
 _LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
@@ -19,7 +20,7 @@ def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     is_empty = high - middle <= 2 * (middle - low) + 0.03
     is_empty &= high - low <= 0.25 + 2.6 * rough_noise(image)
     is_plane = image.ndim == 2 and min(image.shape) >= LEAST_SIDE
-    may_be_sky = is_plane and bool(is_mostly_dim(image.ravel()))
+    may_be_sky = is_plane and has_bright_points(image[None, None], SOME_POINTS).item()
     is_dark = high - low < _DARK * np.clip(np.percentile(image, 99.9), 1, GLARE)
     found = mean_point(image, size) if is_empty or may_be_sky else None
     if found is None or found.used < _LEAST_POINTS:

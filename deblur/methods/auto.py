@@ -10,10 +10,10 @@ from deblur.sensor.levels import GLARE
 from deblur.sensor.observation import AT_LEAST
 from deblur.sensor.patches import patch_windows
 from deblur.sensor.psfs import is_nearly_a_point
-from deblur.sensor.quiet import has_bright_points
+from deblur.sensor.quiet import SOME_POINTS, has_bright_points
 from deblur.sensor.survey import Survey
 from deblur.sky.optics import Optics
-from deblur.sky.recognition import LEAST_SIDE, Signs, is_mostly_dim
+from deblur.sky.recognition import LEAST_SIDE, Signs
 
 # In a dark field, half of the pixels and nine in ten are this close to the darkest hundredth, as
 # shares of the range. Both lie between what skies and what night photographs show.
@@ -22,7 +22,6 @@ _DARK_NINE_TENTHS = 0.25
 _NOISE_ALLOWANCE = 1.5  # in σ: noise alone puts the median of pairs about this far above that
 _BEYOND_NOISE = 4  # in σ
 _SMALL_SUBJECT = 0.02  # of the pixels
-_SOME_POINTS = 0.4
 _COMPACT = 0.1  # see `_compactness`; skies give 0.14 and more, and a portrait on black 0.03
 
 
@@ -64,12 +63,11 @@ def choose(survey: Survey, counts_photons: bool) -> list[Choice]:
 def _is_sky(survey: Survey, is_dark: np.ndarray) -> np.ndarray:
     """For each member. A file that states a scale on the sky need not show stars."""
     is_stated, space = survey.givens.is_of_sky, survey.source.space
-    may_be = is_stated | is_dark | is_mostly_dim(survey.brightness.mean(axis=1))
-    may_be |= has_bright_points(survey.evidence[0].data, _SOME_POINTS)  # such as on a gradient
+    may_be = is_stated | is_dark | has_bright_points(survey.evidence[0].data, SOME_POINTS)
     may_be &= ~survey.levels.has_trend.any(axis=1)
     if len(space) != 2 or min(space) < LEAST_SIDE or not may_be.any():
         return np.zeros(len(may_be), bool)
-    if Optics(survey.psfs).is_streak:
+    if not Optics(survey.psfs).suits_stars:
         return np.zeros(len(may_be), bool)
     survey = replace(survey, defects=survey.defects.without_tracks())
     patches = list(map(survey.observe, patch_windows(space, survey.psfs.shape[1:])))

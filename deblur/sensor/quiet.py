@@ -7,17 +7,20 @@ from deblur.operators.blur import Blur
 from deblur.sensor.grain import squares_of
 
 QUIET = 0.2  # of the squares
+SOME_POINTS = 0.3  # in place of `_STARRY`: enough to be worth a closer look for stars
 
 _BEND = np.array([1.0, -2, 1])
 _FINE = np.outer(_BEND, _BEND) / 6
 _SQUARE = 16  # pixels
 _OVER_QUIET = 1.08  # white noise's σ, over what the roughest of the quiet squares shows of it
+_MOST_PER_MEDIAN = 2  # of the size of the noise; white noise has 1.5
 _BINNINGS = 3  # halvings of the picture, through which shared noise is followed
 _LEVELLING = 2.4  # with each of them, noise grows by less, and soon by less than this
 _CHANCE = 1.1  # so much growth may be chance, or stars
 _MOST_SHARED = 3.0  # if a scene hides where the growth ends
 _LEAST_SAMPLE = 200  # pixels
-_STARRY = 0.9  # see `has_bright_points`; stars give 0.95 and more, and photographs up to 0.8
+_AROUND = 10  # pixels from a point, where its ground is read
+_STARRY = 0.8  # of the third powers; a lone point gives 0.88, a line 0.6, and an edge 0
 
 
 def roughness(planes: Array) -> Array:
@@ -29,10 +32,14 @@ def quiet_noise(patches: Array, usable: Array) -> np.ndarray:
     """For each row of (rows, patches, height, width): the σ between pixels; 0 if none shows."""
     if min(patches.shape[-2:]) < _SQUARE:
         return np.zeros(len(patches))
-    power = (squares_of(roughness(patches), _SQUARE) ** 2).mean(axis=-1)
+    sizes = abs(squares_of(roughness(patches), _SQUARE))
+    power = (sizes**2).mean(axis=-1)
     counts = squares_of(usable, _SQUARE).mean(axis=-1) > 0.9
     counts &= power > 1e-14  # the empty part of a stacked frame has no noise
-    return _OVER_QUIET * np.sqrt(_quantile(power, counts, QUIET))
+    quiet = _OVER_QUIET * np.sqrt(_quantile(power, counts, QUIET))
+    # Sharp points may lie in every square.
+    usual = _quantile(sizes, backend_of(sizes).xp.repeat(counts, _SQUARE**2, axis=1), 0.5)
+    return np.minimum(quiet, _MOST_PER_MEDIAN * usual)
 
 
 def sharing(patches: Array, usable: Array) -> np.ndarray:
@@ -76,8 +83,9 @@ def has_bright_points(patches: Array, least: float = _STARRY) -> np.ndarray:
     """For each row: whether what stands out most does so only upward, as no edge does."""
     if patches.ndim != 4 or min(patches.shape[-2:]) < 2 * _SQUARE:
         return np.zeros(len(patches), bool)
-    backend, side = backend_of(patches), 2 * _SQUARE - 1
-    ground = Blur(np.full((side, side), side**-2), patches.shape[-2:], "antireflect") @ patches
-    gaps = (patches - ground).clip(-1e6, 1e6)
+    x, lag = patches[..., ::2, ::2], _AROUND // 2
+    before, here, after = slice(None, -2 * lag), slice(lag, -lag), slice(2 * lag, None)
+    ground = x[..., before, here] + x[..., after, here] + x[..., here, before] + x[..., here, after]
+    gaps = (x[..., here, here] - ground / 4).clip(-1e6, 1e6)
     cubes = (gaps * gaps * gaps).reshape(len(patches), -1)
-    return backend.to_host(cubes.sum(axis=1) > least * abs(cubes).sum(axis=1))
+    return backend_of(patches).to_host(cubes.sum(axis=1) > least * abs(cubes).sum(axis=1))

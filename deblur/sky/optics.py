@@ -9,6 +9,7 @@ import scipy  # its submodules load on first use
 
 from deblur.psf.measured import fwhm_of, trimmed
 from deblur.psf.stacking import centred
+from deblur.sensor.psfs import is_nearly_a_point
 
 _FWHM_PER_SIGMA = 2.355
 # A point between pixels is spread over 3 by 3 of them by the quadratic B-spline. That keeps its
@@ -18,6 +19,7 @@ LEAST_TARGET = 1.3  # pixels; a narrower star could not lie between them and sta
 
 _USUAL_BETA = 3  # of a Moffat profile
 _WAYS = (0, 1), (1, 0), (0.707, 0.707), (0.707, -0.707)
+_FLAT = 0.67  # of its peak, for the mean height of a PSF's light. A Gaussian has a half
 _STREAK = 2  # times as long as its FWHM, and so about four times as long as it is wide
 _STEEPER = 2.5  # tuned; a higher power parts pairs sooner, but roughens faint stars
 _FILTER_REACH = 5  # in FWHM
@@ -42,9 +44,10 @@ class Optics:
         return max(self.fwhm, *(float(np.ptp(places @ way)) for way in _WAYS))
 
     @property
-    def is_streak(self) -> bool:
-        """Then a star looks like a trail or a cosmic ray."""
-        return self.longest > _STREAK * self.fwhm
+    def suits_stars(self) -> bool:
+        """Under a streak, a flat disk or nearly one point, a star looks like other marks."""
+        is_flat = np.sum(self.psfs**2) > _FLAT * self.psfs.max(axis=(1, 2)).sum()
+        return not (is_flat or is_nearly_a_point(self.psfs) or self.longest > _STREAK * self.fwhm)
 
     def steepness(self, axis: int) -> float:
         """The sum of a PSF's squared slopes along one of its axes, 1 or 2."""

@@ -79,9 +79,3 @@ def _quantile(patches: Array, share: float) -> Array:
     """Of a sample of each member, ready to broadcast."""
     sample = backend_of(patches).xp.sort(patches[..., ::3, ::3].reshape(len(patches), -1), axis=1)
     return sample[:, int(share * sample.shape[1])].reshape(-1, 1, 1, 1)
-
-
-def is_mostly_dim(values: np.ndarray) -> np.ndarray:
-    """A quick look along the last axis: a sky reaches farther above its median than below."""
-    darkest, median = np.percentile(values, [0.5, 50], axis=-1)
-    return values.max(axis=-1) - median > 1.6 * (median - darkest)
