@@ -103,6 +103,11 @@ class Job:
     def leaner(self) -> "Job":
         return replace(self, methods={name: one.leaner() for name, one in self.methods.items()})
 
+    def without_sky(self) -> "Job":
+        """Unless that method was asked for."""
+        others = {name: one for name, one in self.methods.items() if name != "sky"}
+        return replace(self, methods=others) if self.chooses else self
+
     @property
     def is_periodic(self) -> bool:
         return self.boundary == "periodic"
@@ -147,7 +152,7 @@ class Job:
 
     def _decided(self, survey: Survey, is_mosaic: bool) -> Iterator[tuple[slice, Plan]]:
         if self.chooses:
-            choices = auto.choose(survey, all(m.counts_photons for m in self.methods.values()))
+            choices = auto.choose(survey, among=self.methods)
         else:
             (asked,) = self.methods
             choices = [auto.Choice(asked, AS_ASKED)] * len(survey.source.frames)

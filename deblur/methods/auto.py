@@ -1,5 +1,6 @@
 """What `method="auto"` picks for a picture, and why."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,18 +46,19 @@ def candidates(ndim: int, counts_photons: bool = False) -> list[str]:
     return [choice.method for choice in choices]
 
 
-def choose(survey: Survey, counts_photons: bool) -> list[Choice]:
-    """One choice for each member."""
+def choose(survey: Survey, among: Container[str]) -> list[Choice]:
+    """One choice for each member, from some of the `candidates`."""
     members = len(survey.source.frames)
     if len(survey.source.space) == 3:
         return [_STACK] * members
-    otherwise = _PHOTONS if counts_photons else _PHOTOGRAPH
+    otherwise = _PHOTOGRAPH if _PHOTOGRAPH.method in among else _PHOTONS
     if survey.doubt.is_snapshot:
         return [otherwise] * members
     is_dark = np.asarray(_is_dark_field(survey).all(axis=1))
+    is_sky = _is_sky(survey, is_dark) & (_SKY.method in among)
     return [
         _SKY if sky else _DARK_FIELD if dark else otherwise
-        for sky, dark in zip(_is_sky(survey, is_dark), is_dark, strict=True)
+        for sky, dark in zip(is_sky, is_dark, strict=True)
     ]
 
 
@@ -95,6 +97,7 @@ def _is_dark_field(survey: Survey) -> np.ndarray:
     counts_photons = survey.measured.slope > 0
     # A small planet has too few pixels to show that its noise is far above the sky's.
     is_small = (survey.brightness > _DARK_NINE_TENTHS).mean(axis=2) < _SMALL_SUBJECT
+    is_small &= survey.levels.rough_noise > survey.levels.grey_level
     return is_dark & (counts_photons | is_small | (_compactness(survey, ground) > _COMPACT))
 
 

@@ -33,7 +33,7 @@ NOTES = _REFINED, _OWN_ERRORS, _TOO_NARROW, _SATURATED = (
 
 _ARRAYS = 30  # of the grid's size; the tests hold this against the measured peak
 _TARGET = 0.55  # of the PSF's FWHM
-_HALO_FWHMS = 8
+_HALO_FWHMS = 14
 _STARS_SIDE = 1280  # of the part whose stars check the PSF
 
 
@@ -63,7 +63,9 @@ class Sky(Method[PreparedSky]):
     target: float | None = None
 
     def halo(self, psfs: np.ndarray) -> Shape:
-        return tuple(n + round(_HALO_FWHMS * Optics(psfs).fwhm) for n in super().halo(psfs))
+        # Every job under `auto` asks for this, and `Optics.fwhm` would take a few milliseconds.
+        fwhm = np.sqrt(4 / np.pi * np.count_nonzero(psfs > psfs.max() / 2) / len(psfs))
+        return tuple(max(n, round(_HALO_FWHMS * fwhm)) for n in super().halo(psfs))
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         return _ARRAYS * channels * Domain.around(window, taps, "auto").size

@@ -196,7 +196,7 @@ class NoiseMeter:
     def _despite_stars(self, fit: Fit, patches: Patches) -> Fit:
         """A few bright stars hold most of a spectrum, so the PSF's least error hides the noise."""
         is_starry = has_bright_points(patches.data)
-        if not is_starry.any():
+        if not is_starry.any() or is_nearly_a_point(self._psf):
             return fit
         usable = patches.seen & (patches.clipped == 0)
         fine, shared = quiet_noise(patches.data, usable), sharing(patches.data, usable)

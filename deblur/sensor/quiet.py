@@ -7,6 +7,7 @@ from deblur.operators.blur import Blur
 from deblur.sensor.grain import squares_of
 
 QUIET = 0.2  # of the squares
+AROUND = 10  # pixels from a point, where its ground is read
 SOME_POINTS = 0.3  # in place of `_STARRY`: enough to be worth a closer look for stars
 
 _BEND = np.array([1.0, -2, 1])
@@ -19,7 +20,6 @@ _LEVELLING = 2.4  # with each of them, noise grows by less, and soon by less tha
 _CHANCE = 1.1  # so much growth may be chance, or stars
 _MOST_SHARED = 3.0  # if a scene hides where the growth ends
 _LEAST_SAMPLE = 200  # pixels
-_AROUND = 10  # pixels from a point, where its ground is read
 _STARRY = 0.8  # of the third powers; a lone point gives 0.88, a line 0.6, and an edge 0
 
 
@@ -83,7 +83,7 @@ def has_bright_points(patches: Array, least: float = _STARRY) -> np.ndarray:
     """For each row: whether what stands out most does so only upward, as no edge does."""
     if patches.ndim != 4 or min(patches.shape[-2:]) < 2 * _SQUARE:
         return np.zeros(len(patches), bool)
-    x, lag = patches[..., ::2, ::2], _AROUND // 2
+    x, lag = patches[..., ::2, ::2], AROUND // 2
     before, here, after = slice(None, -2 * lag), slice(lag, -lag), slice(2 * lag, None)
     ground = x[..., before, here] + x[..., after, here] + x[..., here, before] + x[..., here, after]
     gaps = (x[..., here, here] - ground / 4).clip(-1e6, 1e6)

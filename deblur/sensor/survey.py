@@ -19,8 +19,8 @@ from deblur.sensor.lines import Lines
 from deblur.sensor.noise import LEAST_NOISE, Evidence, Noise, NoiseMeter
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.patches import Patches, share_of
-from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
-from deblur.sensor.quiet import has_bright_points
+from deblur.sensor.psfs import psf_of_channel, psfs_of_channels, spread_of
+from deblur.sensor.quiet import AROUND, has_bright_points
 from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
 from deblur.sensor.spectrum import Spectrum
@@ -76,7 +76,8 @@ class Survey:
             return found, defects, inspection.patches(source, found, defects, psfs)
 
         found, defects, channels = inspected(starry=np.zeros(len(fills), bool))
-        if found.levels.has_trend.any() and (starry := has_bright_points(channels[0].data)).any():
+        may_hide_stars = found.levels.has_trend.any() and spread_of(psfs) < AROUND
+        if may_hide_stars and (starry := has_bright_points(channels[0].data)).any():
             found, defects, channels = inspected(starry)
         levels, piles, is_colour = found
         piles, defects = _as_the_patches_show(channels, piles, defects)

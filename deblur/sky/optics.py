@@ -18,7 +18,7 @@ SPLINE_VARIANCE = 0.25
 LEAST_TARGET = 1.3  # pixels; a narrower star could not lie between them and stay round
 
 _USUAL_BETA = 3  # of a Moffat profile
-_WAYS = (0, 1), (1, 0), (0.707, 0.707), (0.707, -0.707)
+_WAYS = (0, 1), (1, 0), (0.707, 0.707), (0.707, -0.707)  # along which a length is measured
 _FLAT = 0.67  # of its peak, for the mean height of a PSF's light. A Gaussian has a half
 _STREAK = 2  # times as long as its FWHM, and so about four times as long as it is wide
 _STEEPER = 2.5  # tuned; a higher power parts pairs sooner, but roughens faint stars
@@ -76,9 +76,8 @@ class Optics:
     @cached_property
     def glare(self) -> np.ndarray:
         """The PSFs with at least the usual wings: where starlight may lie if they are wrong."""
-        shape = (
-            np.maximum(self.narrowed.shape[1:], 2 * math.ceil(_FILTER_REACH * self.fwhm) + 1) | 1
-        )
+        least = 2 * math.ceil(_FILTER_REACH * self.fwhm) + 1
+        shape = np.maximum(self.narrowed.shape[1:], least) | 1
         radii = np.hypot(*(np.indices(shape.tolist()).T - shape // 2).T) / self.fwhm
         wings = (1 + (2 ** (1 / _USUAL_BETA) - 1) * (2 * radii) ** 2) ** -_USUAL_BETA
         return np.array(

@@ -10,6 +10,7 @@ from deblur.sky.optics import Optics, noise_gain
 
 _SIGMAS = 4.5  # white noise has such a peak among about 200,000 pixels
 _TEXTURES = 9  # tuned; a galaxy's texture has far more high peaks than noise has
+_MEDIAN_SIZE = 0.65  # of noise, in σ
 _TEXTURED = 1.3  # times the noise; a lower clutter may be chance
 _CLUTTER_SIGMA = 3  # in FWHM
 # Tuned; of a star's sharpness. Sources 1.2 and 1.6 times as wide have this much. The wider ones
@@ -20,7 +21,7 @@ _RIDGE_REACH = 2  # in FWHM
 _RIDGE = 0.3  # tuned; a ridge keeps this share of its height that far away, on both sides
 _OUTSHONE, _OUTSHINING = 0.1, 4  # a peak below this share of one within so many FWHM waits its turn
 _PATCH = 1.2  # in FWHM, from a source's middle
-_RIM_TEXTURES = 14
+_RIM_TEXTURES = 14  # tuned; between the two shares below
 _RIM = 0.05, 0.27  # of a source's peak, where its patch ends: sooner, if texture could get into it
 
 
@@ -40,16 +41,15 @@ class Peaks(NamedTuple):
         flux = own.sum(axis=1, keepdims=True)
         variance = (noise * per_member(noise_gain(optics.peak_filter), data)) ** 2
         noise = xp.sqrt(variance.sum(axis=1, keepdims=True))
-        ordinary = xp.where(hidden.any(axis=1, keepdims=True), 0.65 * noise, flux)
+        ordinary = xp.where(hidden.any(axis=1, keepdims=True), _MEDIAN_SIZE * noise, flux)
         clutter = usual_size(ordinary, noise, _CLUTTER_SIGMA * optics.fwhm)
         return cls(optics, own, flux, noise, clutter)
 
     @property
     def clutter_of_pixels(self) -> Array:
         """As the σ of white noise in one channel."""
-        return (
-            self.clutter / float(noise_gain(self.optics.peak_filter).mean()) / self._channels**0.5
-        )
+        gain = float(noise_gain(self.optics.peak_filter).mean())
+        return self.clutter / (gain * self.of_channels.shape[1] ** 0.5)
 
     def sources(self, data: Array, least: Array | float = 0) -> Array:
         """True at the middle of each source that has at least this flux."""
@@ -72,19 +72,13 @@ class Peaks(NamedTuple):
         tops = highest(flux * sources, _PATCH * self.optics.fwhm)
         rim = xp.clip(_RIM_TEXTURES * self._texture(...), _RIM[0] * tops, _RIM[1] * tops)
         patches = free & (tops > 0) & (flux > rim)
-        return (
-            patches
-            * xp.maximum(self.of_channels, _RIM[0] * flux)
-            * (2 * float(self.optics.psfs.max()))
-        )
+        # A star's peak is narrower than the PSF, so this holds about its flux.
+        start = 2 * float(self.optics.psfs.max()) * xp.maximum(self.of_channels, _RIM[0] * flux)
+        return patches * start
 
     def _texture(self, where: Any) -> Array:
         """The clutter beyond the noise."""
         return (self.clutter[where] ** 2 - (_TEXTURED * self.noise[where]) ** 2).clip(0) ** 0.5
-
-    @property
-    def _channels(self) -> int:
-        return int(self.of_channels.shape[1])
 
 
 def _on_ridges(flux: Array, places: tuple[Array, ...], reach: float) -> Array:

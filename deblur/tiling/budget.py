@@ -70,11 +70,13 @@ class Budget:
 
     def affordable(self, job: Job) -> Job:
         """The job; or a leaner one, if the job would be refused or waste work that this saves."""
-        lean = job.leaner()
-        if lean.methods == job.methods:
-            return job
-        overhead = self._overhead(job)
-        return lean if overhead > _WASTEFUL_OVERHEAD and self._overhead(lean) < overhead else job
+        plain, lean = job.without_sky(), job.leaner()
+        if lean.methods != job.methods:
+            overhead = self._overhead(plain)
+            if overhead > _WASTEFUL_OVERHEAD and self._overhead(plain.leaner()) < overhead:
+                job = lean
+        # Most pictures are no sky, and must not be refused for the halo that one would need.
+        return job if math.isfinite(self._overhead(job)) else job.without_sky()
 
     def _overhead(self, job: Job) -> float:
         try:

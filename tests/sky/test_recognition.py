@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 from skimage import data
 
-from deblur import Picture, Restorer, estimate_psf, make_psf
+from deblur import InputError, Picture, Restorer, estimate_psf, make_psf
 from tests.sky import skies
 from tests.sky.skies import PSF, RADII, cell, exposed, moffat, starlight
 
@@ -79,3 +79,11 @@ def test_a_photograph_with_clipped_lamps_is_no_sky(random):
         0, 255 / flat
     )
     assert Restorer(image, disk).restore((0, 0, 2, 2)).report.method == "photo"
+
+
+def test_a_photograph_is_not_refused_for_the_memory_that_a_sky_would_need():
+    image, options = np.tile(data.camera()[:300], 2), {"max_memory": "3MiB"}
+    with pytest.raises(InputError, match="needs"):
+        Restorer(image, "gaussian:sigma=3", method="sky", **options)
+    restorer = Restorer(ndimage.gaussian_filter(image, 3), "gaussian:sigma=3", **options)
+    assert restorer.restore((0, 0, 2, 2)).report.method == "photo"
