@@ -149,10 +149,8 @@ class Assembly:
         subject, backend, (array, layout, maps, measured) = self.subject, self._backend, part
         options, picture = without_maps(subject.options), subject.image.picture
         doubt = doubt_of(estimate) if estimate else PsfDoubt()
-        names, chooses = (
-            possible_methods(subject.method, subject.options, layout.ndim),
-            subject.method == AUTO,
-        )
+        names = possible_methods(subject.method, subject.options, layout.ndim)
+        chooses = subject.method == AUTO
         job = Job.of(names, chooses, options, kernels, doubt, layout, subject.dtype, picture)
         if estimate:
             job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))

@@ -67,9 +67,9 @@ def _is_sky(survey: Survey, is_dark: np.ndarray) -> np.ndarray:
     is_stated, space = survey.givens.is_of_sky, survey.source.space
     may_be = is_stated | is_dark | has_bright_points(survey.evidence[0].data, SOME_POINTS)
     may_be &= ~survey.levels.has_trend.any(axis=1)
-    if len(space) != 2 or min(space) < LEAST_SIDE or not may_be.any():
+    if len(space) != 2 or min(space) < LEAST_SIDE:
         return np.zeros(len(may_be), bool)
-    if not Optics(survey.psfs).suits_stars:
+    if not may_be.any() or not Optics(survey.psfs).suits_stars:
         return np.zeros(len(may_be), bool)
     survey = replace(survey, defects=survey.defects.without_tracks())
     patches = list(map(survey.observe, patch_windows(space, survey.psfs.shape[1:])))

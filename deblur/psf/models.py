@@ -106,12 +106,17 @@ def moffat(fwhm: float, beta: float = 2.5, size: int | None = None) -> np.ndarra
     """A star through the atmosphere; a lower beta gives wider wings."""
     if beta < 1:
         raise InputError(f"beta must be at least 1; got {beta:g}")
-    scale = 4 * math.expm1(math.log(2) / beta) / fwhm**2
 
     def density(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return np.exp(-beta * np.log1p(scale * (x * x + y * y)))
+        return moffat_profile(x * x + y * y, fwhm, beta)
 
     return by_area(density, offsets(4 * fwhm, size), fwhm / 4)
+
+
+def moffat_profile(squares: np.ndarray, fwhm: float, beta: float) -> np.ndarray:
+    """Its height at these squared distances from its centre, where that is 1."""
+    scale = 4 * math.expm1(math.log(2) / beta) / fwhm**2
+    return np.exp(-beta * np.log1p(scale * squares))
 
 
 def airy(fwhm: float, size: int | None = None) -> np.ndarray:

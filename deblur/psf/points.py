@@ -109,9 +109,11 @@ def _aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 def _surroundings(stamp: np.ndarray, widths: np.ndarray, noise: float) -> tuple[float, float]:
     """The level and the scatter around a star. A bead's cone leaves no room to see them."""
+    if stamp.ndim == 3:
+        return 0, noise
     distances = np.linalg.norm(_weight(stamp.shape, widths)[1] / widths, axis=-1).T
     around = stamp[(distances > 0.8 * _REACH[2]) & ~np.isnan(stamp)]
-    if stamp.ndim == 3 or around.size == 0:
+    if around.size == 0:
         return 0, noise
     return float(np.median(around)), scatter(around - np.median(around))
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from deblur.psf.measured import trimmed
+from deblur.psf.models import moffat_profile
 from deblur.psf.peaks import scatter
 
 _BETAS = (1.8, 2, 2.25, 2.5, 2.8, 3.2, 3.7, 4.5, 6, 9, 20)  # the air alone gives 4.8
@@ -59,15 +60,12 @@ def _fitted(
     levels, at = (np.array(scipy.ndimage.median(one, labels, numbers)) for one in (star, radii))
     errors = np.hypot(error, _MODEL_ERROR * levels)
 
-    def profile(r: np.ndarray, core: float, beta: float) -> np.ndarray:
-        return (1 + 4 * (2 ** (1 / beta) - 1) * (r / core) ** 2) ** -beta
-
     fits: list[tuple[float, float, float, tuple[float, float]]] = []
     for shape in itertools.product(_CORES, _BETAS):
-        terms = np.column_stack([profile(at, *shape), np.ones_like(at)]) / errors[:, None]
+        terms = np.column_stack([moffat_profile(at**2, *shape), np.ones_like(at)]) / errors[:, None]
         factors = np.linalg.lstsq(terms, levels / errors)[0]
         oddness = (np.log(shape[1] / _USUAL_BETA) / _BETA_SPREAD) ** 2
         misfit = np.sum((terms @ factors - levels / errors) ** 2)
         fits.append((misfit + oddness, factors[0], factors[1], shape))
     _, height, floor, shape = min(fits)
-    return max(height, 0) * profile(radii, *shape), floor
+    return max(height, 0) * moffat_profile(radii**2, *shape), floor

@@ -51,9 +51,16 @@ def most_noise(patches: Array, usable: Array) -> np.ndarray:
     xp = backend.xp
     data, whole = squares_of(patches, _SQUARE), squares_of(usable, _SQUARE).all(axis=-1)
     bends = xp.diff(xp.diff(data.reshape(members, -1, _SQUARE, _SQUARE), 2, axis=2), 2, axis=3) / 6
-    ranked = xp.sort(xp.where(whole, (bends**2).mean(axis=(2, 3)), np.inf), axis=1)
-    rank = (_SMOOTHEST * whole.sum(axis=1, keepdims=True)).astype(int)
-    return _OVER_SMOOTHEST * np.sqrt(backend.to_host(xp.take_along_axis(ranked, rank, 1))[:, 0])
+    return _OVER_SMOOTHEST * np.sqrt(quantile_of((bends**2).mean(axis=(2, 3)), whole, _SMOOTHEST))
+
+
+def quantile_of(values: Array, counts: Array, share: float) -> np.ndarray:
+    """For each row, of those values that count; infinite if none does."""
+    backend, rows = backend_of(values), len(values)
+    xp, values, counts = backend.xp, values.reshape(rows, -1), counts.reshape(rows, -1)
+    rank = (share * counts.sum(axis=1, keepdims=True)).astype(int)
+    found = xp.take_along_axis(xp.sort(xp.where(counts, values, np.inf), axis=1), rank, 1)
+    return backend.to_host(found)[:, 0]
 
 
 def squares_of(x: Array, side: int) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
+from deblur.sensor.extremes import extreme
 
 _FADE = 13  # pixels; a shorter fade looks like noise itself, and a longer one leaves too little
 
@@ -34,15 +35,7 @@ def inside_of(flags: Array, side: int) -> Array:
 
 def near(flags: Array, side: int) -> Array:
     """The middle of each square of this side that holds a flagged pixel, within each plane."""
-    flags = flags.copy()
-    for axis in range(2, flags.ndim)[-2:]:
-        lines, reach = flags.swapaxes(axis, -1), 0
-        while step := min(reach + 1, side // 2 - reach):
-            before = flags.copy().swapaxes(axis, -1)
-            lines[..., step:] |= before[..., :-step]
-            lines[..., :-step] |= before[..., step:]
-            reach += step
-    return flags
+    return extreme(backend_of(flags).xp.maximum, flags, side // 2, min(flags.ndim - 2, 2))
 
 
 def faded_out(patches: Array, holes: Array, psf: np.ndarray) -> tuple[Array, Array]:

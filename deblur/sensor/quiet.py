@@ -4,7 +4,7 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
-from deblur.sensor.grain import squares_of
+from deblur.sensor.grain import quantile_of, squares_of
 
 QUIET = 0.2  # of the squares
 AROUND = 10  # pixels from a point, where its ground is read
@@ -72,11 +72,7 @@ def _binned(x: Array) -> Array:
 
 def _quantile(values: Array, counts: Array, share: float) -> np.ndarray:
     """Of each row's values that count; 0 if none does."""
-    backend, rows = backend_of(values), len(values)
-    xp, values, counts = backend.xp, values.reshape(rows, -1), counts.reshape(rows, -1)
-    rank = (share * counts.sum(axis=1, keepdims=True)).astype(int)
-    found = xp.take_along_axis(xp.sort(xp.where(counts, values, np.inf), axis=1), rank, 1)
-    return np.nan_to_num(backend.to_host(found)[:, 0].astype(float), posinf=0)
+    return np.nan_to_num(quantile_of(values, counts, share).astype(float), posinf=0)
 
 
 def has_bright_points(patches: Array, least: float = _STARRY) -> np.ndarray:

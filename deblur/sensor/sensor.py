@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deblur.backend import Array, per_member
+from deblur.backend import Array, backend_of, per_member
 from deblur.members import PerMember
 from deblur.operators.blur import Blur
 from deblur.sensor.clipping import Clipping
@@ -36,7 +36,7 @@ class Sensor(PerMember):
         sigma = source.map("errors" if source.maps.noise is None else "noise", source.dtype)
         noise = None if sigma is None else abs(sigma) / per_member(self.levels.contrast, sigma)
         seen = replace(seen, curve=self.curve, noise=noise)
-        variance = self._variance(source, seen.data)
+        variance = self._variance(seen.data, None if source.maps.noise is None else noise)
         if variance is None:
             return seen
         return replace(seen, weights=seen.weights / variance.clip(1, _MOST_VARIANCE) ** _POWER)
@@ -55,11 +55,11 @@ class Sensor(PerMember):
             image += background
         return image
 
-    def _variance(self, source: Source, data: Array) -> Array | None:
+    def _variance(self, data: Array, stated: Array | None) -> Array | None:
         """Of each pixel, over that of the noise's level. None if it is the same everywhere."""
-        xp, noise = source.backend.xp, self.noise
-        if (sigma := source.map("noise", data.dtype)) is not None:
-            relative = abs(sigma) / per_member(noise.total * self.levels.contrast, data)
+        xp, noise = backend_of(data).xp, self.noise
+        if stated is not None:
+            relative = stated / per_member(noise.total, data)
             return xp.where(xp.isfinite(relative), relative.clip(0, _MOST_VARIANCE), 1) ** 2
         if not noise.slope.any():
             return None

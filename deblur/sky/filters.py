@@ -1,12 +1,12 @@
 """Local means, extremes and sizes within planes."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
+from deblur.sensor.extremes import extreme
 
 _REACH = 2.5  # of a Gaussian's taps, in σ
 _GUARD = 0.25  # in σ; keeps the logarithm of a value near zero from dominating
@@ -21,7 +21,7 @@ def filtered(x: Array, taps: np.ndarray) -> Array:
     return backend_of(x).xp.stack(channels, axis=1)
 
 
-def bell(sigma: float) -> np.ndarray:
+def _bell(sigma: float) -> np.ndarray:
     """A Gaussian's taps along one axis."""
     reach = math.ceil(_REACH * sigma)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
@@ -29,28 +29,17 @@ def bell(sigma: float) -> np.ndarray:
 
 
 def smoothed(x: Array, sigma: float) -> Array:
-    return filtered(x, np.outer(bell(sigma), bell(sigma))[None])
+    taps = _bell(sigma)
+    return filtered(x, np.outer(taps, taps)[None])
 
 
 def highest(x: Array, reach: float) -> Array:
     """The maximum of the square that reaches this far from each pixel."""
-    return _extreme(backend_of(x).xp.maximum, x, reach)
+    return extreme(backend_of(x).xp.maximum, x, max(round(reach), 1), ndim=2)
 
 
 def lowest(x: Array, reach: float) -> Array:
-    return _extreme(backend_of(x).xp.minimum, x, reach)
-
-
-def _extreme(of_two: Callable[[Array, Array], Array], x: Array, reach: float) -> Array:
-    """Each pass doubles the length that a value stands for."""
-    reach = max(round(reach), 1)
-    x = backend_of(x).xp.pad(x, [(0, 0)] * (x.ndim - 2) + [(reach, reach)] * 2, mode="edge")
-    for _ in range(2):
-        length = 1
-        while step := min(length, 2 * reach + 1 - length):
-            x, length = of_two(x[..., step:, :], x[..., :-step, :]), length + step
-        x = x.swapaxes(-1, -2)
-    return x
+    return extreme(backend_of(x).xp.minimum, x, max(round(reach), 1), ndim=2)
 
 
 def opened(x: Array, reach: float) -> Array:

@@ -42,16 +42,16 @@ class Starlight(NamedTuple):
     light: Array  # under the PSF
     glare: Array  # under `Optics.glare`
 
-    def hiding(self, clutter: Array) -> Array:
-        """From 0 to 1, how far the PSF's error hides what lies beneath."""
-        return 1 - backend_of(clutter).xp.exp(-((PSF_ERROR * self.glare / clutter).clip(0, 9) ** 2))
-
 
 def without_stars(
     frame: Frame, level: Array, stars: Starlight, clutter: Array, fwhm: float
-) -> Array:
-    """The ground's `level`, and all of the residual that no star has put there."""
-    xp, hiding = backend_of(level).xp, stars.hiding(clutter)
+) -> tuple[Array, Array]:
+    """The ground's `level`, and all of the residual that no star has put there.
+
+    Also, from 0 to 1, how far the PSF's error hides what lies beneath.
+    """
+    xp = backend_of(level).xp
+    hiding = 1 - xp.exp(-((PSF_ERROR * stars.glare / clutter).clip(0, 9) ** 2))
     residual = frame.data - level - stars.light
     residual = xp.where(frame.is_exact | (residual > 0), residual, (1 - hiding) * residual)
     smooth = smoothed(residual, 1)
@@ -67,4 +67,4 @@ def without_stars(
     crater = (closed(level, _CRATER * fwhm) - level - clutter).clip(0) * hiding
     floor = opened(smoothed(frame.data, fwhm), _MOAT * fwhm)
     moat = smoothed(floor - level, fwhm).clip(0)
-    return rest + xp.minimum(xp.maximum(crater, moat), stars.light)
+    return rest + xp.minimum(xp.maximum(crater, moat), stars.light), hiding

@@ -52,13 +52,13 @@ class SkyNoise:
         least = np.maximum(levels.grey_level / levels.contrast / 12**0.5, LEAST_NOISE)
         level = np.maximum(np.where(fine > 0, fine * shared, survey.measured.white), least)
 
-        sky = levels.scaled(levels.median if background is None else 0 * fine + background)
+        sky = levels.scaled(levels.median if background is None else np.full_like(fine, background))
         slope = (gain or _plausible(survey.givens.gain, survey, level)) / levels.contrast
         photon = np.maximum(level, levels.grey_level / levels.contrast)
         light = slope, sky, photon, _median_of_exposed(survey) - _BELOW_SKY * photon
         if survey.noise_is_stated:
             has_map = survey.source.maps.noise is not None
-            return cls(survey.noise.total, None, level**0 if has_map else None, *light)
+            return cls(survey.noise.total, None, np.ones_like(level) if has_map else None, *light)
         if patches[0].noise is None or not (usual := _usual(patches)).all():
             return cls(level, shared, None, *light)
         is_absolute = (usual < _OTHER_UNITS * level) & (level < _OTHER_UNITS * usual)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from deblur.psf.measured import fwhm_of, trimmed
+from deblur.psf.models import moffat_profile
 from deblur.psf.stacking import centred
 from deblur.sensor.psfs import is_nearly_a_point
 
@@ -78,8 +79,8 @@ class Optics:
         """The PSFs with at least the usual wings: where starlight may lie if they are wrong."""
         least = 2 * math.ceil(_FILTER_REACH * self.fwhm) + 1
         shape = np.maximum(self.narrowed.shape[1:], least) | 1
-        radii = np.hypot(*(np.indices(shape.tolist()).T - shape // 2).T) / self.fwhm
-        wings = (1 + (2 ** (1 / _USUAL_BETA) - 1) * (2 * radii) ** 2) ** -_USUAL_BETA
+        radii = np.hypot(*(np.indices(shape.tolist()).T - shape // 2).T)
+        wings = moffat_profile(radii**2, self.fwhm, _USUAL_BETA)
         return np.array(
             [np.maximum(centred(one, shape), one.max() * wings) for one in self.narrowed]
         )

@@ -49,10 +49,10 @@ def _points_among(sources: Array, pull: Array, optics: Optics) -> tuple[Array, A
     taken = ramp(_long_axis(stamps, down, across) / fwhm, _RESOLVED, _POINT) * (stamps > 0)
     stamps = stamps * taken / xp.maximum(scattered(taken)[index], 1)  # where two stamps overlap
     flux = stamps.sum(axis=(2, 3), keepdims=True)
-    point = 1
+    point, pulls = 1, pull.ravel()[index]
     for axis, at in ((2, down), (3, across)):
         # A step of Gauss-Newton leads to the least-squares centre, which noise moves the least.
-        slope = _mean(stamps, xp.gradient(pull.ravel()[index], axis=axis))
+        slope = _mean(stamps, xp.gradient(pulls, axis=axis))
         step = slope / (flux * optics.steepness(axis - 1) + _SMALL)
         point = point * _spline(at - _mean(stamps, at) - step.clip(-_MOST_STEP, _MOST_STEP))
     point = point * inside / ((point * inside).sum(axis=(2, 3), keepdims=True) + _SMALL)

@@ -107,7 +107,7 @@ class _Fit:
     def parts(self) -> Parts:
         """What the PSF's error leaves around a source goes to that source, so flux is kept."""
         frame, stars, level, domain = self._frame, self._stars, self._ground.level, self._domain
-        rest = without_stars(frame, level, stars, self._clutter, self._optics.fwhm)
+        rest, starlit = without_stars(frame, level, stars, self._clutter, self._optics.fwhm)
 
         def left_by(ground: Array) -> Array:
             return (frame.data - stars.light - ground) * frame.is_exact
@@ -115,7 +115,6 @@ class _Fit:
         shares = domain.padded((left_by(rest) / (stars.glare + _SMALL)).clip(-2, 2), rest.dtype)
         sources = self._scene * (1 + self._wider.adjoint(shares)).clip(0)
         pull = self._blur.adjoint(domain.padded(left_by(level), rest.dtype))
-        starlit = stars.hiding(self._clutter)
         return Parts(sources[domain.inside], rest, stars.light, starlit, pull[domain.inside])
 
     def _shine(self) -> None:
