@@ -26,6 +26,7 @@ from deblur.job.options import UNCHANGED, Options, checked
 from deblur.job.selection import AS_ASKED, asked_method, possible_methods
 from deblur.job.values import AUTO, MAP, is_map
 from deblur.members import runs_of
+from deblur.methods.auto import Choice
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
 from deblur.sensor.doubt import PsfDoubt
@@ -37,6 +38,7 @@ from deblur.tiling.in_memory import InMemory
 from deblur.tiling.order import Measured, Order, Watcher
 
 _HEADROOM = 1e6  # a level must stay finite when it is scaled to the contrast
+_SMALL_STACK = 1 << 21  # voxels
 
 _log = logging.getLogger(__name__)
 
@@ -62,6 +64,12 @@ class Subject:
                 check_size(name, level, _largest(dtype))
         return cls(named, options, method, dtype)
 
+    @property
+    def affords_deep_psf(self) -> bool:
+        """Other methods than `stack` pad a picture by the whole PSF, and their tiles by more."""
+        is_small = self.image.array.size <= _SMALL_STACK and self.options["max_memory"] is None
+        return is_small or self.method in (AUTO, "stack", UNCHANGED)
+
     @cached_property
     def storage(self) -> Storage:
         """It takes a pass over the picture, which a job that is refused should not wait for."""
@@ -81,7 +89,8 @@ class Assembly:
         estimates = _estimated(subject, psf)
         self._estimate = estimates[len(estimates) // 2] if estimates else None
         psf = self._estimate or psfs.opened(psf)
-        self._arranged = Arrangement.of(subject.image, psf)
+        self._arranged = Arrangement.of(subject.image, psf, deep=subject.affords_deep_psf)
+        self._voxel = psfs.voxel_of(psf, subject.image.picture)
         layout = self._arranged.layout
         self._estimates = estimates * (layout.members if len(estimates) == 1 else 1)
         self._maps = maps_for(subject.image, options, layout, _largest(subject.dtype))
@@ -129,29 +138,38 @@ class Assembly:
         """None if there is no blur to undo."""
         subject, arranged, layout = self.subject, self._arranged, self._arranged.layout
         runs = list(runs_of(self._estimates))
+        series = subject.options["series"]
+        self._is_series = layout.members > 1 and (layout.runs_in_time if series is None else series)
         if len(runs) <= 1:
             measured = subject.measured.setdefault(layout, Measured.of(layout))
             part = _Part(subject.image.array, layout, self._maps, measured)
             return self._runner_for(part, self._psfs, self._estimate)
-        parts, frames = [], arranged.frames
-        for estimate, members in runs:
+        parts, frames, choice = [], arranged.frames, None
+        # The pictures in the middle go first, and pick the method of a series.
+        for estimate, members in sorted(runs, key=lambda run: run[0] is not self._estimate):
             own, maps = layout_of(layout, members), self._maps.each(itemgetter(members))
-            part = _Part(frames[members], own, maps, Measured(Inspection(keeps=False)))
+            part = _Part(frames[members], own, maps, Measured(Inspection(keeps=False)), choice)
             kernel, _ = self._stacked(Arrangement.of(subject.image, estimate))
-            parts.append(Run(members, self._runner_for(part, kernel, estimate), str(estimate)))
-        return Burst(frames, parts, subject.dtype)
+            runner = self._runner_for(part, kernel, estimate)
+            choice = runner.shared.choice if runner and runner.shared else choice
+            parts.append(Run(members, runner, str(estimate)))
+        return Burst(frames, sorted(parts, key=lambda run: run.members.start), subject.dtype)
 
     def _runner_for(
         self, part: "_Part", kernels: np.ndarray, estimate: PsfEstimate | None
     ) -> Runner | None:
         if estimate and estimate.psf.size == 1:
             return None
-        subject, backend, (array, layout, maps, measured) = self.subject, self._backend, part
+        subject, backend = self.subject, self._backend
+        array, layout, maps, measured, choice = part
         options, picture = without_maps(subject.options), subject.image.picture
         doubt = doubt_of(estimate) if estimate else PsfDoubt()
         names = possible_methods(subject.method, subject.options, layout.ndim)
         chooses = subject.method == AUTO
-        job = Job.of(names, chooses, options, kernels, doubt, layout, subject.dtype, picture)
+        job = Job.of(
+            names, chooses, options, kernels, doubt, layout, subject.dtype, picture, self._voxel
+        )
+        job = replace(job, is_series=self._is_series, choice=choice)
         if estimate:
             job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
         sharers = threads.cores() if is_lazy(array) else 1
@@ -210,6 +228,7 @@ class _Part(NamedTuple):
     layout: Layout
     maps: Maps
     measured: Measured
+    choice: Choice | None = None
 
 
 def _estimated(subject: Subject, psf: Any) -> list[PsfEstimate]:

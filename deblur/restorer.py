@@ -133,6 +133,7 @@ def estimate_psf(
     device: str = "auto",
     mask: Values | None = None,
     gamma: float | Literal["auto", "srgb"] = "auto",
+    bead: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> PsfEstimate:
@@ -150,6 +151,8 @@ def estimate_psf(
         device: As in `restore`.
         mask: As in `restore`.
         gamma: As in `restore`.
+        bead: The beads' diameter in nm, which is then taken out of their mean. It needs a
+            `Picture` with a spacing.
         threads: As in `restore`.
         progress: As in `restore`.
     """
@@ -160,7 +163,7 @@ def estimate_psf(
     )
     named = NamedImage.of(image, axes, channel_axis)
     with listening(counting_for(options["progress"])), part(0, 1):
-        estimate = estimate_for(named, options, Hints(kind, size, region))
+        estimate = estimate_for(named, options, Hints(kind, size, region, bead))
     if doubt := warning_about(estimate, restores=False):
         warn(doubt)
     return estimate

@@ -62,6 +62,26 @@ KERNEL multiply_update(Index rows, Index width, T* x, T* ahead, const T* excess,
   x[i] = next;
 }
 
+template <typename T>
+KERNEL overshoot_update(Index rows, Index width, T* x, T* ahead, const T* excess, T momentum, T extra,
+                        T least) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T next = larger(ahead[i] * smaller<T>(larger<T>(1 + excess[i], 0.25), 4), least);
+  ahead[i] = larger<T>(next + momentum * (next - x[i]) + extra * (next - ahead[i]), next / 4);
+  x[i] = next;
+}
+
+// A complex number is a pair of real ones.
+template <typename T>
+KERNEL multiply_spectra(Index rows, Index width, T* pairs, const T* factors, Index rows_each, T sign) {
+  const Index i = thread_number(), j = i % (rows_each * width);
+  if (i >= rows * width) return;
+  const T a = pairs[2 * i], b = pairs[2 * i + 1], c = factors[2 * j], d = sign * factors[2 * j + 1];
+  pairs[2 * i] = a * c - b * d;
+  pairs[2 * i + 1] = a * d + b * c;
+}
+
 // Here `rows` counts the rows of one channel, and a thread takes its pixel in every channel.
 template <typename T>
 KERNEL shrink_gradient(Index rows, Index width, const T* x, T* state, T* target, Index depth,

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from deblur.backend.features import FeatureKernels
-from deblur.backend.pointwise import Array, PointwiseKernels
+from deblur.backend.pointwise import Array
+from deblur.backend.roughness import RoughnessKernels
 from deblur.backend.tables import Remap, Stencil
 
 Table = TypeVar("Table", Remap, Stencil)
 
 
-class Backend(PointwiseKernels, FeatureKernels):
+class Backend(RoughnessKernels, FeatureKernels):
     """Arrays, FFTs and fused kernels on one device.
 
     Kernels take C-contiguous float32 or float64 arrays, and fill `out`.
@@ -51,12 +52,15 @@ class Backend(PointwiseKernels, FeatureKernels):
         return type(table)(*parts)
 
     @abstractmethod
-    def rfft(self, x: Array, ndim: int) -> Array:
-        """The half spectrum over the last `ndim` axes of a real array."""
+    def rfft(self, x: Array, ndim: int, length: int | None = None) -> Array:
+        """The half spectrum over the last `ndim` axes of a real array.
+
+        The first of those is padded with zeros to `length`.
+        """
 
     @abstractmethod
-    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
-        """The inverse of `rfft`. It may overwrite `spectrum`."""
+    def irfft(self, spectrum: Array, shape: Sequence[int], length: int | None = None) -> Array:
+        """The inverse of `rfft`, cut to `length` likewise. It may overwrite `spectrum`."""
 
     @abstractmethod
     def remap(self, x: Array, table: Remap, out: Array) -> None:
@@ -119,6 +123,11 @@ class Backend(PointwiseKernels, FeatureKernels):
 
 
 MOST_COMBINATIONS = 12  # also in kernels/projection.cu
+
+
+def first_of(length: int | None, ndim: int) -> tuple[Any, ...]:
+    """The index that keeps so many places along the first of the last `ndim` axes."""
+    return (..., slice(length), *[slice(None)] * (ndim - 1))
 
 
 def _by_member(rows: Array, members: int, n: int) -> Array:

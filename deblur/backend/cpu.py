@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 
 from deblur.backend import memory, threads
-from deblur.backend.base import Backend
+from deblur.backend.base import Backend, first_of
 from deblur.backend.features import Filter
-from deblur.backend.loops import convolution, denoising, network, pointwise, projection
+from deblur.backend.loops import convolution, denoising, network, pointwise, projection, roughness
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
 
@@ -40,16 +40,19 @@ class Cpu(Backend):
     def release(self) -> None:
         gc.collect()
 
-    def rfft(self, x: Array, ndim: int) -> Array:
-        return fft.rfftn(x, axes=range(-ndim, 0), workers=_workers(x))
+    def rfft(self, x: Array, ndim: int, length: int | None = None) -> Array:
+        workers = _workers(x)
+        if length is None or ndim == 1:
+            return fft.rfftn(x, length and [length], range(-ndim, 0), workers=workers)
+        planes = fft.rfftn(x, axes=range(1 - ndim, 0), workers=workers)  # but none of the zeros
+        return fft.fft(planes, length, -ndim, workers=workers, overwrite_x=True)
 
-    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
-        # In two calls, because `irfftn` copies its input even when it may overwrite it.
-        workers = _workers(spectrum)
-        if len(shape) > 1:
-            axes = range(-len(shape), -1)
-            spectrum = fft.ifftn(spectrum, axes=axes, workers=workers, overwrite_x=True)
-        return fft.irfft(spectrum, shape[-1], workers=workers)
+    def irfft(self, spectrum: Array, shape: Sequence[int], length: int | None = None) -> Array:
+        # Axis by axis, because `irfftn` copies its input even when it may overwrite it.
+        workers, kept = _workers(spectrum), first_of(length, len(shape))
+        for axis in range(-len(shape), -1):
+            spectrum = fft.ifft(spectrum, axis=axis, workers=workers, overwrite_x=True)[kept]
+        return self.asarray(fft.irfft(spectrum, shape[-1], workers=workers)[kept])
 
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         rows = out.size // table.shape[-1]
@@ -70,7 +73,8 @@ class Cpu(Backend):
         threads.split(denoising.shrink_blocks, tiles, 200 * x.size, _frozen(x), thresholds, out)
 
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
-        threads.split(getattr(pointwise, kernel), rows, 4 * rows * width, width, *_typed(arguments))
+        loop = getattr(pointwise, kernel, None) or getattr(roughness, kernel)
+        threads.split(loop, rows, 4 * rows * width, width, *_typed(arguments))
 
     def filter_of(self, weights: np.ndarray) -> Filter:
         return Filter(network.transformed(weights), *weights.shape[2:])

@@ -34,7 +34,7 @@ class PointwiseKernels(ABC):
         `state` is the scaled dual plus (1 - relaxation) u. A datum loses weight once it misses the
         model by more than its member's tolerance, over the root of its weight.
         """
-        rows, width = _rows(model)
+        rows, width = rows_of(model)
         rows_each = rows // tolerances.size
         arguments = model, data, weights, bounds, state, tolerances, rows_each, penalty, relaxation
         self._launch("fit_data", rows, width, *arguments)
@@ -43,7 +43,7 @@ class PointwiseKernels(ABC):
         self, model: Array, data: Array, weights: Array, bounds: Array, *, tolerances: Array
     ) -> None:
         """Replace `model` by the weighted residual. Weights fade as in `fit_data`."""
-        rows, width = _rows(model)
+        rows, width = rows_of(model)
         rows_each = rows // tolerances.size
         self._launch("misfit", rows, width, model, data, weights, bounds, tolerances, rows_each)
 
@@ -54,7 +54,7 @@ class PointwiseKernels(ABC):
 
         There is a pedestal for each member, or for each of its channels.
         """
-        rows, width = _rows(model)
+        rows, width = rows_of(model)
         arguments = model, data, weights, bounds, pedestals, rows // pedestals.size
         self._launch("excess_ratio", rows, width, *arguments)
 
@@ -62,7 +62,25 @@ class PointwiseKernels(ABC):
         self, x: Array, ahead: Array, excess: Array, *, scale: Array, momentum: float, least: float
     ) -> None:
         """x = ahead · (1 + excess · scale). Then look ahead again, to no less than `least` · x."""
-        self._launch("multiply_update", *_rows(x), x, ahead, excess, scale, momentum, least)
+        self._launch("multiply_update", *rows_of(x), x, ahead, excess, scale, momentum, least)
+
+    def overshoot_update(
+        self, x: Array, ahead: Array, excess: Array, *, momentum: float, extra: float, least: float
+    ) -> None:
+        """x = ahead · (1 + excess), within a factor of 4 and no less than `least`.
+
+        Then look ahead by `momentum` times the move of x, plus `extra` times this step, to no less
+        than x / 4.
+        """
+        self._launch("overshoot_update", *rows_of(x), x, ahead, excess, momentum, extra, least)
+
+    def multiply_spectra(self, spectra: Array, response: Array, *, conjugate: bool) -> None:
+        """Multiply each of the complex `spectra` by `response`, or by its conjugate."""
+        pairs, factors = (one.view(one.real.dtype) for one in (spectra, response))
+        sign = -1.0 if conjugate else 1.0
+        self._launch(
+            "multiply_spectra", *rows_of(spectra), pairs, factors, rows_of(response)[0], sign
+        )
 
     def shrink_gradient(
         self,
@@ -79,7 +97,7 @@ class PointwiseKernels(ABC):
         `state` is as in `fit_data`, and `target` gets what ∇x should be next. Both hold an array
         like x for each axis, the last axis first. The threshold is divided by 1 + easing · |∇x|.
         """
-        rows, width = _rows(x)
+        rows, width = rows_of(x)
         channels, axes = x.shape[1], x.ndim - 2
         depth, height, _ = as_volume(x.shape[2:])
         sizes = depth, height, axes, channels
@@ -88,14 +106,14 @@ class PointwiseKernels(ABC):
 
     def gradient_adjoint(self, field: Array, *, factors: Array, out: Array) -> None:
         """out = ∇ᵀ field, times each member's factor. `field` is laid out like `target` above."""
-        rows, width = _rows(out)
+        rows, width = rows_of(out)
         depth, height, _ = as_volume(out.shape[2:])
         arguments = field, out, depth, height, len(field), factors, rows // factors.size
         self._launch("gradient_adjoint", rows, width, *arguments)
 
     def strong_edges(self, x: Array, *, threshold: float, out: Array) -> None:
         """The gradient of planes, laid out as above; 0 where its square is below `threshold`."""
-        self._launch("strong_edges", *_rows(x), x, out, x.shape[-2], threshold)
+        self._launch("strong_edges", *rows_of(x), x, out, x.shape[-2], threshold)
 
     def remove_spikes(self, x: Array, *, thresholds: Array, widths: float, out: Array) -> None:
         """Copy x, with each lone spike replaced. Planes are at least 2 by 2, and do not wrap.
@@ -104,7 +122,7 @@ class PointwiseKernels(ABC):
         leaves that range by more than a threshold plus `widths` times the range's width.
         It is replaced by the middle of the range. Each member, or each channel, has a threshold.
         """
-        rows, width = _rows(x)
+        rows, width = rows_of(x)
         arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, widths
         self._launch("remove_spikes", rows, width, *arguments)
 
@@ -114,7 +132,7 @@ class PointwiseKernels(ABC):
         `curves` has a row (origin, knee, exponent, scale, shift) for each member and channel. The
         knee is counted from the origin, and is positive.
         """
-        rows, width = _rows(x)
+        rows, width = rows_of(x)
         self._launch("bend", rows, width, x, out, curves, 5 * rows // curves.size)
 
     @abstractmethod
@@ -122,6 +140,6 @@ class PointwiseKernels(ABC):
         """Run a kernel by its name. The first of `arguments` sets the precision."""
 
 
-def _rows(x: Array) -> tuple[int, int]:
+def rows_of(x: Array) -> tuple[int, int]:
     """How many rows x has in all, and their width."""
     return x.size // x.shape[-1], x.shape[-1]

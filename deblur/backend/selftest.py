@@ -121,6 +121,32 @@ def _multiply_update(make: Inputs) -> list[Array]:
     return [x, ahead]
 
 
+def _overshoot_update(make: Inputs) -> list[Array]:
+    x, ahead, excess = (make.values(*_FRAMES) for _ in range(3))
+    make.backend.overshoot_update(x, ahead, 6 * excess - 2, momentum=0.6, extra=0.4, least=0.1)
+    return [x, ahead]
+
+
+def _multiply_spectra(make: Inputs) -> list[Array]:
+    spectra, response = (make.backend.rfft(make.values(*_FRAMES[at:]), 1) for at in (0, 2))
+    for conjugate in (False, True, True):
+        make.backend.multiply_spectra(spectra, response / abs(response), conjugate=conjugate)
+    return [spectra]
+
+
+def _stiffen(make: Inputs) -> list[Array]:
+    out, arrays = make.values(2, *_FRAMES), [make.values(*_FRAMES) for _ in range(3)]
+    make.backend.stiffen(*arrays, scales=(0.4, 0.9, 1.2), rounding=0.3, strength=1.5, out=out)
+    return [out]
+
+
+def _restrain(make: Inputs) -> list[Array]:
+    x, coverage, excess = (make.values(*_FRAMES) for _ in range(3))
+    stiffness, scales = make.values(2, *_FRAMES) / 8, (0.4, 0.9, 1.2)
+    make.backend.restrain(x, stiffness, scales=scales, coverage=coverage, excess=excess)
+    return [excess]
+
+
 def _shrink_gradient(make: Inputs) -> list[Array]:
     x, state, target = make.values(*_FRAMES), make.values(3, *_FRAMES), make.values(3, *_FRAMES)
     make.backend.shrink_gradient(
@@ -180,6 +206,10 @@ _CASES: dict[str, Case] = {
     "misfit": _misfit,
     "excess_ratio": _excess_ratio,
     "multiply_update": _multiply_update,
+    "overshoot_update": _overshoot_update,
+    "multiply_spectra": _multiply_spectra,
+    "stiffen": _stiffen,
+    "restrain": _restrain,
     "shrink_gradient": _shrink_gradient,
     "gradient_adjoint": _gradient_adjoint,
     "strong_edges": _strong_edges,

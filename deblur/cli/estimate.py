@@ -18,6 +18,7 @@ def estimate(
     kind: Annotated[str, flag("NAME", f"{', '.join(PSF_KINDS)}.")] = "auto",
     size: Annotated[int | None, flag("N", "A bound on the PSF's side, in pixels.")] = None,
     region: flags.Region = None,
+    bead: flags.Bead = None,
     sheet: Annotated[
         Path | None, flag("FILE", "Draw the best candidates, with a restored crop each.")
     ] = None,
@@ -41,6 +42,7 @@ def estimate(
       deblur estimate shaken.jpg -o psf.tif
       deblur estimate shaken.jpg --sheet candidates.png
       deblur estimate stars.fits --kind points -o psf.fits
+      deblur estimate beads.ome.tif --bead 170 -o psf.tif
     """
     from deblur.estimate.result import percent
     from deblur.files.access import write_psf
@@ -51,7 +53,7 @@ def estimate(
         flags.check_psf_output(output, [image, mask])
     if sheet:
         _check_sheet(sheet, output, [image, mask])
-    options: dict[str, Any] = flags.options_of(given) | {"device": device}
+    options: dict[str, Any] = flags.options_of(given) | {"device": device, "bead": bead}
     options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
     with progress_bar("Estimating") as show:
         where = flags.region_of(region)

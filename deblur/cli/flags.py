@@ -39,6 +39,9 @@ Depth: TypeAlias = Annotated[
 ]
 Device: TypeAlias = Annotated[str, flag("NAME", OPTIONS["device"].help)]
 MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]
+Bead: TypeAlias = Annotated[
+    float | None, flag("NM", "To estimate from beads: their diameter, which is taken out.")
+]
 Region: TypeAlias = Annotated[
     str | None, flag("T,L,H,W", "The part to estimate the PSF on: top, left, height, width.")
 ]
@@ -83,8 +86,9 @@ def _parameter(name: str) -> inspect.Parameter:
     assert option.flag
     kind = str if option.flag.kind == int | str else option.flag.kind
     spelling = "--" + name.replace("_", "-")
-    if option.default is True:
+    if kind is bool and option.default is not False:
         spelling += f"/--no-{spelling[2:]}"
+    kind = bool | None if kind is bool and option.default is None else kind
     annotation = Annotated[kind, flag(option.flag.metavar, option.help, spelling)]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation

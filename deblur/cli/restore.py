@@ -38,6 +38,7 @@ def restore(
     psf_size: Annotated[
         int | None, flag("N", "For --psf auto: a bound on the PSF's side, in pixels.")
     ] = None,
+    bead: flags.Bead = None,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
     depth: flags.Depth = None,
@@ -74,7 +75,12 @@ def restore(
         if targets.many or real(save_psf) == real(targets.pairs[0][1]):
             raise InputError("--save-psf needs a single picture, and a file of its own")
         flags.check_psf_output(save_psf, [*images, *others])
-    hints = {"region": flags.region_of(region), "psf_kind": psf_kind, "psf_size": psf_size}
+    hints: dict[str, Any] = {
+        "region": flags.region_of(region),
+        "psf_kind": psf_kind,
+        "psf_size": psf_size,
+    }
+    hints["bead"] = bead
     for name, hint in hints.items():
         if hint is not None and not is_auto(psf or ""):
             raise InputError(f"--{name.replace('_', '-')} is only for --psf auto")
@@ -83,7 +89,7 @@ def restore(
     if is_auto(psfs):
         kind = check_choice("--psf-kind", psf_kind or "auto", PSF_KINDS)
         size = None if psf_size is None else check_count("--psf-size", psf_size, 3)
-        psfs = Hints(kind, size, hints["region"])
+        psfs = Hints(kind, size, hints["region"], bead)
     with cluster(scheduler) as check_cluster:
         run = Run(
             targets=targets,

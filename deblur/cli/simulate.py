@@ -97,6 +97,8 @@ def psf(
       deblur psf motion:length=21,angle=30 -o psf.tif
     """
     from deblur.files.access import write_psf
+    from deblur.files.picture import Picture
+    from deblur.job.optics import voxel_of
     from deblur.psf.models import MODELS
     from deblur.psf.spec import from_spec, usage
 
@@ -109,6 +111,9 @@ def psf(
         return
     taps = from_spec(model)
     if output:
-        write_psf(output, taps, note=model)
+        voxel = voxel_of([model], Picture(taps)) or ()
+        write_psf(
+            output, taps, model, of=Picture(taps, spacing=dict(zip("ZYX", voxel, strict=False)))
+        )
     hint = "" if output else "; -o writes it to a file"
     say(f"{output or model}: {' x '.join(map(str, taps.shape))} pixels{hint}")

@@ -15,3 +15,4 @@ class Hints:
     kind: str = "auto"
     size: int | None = None
     region: object = None
+    bead: float | None = None

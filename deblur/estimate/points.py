@@ -1,9 +1,15 @@
 """Whether a picture is a field of stars or beads, and their mean as its estimate."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
+from deblur.errors import InputError
 from deblur.estimate.canvas import rough_noise
 from deblur.estimate.result import PsfEstimate
+from deblur.psf.ball import without_ball
+from deblur.psf.beads import mean_bead
 from deblur.psf.peaks import background, peaks_of
 from deblur.psf.points import half_widths, mean_point
 from deblur.sensor.levels import GLARE
@@ -11,7 +17,28 @@ from deblur.sensor.quiet import SOME_POINTS, has_bright_points
 from deblur.sky.recognition import LEAST_SIDE, Signs
 
 _DARK = 0.25  # of the contrast, for nine pixels in ten
+_WIDEST = 1.35  # a ball's diameter is at most so many times its width at half maximum
 _LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
+
+
+class Bead(NamedTuple):
+    """In nm."""
+
+    diameter: float
+    spacing: Mapping[str, float]
+
+    def taken_out_of(self, psf: np.ndarray) -> np.ndarray:
+        letters = "ZYX"[-psf.ndim :]
+        if missing := [letter for letter in letters if letter not in self.spacing]:
+            raise InputError(
+                f"bead needs the voxel's size, and the picture states none along "
+                f"{' or '.join(missing)}; set it in Fiji, or as the spacing of a Picture"
+            )
+        voxel = [self.spacing[letter] for letter in letters]
+        seen = half_widths(psf)[-1] * voxel[-1]
+        if self.diameter > _WIDEST * seen:
+            raise InputError(f"bead is {self.diameter:g} nm, but these look {seen:.0f} nm wide")
+        return without_ball(psf, self.diameter, voxel)
 
 
 def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
@@ -22,7 +49,8 @@ def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     is_plane = image.ndim == 2 and min(image.shape) >= LEAST_SIDE
     may_be_sky = is_plane and has_bright_points(image[None, None], SOME_POINTS).item()
     is_dark = high - low < _DARK * np.clip(np.percentile(image, 99.9), 1, GLARE)
-    found = mean_point(image, size) if is_empty or may_be_sky else None
+    mean_of = mean_bead if image.ndim == 3 else mean_point
+    found = mean_of(image, size) if is_empty or may_be_sky else None
     if found is None or found.used < _LEAST_POINTS:
         return False
     if may_be_sky and Signs.of(image[None, None], found.psf).show_sky(is_dark).item():
@@ -30,10 +58,17 @@ def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     return bool(is_empty and found.used >= min(found.found / 5, 30)) and not _has_dark_spots(image)
 
 
-def from_points(image: np.ndarray, size: int | None) -> PsfEstimate | None:
-    found = mean_point(image, size) or mean_point(image, size, any_peak=True)
+def from_points(
+    image: np.ndarray, size: int | None, bead: Bead | None = None
+) -> PsfEstimate | None:
+    if image.ndim == 3:
+        found = mean_bead(image, size)
+    else:
+        found = mean_point(image, size) or mean_point(image, size, any_peak=True)
     if found is None:
         return None
+    if bead:
+        found = found._replace(psf=bead.taken_out_of(found.psf))
     fwhm = tuple(half_widths(found.psf).tolist())
     confidence = found.used / (found.used + 1)  # by the rule of succession; it is not calibrated
     return PsfEstimate(found.psf, "points", None, found.used, fwhm, confidence, gamma=1.0)

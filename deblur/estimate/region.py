@@ -4,18 +4,18 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from deblur import progress
 from deblur.backend import backend_of, is_lazy, select, threads
-from deblur.errors import InputError, check_choice, check_count
+from deblur.errors import InputError, check_choice, check_count, check_positive
 from deblur.estimate import PSF_KINDS, Hints, kernels
 from deblur.estimate.choice import Choice, choose
 from deblur.estimate.frame import Cleaner, Frame
-from deblur.estimate.points import from_points, is_field_of_points
+from deblur.estimate.points import Bead, from_points, is_field_of_points
 from deblur.estimate.result import PsfEstimate
 from deblur.job.axes import NamedImage
 from deblur.job.job import stated_tone
@@ -32,6 +32,7 @@ _BYTES = 64  # of `max_memory` for each, since the search needs some too
 _SKY_AREA = 350_000  # shows whether a picture is a field of points
 _POINTS_AREA, _POINTS_VOLUME = 2048**2, 1 << 23  # points are sparse, and quick to find
 _LEAST_REGION = 8  # pixels; nothing shows in less
+_LEAST_BEAD = 10  # nm; a smaller number is meant in micrometres
 _SAME_POINTS = 0.99  # a likeness from which the points of two pictures have the same PSF
 
 _log = logging.getLogger(__name__)
@@ -74,12 +75,15 @@ class _Batch:
     tone: StatedTone
     hints: Hints
     most_area: int
+    bead: Bead | None
 
     @classmethod
     def of(cls, image: NamedImage, options: Options, hints: Hints) -> "_Batch":
         """A "stack" whose points have no depth is a batch of pictures."""
         size = None if hints.size is None else check_count("size", hints.size, 3)
-        hints = Hints(check_choice("kind", hints.kind, PSF_KINDS), size, hints.region)
+        hints = replace(hints, kind=check_choice("kind", hints.kind, PSF_KINDS), size=size)
+        if bead := _bead_of(hints, image):
+            hints = replace(hints, kind="points")
         if image.most_space < 2:
             raise InputError(
                 f"a PSF can be estimated for pictures and stacks only; got {image.array.shape}"
@@ -93,7 +97,7 @@ class _Batch:
             maps = maps_for(image, options, layout, math.inf)
             maps = Maps(maps.mask, maps.transparent)
             source = Source(layout.frames(image.array), maps, backend, np.dtype(np.float32))
-            return cls(layout, source, stated_tone(options, image.picture), hints, area)
+            return cls(layout, source, stated_tone(options, image.picture), hints, area, bead)
 
         if image.most_space > 2 and hints.kind in ("auto", "points"):
             stacks = with_axes(3)
@@ -134,7 +138,9 @@ class _Batch:
         if kind == "auto" and not is_field_of_points(grey(_SKY_AREA, True), self.hints.size):
             return None
         # The search for points knows hot pixels itself, and may have narrow points.
-        found = from_points(grey(min(_POINTS_AREA, self.most_area), False), self.hints.size)
+        found = from_points(
+            grey(min(_POINTS_AREA, self.most_area), False), self.hints.size, self.bead
+        )
         if found is None and kind == "points" and not may_fail:
             raise InputError("no isolated, unclipped star or bead was found in the picture")
         return found
@@ -160,6 +166,17 @@ class _Batch:
             if region is None
             else checked_window("region", region, source.space, _LEAST_REGION)
         )
+
+
+def _bead_of(hints: Hints, image: NamedImage) -> Bead | None:
+    if hints.bead is None:
+        return None
+    if hints.kind not in ("auto", "points"):
+        raise InputError(f"bead is only for the kind points; got {hints.kind}")
+    diameter = check_positive("bead", hints.bead)
+    if diameter < _LEAST_BEAD:
+        raise InputError(f"bead is a diameter in nm, such as 170; got {diameter:g}")
+    return Bead(diameter, image.picture.spacing)
 
 
 def _best_window(source: Source, area: int) -> Window:

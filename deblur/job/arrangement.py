@@ -23,9 +23,9 @@ class Arrangement:
     doubts: list[str]
 
     @classmethod
-    def of(cls, image: NamedImage, psf: Any) -> "Arrangement":
+    def of(cls, image: NamedImage, psf: Any, deep: bool = True) -> "Arrangement":
         psf = psfs.opened(psf)
-        given = psfs.gather(psf, image)
+        given = psfs.gather(psf, image, deep)
         ndim, doubts = given[0].ndim, []
         if image.has_lone_channel and ndim == image.array.ndim:  # then that axis is one in space
             image = image.without_channels()

@@ -14,6 +14,7 @@ from deblur.job.layout import Layout
 from deblur.job.options import OPTIONS, Options
 from deblur.job.plan import Piece, Plan
 from deblur.job.selection import AS_ASKED, built
+from deblur.job.series import leader_of
 from deblur.job.tile import Tile
 from deblur.job.values import AUTO
 from deblur.members import runs_of, within
@@ -42,6 +43,8 @@ class Job:
         methods: The one that was asked for; or, under `auto`, those that it may pick.
         psfs: One PSF, or one for each channel, along the first axis.
         chosen: The caller's options that can spoil a result.
+        is_series: Whether all members share one plan.
+        choice: What `auto` has picked for other pictures of the series, if it has.
     """
 
     methods: dict[str, Method[Any]]
@@ -55,6 +58,8 @@ class Job:
     tone: StatedTone
     givens: Givens
     chosen: tuple[str, ...]
+    is_series: bool = False
+    choice: auto.Choice | None = None
 
     @classmethod
     def of(
@@ -67,6 +72,7 @@ class Job:
         layout: Layout,
         dtype: np.dtype[Any],
         picture: Picture,
+        voxel: tuple[float, ...] | None,
     ) -> "Job":
         """`options` holds no maps. Of the `picture`, only what its file says is kept."""
         methods = {name: built(name, options) for name in names}
@@ -81,10 +87,11 @@ class Job:
             # The one rule that tells a picture from that picture plus a constant.
             keeps_zero=options["boundary"] == "zero",
             keeps_trend=options["boundary"] != AUTO or counts_photons,
-            are_dyes=layout.names_dyes,
+            are_dyes=layout.names_dyes or all(one.keeps_dyes_apart for one in methods.values()),
             is_mosaic=picture.metadata.get("bayer", False),
             is_of_sky=picture.arcseconds is not None,
             gain=picture.metadata.get("gain"),
+            voxel=voxel,
         )
         return cls(
             methods=methods,
@@ -145,13 +152,20 @@ class Job:
             ]
         return plans
 
+    def one_plan(self, source: Source, inspection: Inspection) -> Plan:
+        """For a source of one member, or for all those of a series."""
+        ((_, plan),) = self.plans(leader_of(source) if self.is_series else source, inspection)
+        return plan
+
     def restore_tile(self, source: Source, plan: Plan, tile: Tile, strength: float) -> Piece:
         """`source` holds the plan's members, within the tile's window."""
         # A boundary rule does not hold where the picture goes on.
         return plan.restore(source, tile, strength, without_rims=self.boundary != AUTO)
 
     def _decided(self, survey: Survey, is_mosaic: bool) -> Iterator[tuple[slice, Plan]]:
-        if self.chooses:
+        if self.choice and self.choice.method in self.methods:
+            choices = [self.choice] * len(survey.source.frames)
+        elif self.chooses:
             choices = auto.choose(survey, among=self.methods)
         else:
             (asked,) = self.methods
@@ -170,7 +184,9 @@ class Job:
         for tone, members in runs_of(self.tone.tones(survey, looks=method.finds_curve)):
             toned = self.tone.applied(tone, survey.of_members(members))
             # Lights and colours change what a method does, so members with and without go apart.
-            kinds = toned.lit.any(axis=1), toned.sensor.is_colour[:, 0], method.kinds(toned)
+            kinds = [toned.lit.any(axis=1), toned.sensor.is_colour[:, 0], method.kinds(toned)]
+            if method.one_by_one:
+                kinds.append(np.arange(len(toned.source.frames)))
             for _, run in runs_of(np.column_stack(kinds).tolist()):
                 yield within(members, run), tone, toned.of_members(run)
 

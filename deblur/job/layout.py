@@ -64,6 +64,10 @@ class Layout:
         """Whether the channels are named as a microscope's are, and not as colour samples."""
         return "C" in self.letters and self.letters.index("C") == self.channel_axis
 
+    @property
+    def runs_in_time(self) -> bool:
+        return "T" in self.letters and self.letters.index("T") in self.batch_axes
+
     def frames(self, array: Array) -> Array:
         """A view, where the strides allow it."""
         return array.transpose(self._order).reshape(self.members, self.channels, *self.space)

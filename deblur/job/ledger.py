@@ -14,16 +14,15 @@ from deblur.job.layout import Layout
 from deblur.job.plan import Piece, Plan
 from deblur.job.values import AUTO
 from deblur.report import Details, Gamma, PictureReport, Report
+from deblur.sensor.defects import MANY_MARKS, MARKS_NOTE
 
 FILLS_NOTE = (
     "bars, frames or wedges that were added after the blur are left as they are; "
     "--no-despike (despike=False) restores them too"
 )
-MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
 MOSAIC_NOTE = "the picture is a Bayer mosaic, and is restored as one"
 TONE_NOTE = "the picture does not show the tone curve that its file states; --gamma insists on one"
 
-_MANY = 50  # pixels that were filled in are worth a note
 _FAR_BELOW = 3  # a stated noise this many times below the measured one is in other units
 _NOT_YET = "it is planned only when the result is computed"
 _TEXTS = ("notes", "warnings")
@@ -131,7 +130,7 @@ class Ledger:
             entry.outliers += int(piece.counts.marks[row])
             if piece.counts.fills[row]:
                 entry.notes.append(FILLS_NOTE)
-            if piece.counts.outliers[row] >= _MANY:
+            if piece.counts.outliers[row] >= MANY_MARKS:
                 entry.notes.append(MARKS_NOTE)
             if is_middle:
                 entry.details = details

@@ -170,7 +170,7 @@ class Options(TypedDict, total=False):
     gain: Annotated[
         float | None,
         Option(
-            "For sky and rl: the picture's units for one photon.",
+            "For sky, stack and rl: the picture's units for one photon.",
             check=values.at_most(LARGEST, check_positive),
             flag=Flag("X", float),
             selects=PHOTONS,
@@ -179,8 +179,8 @@ class Options(TypedDict, total=False):
     background: Annotated[
         float | Values | None,
         Option(
-            "An offset that the blur did not touch: a number, for sky and rl; or a map, like "
-            "noise.",
+            "An offset that the blur did not touch: a number, for sky, stack and rl; or a map, "
+            "like noise.",
             check=partial(values.number_or_map, check=values.check_level),
             flag=Flag("LEVEL", str),
             selects=PHOTONS,
@@ -225,6 +225,15 @@ class Options(TypedDict, total=False):
             False,
             lambda _, value: bool(value),
             Flag(None, bool),
+        ),
+    ]
+    series: Annotated[
+        bool | None,
+        Option(
+            "One method and plan for a whole batch, so that its pictures can be compared. By "
+            "default, if an axis is named T.",
+            check=lambda _, value: bool(value),
+            flag=Flag(None, bool),
         ),
     ]
     axes: Annotated[

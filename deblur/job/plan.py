@@ -10,6 +10,7 @@ from deblur import progress
 from deblur.backend import Array, backend_of, per_member
 from deblur.job.tally import Tally, tally
 from deblur.job.tile import Tile
+from deblur.methods.auto import Choice
 from deblur.methods.base import Method, Outcome, Prepared, Replay
 from deblur.report import Details
 from deblur.sensor import mosaic
@@ -85,6 +86,24 @@ class Plan:
     def noise(self) -> np.ndarray:
         """That the method works with: (members, channels), in units of the contrast."""
         return np.hstack([part.noise for part in self.prepared])
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(self.method.name, self.reason)
+
+    def for_each(self, members: slice) -> list[tuple[slice, "Plan"]]:
+        """This plan of one member, for runs that cover all of these."""
+        if self.method.one_by_one:
+            return [(slice(at, at + 1), self) for at in range(members.start, members.stop)]
+        rows = np.zeros(members.stop - members.start, int)
+        copies = replace(
+            self,
+            sensor=self.sensor.of_members(rows),
+            defects=self.defects.of_members(rows),
+            measured=self.measured.of_members(rows),
+            prepared=tuple(part.of_members(rows) for part in self.prepared),
+        )
+        return [(members, copies)]
 
     def restore(self, source: Source, tile: Tile, strength: float, without_rims: bool) -> Piece:
         """`source` holds the plan's members, within the tile's window."""

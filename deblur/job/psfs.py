@@ -12,17 +12,16 @@ from deblur.files.access import read_as
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.picture import COLOUR_SAMPLES, Picture, in_order
 from deblur.files.request import Request
+from deblur.job import optics
 from deblur.job.axes import NamedImage
 from deblur.operators.blur import checked_taps
 from deblur.psf import measured
-from deblur.psf.spec import from_spec, names_model
+from deblur.psf.spec import names_model
 
 SHAKE_NOTE = (
     "shake is a synthetic model, a random path that no real photograph has; "
     "--psf auto finds a picture's own shake"
 )
-
-_VOXEL = {"pixel": "X", "step": "Z"}  # the parameters that a model can take from the picture
 
 
 def is_auto(psf: object) -> bool:
@@ -56,16 +55,17 @@ def has_names(psf: object) -> bool:
     return any(isinstance(one, str) or getattr(one, "named", False) for one in _each(psf))
 
 
-def gather(psf: Any, image: NamedImage) -> list[np.ndarray]:
-    """From an opened PSF: one array, or one for each channel."""
+def gather(psf: Any, image: NamedImage, deep: bool) -> list[np.ndarray]:
+    """From an opened PSF: one array, or one for each channel. See `model_psfs` for `deep`."""
     if psf is None:
         raise InputError(
             "a psf is needed: an array, a file, a model such as 'gaussian:sigma=2', or 'auto'"
         )
     found = []
-    for one in _each(psf):
+    for number, one in enumerate(_each(psf)):
         if isinstance(one, str):
-            found.append(_from_model(one, image))
+            models = optics.model_psfs(one, image, number if len(_each(psf)) > 1 else None, deep)
+            found += [taps.sum(axis=0) if image.most_space == 1 else taps for taps in models]
         elif isinstance(one, Picture):
             found += _from_picture(one, image)
         else:
@@ -77,7 +77,12 @@ def gather(psf: Any, image: NamedImage) -> list[np.ndarray]:
 def notes_on(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
     models = [one.partition(":")[0].strip().lower() for one in _each(psf) if isinstance(one, str)]
     notes = [SHAKE_NOTE] if "shake" in models else []
+    notes += optics.notes_on_sampling(_each(psf), image, kernels.ndim - 1)
     return notes + _notes_on_rows(psf, image, kernels)
+
+
+def voxel_of(psf: Any, image: Picture) -> tuple[float, ...] | None:
+    return optics.voxel_of(_each(psf), image)
 
 
 def _notes_on_rows(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
@@ -104,13 +109,6 @@ def _is_several(psf: Any) -> bool:
     return isinstance(psf, list | tuple) and any(
         isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
     )
-
-
-def _from_model(text: str, image: NamedImage) -> np.ndarray:
-    spacing = image.picture.spacing
-    voxel = {name: spacing[letter] for name, letter in _VOXEL.items() if letter in spacing}
-    taps = from_spec(text, voxel)
-    return taps.sum(axis=0) if image.most_space == 1 else taps
 
 
 def _from_array(psf: np.ndarray, image: NamedImage) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 # Each name is a module of this package, whose `METHOD` is its class.
 MethodName = Literal[
-    "photo", "sky", "tv", "wiener", "rl", "gmres", "tikhonov", "tsvd", "rrgmres", "lsqr"
+    "photo", "sky", "stack", "tv", "wiener", "rl", "gmres", "tikhonov", "tsvd", "rrgmres", "lsqr"
 ]
 
 METHODS: tuple[str, ...] = get_args(MethodName)

@@ -31,7 +31,7 @@ class Choice(NamedTuple):
     reason: str
 
 
-_STACK = Choice("rl", "a stack, where photon noise and haze dominate")
+_STACK = Choice("stack", "a stack, where photon noise and haze dominate")
 _DARK_FIELD = Choice("rl", "a dark field with bright sources")
 _PHOTONS = Choice("rl", "a picture that counts photons")
 _SKY = Choice("sky", "a sky, with stars")
@@ -40,8 +40,10 @@ _PHOTOGRAPH = Choice("photo", "a photograph, with edges and texture")
 
 def candidates(ndim: int, counts_photons: bool = False) -> list[str]:
     """The methods that `choose` may pick for a PSF of `ndim` axes."""
+    if ndim == 3:
+        return [_STACK.method]
     choices = [_DARK_FIELD, _SKY] if ndim == 2 else [_DARK_FIELD]
-    if ndim < 3 and not counts_photons:
+    if not counts_photons:
         choices.insert(0, _PHOTOGRAPH)
     return [choice.method for choice in choices]
 

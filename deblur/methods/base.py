@@ -73,6 +73,8 @@ class Method(ABC, Generic[Own]):
     is_linear: ClassVar[bool] = False  # and so overshoots at every edge
     finds_marks: ClassVar[bool] = False  # whether it finds spikes and tracks itself, and keeps them
     measures_noise: ClassVar[bool] = False  # whether it does so itself, unless that is stated
+    keeps_dyes_apart: ClassVar[bool] = False  # whether even colours are pictures of their own
+    one_by_one: ClassVar[bool] = False  # whether it takes only one member at a time
     planes_only: ClassVar[bool] = False  # whether its PSF must have two axes
 
     boundary: str = "auto"

@@ -56,6 +56,7 @@ class Sky(Method[PreparedSky]):
     counts_photons = True
     finds_marks = True
     measures_noise = True
+    one_by_one = True  # each member has stars of its own, and so may have a PSF of its own
     planes_only = True
 
     gain: float | None = None
@@ -69,10 +70,6 @@ class Sky(Method[PreparedSky]):
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         return _ARRAYS * channels * Domain.around(window, taps, "auto").size
-
-    def kinds(self, survey: Survey) -> np.ndarray:
-        """Each member has stars of its own, and so may have a PSF of its own."""
-        return np.arange(len(survey.source.frames))[:, None]
 
     def foreseen(self, prepared: PreparedSky) -> Details:
         return self._details(prepared, self._optics(prepared, strength=1))

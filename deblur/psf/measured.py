@@ -8,11 +8,15 @@ import numpy as np
 import scipy  # its submodules load on first use, which most runs never get to
 
 from deblur.errors import InputError
+from deblur.psf.cone import with_cone
 from deblur.psf.sampling import check_volume, offsets
 
 _CORE = 0.2  # of the peak; what lies above it locates the PSF
 _LEAST_WRAPPED = 7  # taps; a narrower PSF has no middle that could be empty
 _FINE_GRID = 128  # points along a side, to measure a width to about 1%
+_LEAST_FRAME = 9  # taps; a narrower PSF shows no floor beside its core
+_RIVAL, _GAP = 0.15, 0.1  # of the peak: the height of a second bead, and of what lies between
+_ROUND = 0.4  # of the square around it, a bead fills more than this, and a stretch of shake less
 _HINT = "if it is a measured PSF, use --psf-clean (psf_clean=True)"
 
 
@@ -87,6 +91,8 @@ def cleaned(psf: np.ndarray) -> np.ndarray:
     """
     if in_fft_order(psf):
         psf = np.fft.fftshift(psf)
+    if psf.ndim == 3 and min(psf.shape[1:]) >= _LEAST_FRAME and (noise := _grain(psf)):
+        return _cleaned_stack(psf, noise)
     rim = _rim(psf)
     floor, noise = np.median(rim), 1.4826 * np.median(abs(rim - np.median(rim)))
     quiet = abs(rim - floor) <= 4 * max(noise, float(rim.std()) / 4)
@@ -113,11 +119,47 @@ def cleaned(psf: np.ndarray) -> np.ndarray:
         )
         psf = np.maximum(np.where(body, np.where(smooth > 4 * noise, psf, smooth), rest[ring]), 0)
     psf = psf * (ring < (faint.argmax() if faint.any() else len(count)))
+    return trimmed(_around(psf, centre))
+
+
+def _grain(psf: np.ndarray) -> float:
+    """The σ of a stack's noise, from the steps on the rim of its sharpest slice."""
+    steps = _rim(np.diff(psf[psf.max(axis=(1, 2)).argmax()]))
+    return float(np.median(abs(steps))) / (0.6745 * 2**0.5)
+
+
+def _cleaned_stack(psf: np.ndarray, noise: float) -> np.ndarray:
+    """Its rim is no floor, since the cone crosses it."""
+    smooth = scipy.ndimage.gaussian_filter(psf, 0.7)
+    centre = np.array(np.unravel_index(smooth.argmax(), psf.shape))
+    sigma = _around(np.full(psf.shape, noise), centre, np.inf)
+    clean = with_cone(_around(psf, centre), sigma) * np.isfinite(sigma)
+    if not clean.any():
+        raise InputError("psf has no peak above its floor")
+    return trimmed(clean)
+
+
+def _around(psf: np.ndarray, centre: np.ndarray, fill: float = 0) -> np.ndarray:
+    """Padded, so that this is its centre."""
     pads = [
         (max(n - 1 - 2 * c, 0), max(2 * c + 1 - n, 0))
         for n, c in zip(psf.shape, centre, strict=True)
     ]
-    return trimmed(np.pad(psf, pads))
+    return np.pad(psf, pads, constant_values=fill)
+
+
+def has_second_bead(psf: np.ndarray) -> bool:
+    """Whether, seen along z, it has two round spots with a dark gap between them."""
+    if psf.ndim < 2 or min(psf.shape[-2:]) < _LEAST_FRAME:
+        return False
+    view = scipy.ndimage.gaussian_filter(psf.reshape(-1, *psf.shape[-2:]).max(axis=0), 0.7)
+    view = view - np.median(view)
+    labels, _ = scipy.ndimage.label(view > _GAP * view.max(), np.ones((3, 3)))
+    boxes, spots = scipy.ndimage.find_objects(labels), 0
+    for label in np.unique(labels[view > _RIVAL * view.max()]):
+        own = labels[boxes[label - 1]] == label
+        spots += own.sum() > _ROUND * max(own.shape) ** 2
+    return bool(spots > 1)
 
 
 def resampled(psf: np.ndarray, zooms: Sequence[float]) -> np.ndarray:

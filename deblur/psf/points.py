@@ -1,17 +1,16 @@
-"""The PSF as the mean of isolated stars or beads, in 2-D or 3-D, on the host."""
+"""The PSF as the mean of the isolated stars or beads in a plane, on the host."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # its submodules load on first use
 
-from deblur.psf.measured import cleaned, normalized
+from deblur.psf.measured import normalized
 from deblur.psf.peaks import background, peaks_of, scatter, stamp_at, stars_among
 from deblur.psf.wings import clutter_of, with_wings
 
 _MOST_POINTS = 100
-# Of the PSF's frame, in widths at half maximum, by the number of axes. Stars have wide wings.
-_REACH = {2: 7.0, 3: 3.0}
+_REACH = 7.0  # of the PSF's frame, in widths at half maximum. Stars have wide wings
 _TELLING_REACH = 2.5  # in FWHM; most of what a wrong ground adds to a PSF lies within this
 _UNLIKE = 2.5  # a point this many times farther from the median one than is usual is a pair
 
@@ -24,16 +23,16 @@ class Points(NamedTuple):
 
 
 def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> Points | None:
-    """None if the picture holds no usable point. Of a plane, only stars count, or `any_peak`."""
+    """None if the picture holds no usable point. Only stars count, or `any_peak`."""
     stored, image = image, image - background(image)
     (peaks, heights), noise = peaks_of(image), scatter(image)
-    chosen = np.flatnonzero(~_are_clipped(stored, peaks, noise))
+    chosen = np.flatnonzero(~are_clipped(stored, peaks, noise))
     if len(chosen) == 0:
         return None
-    if image.ndim == 2 and not any_peak:
+    if not any_peak:
         chosen = chosen[stars_among(image, peaks[chosen])]
     widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[chosen[:30]]], axis=0)
-    reach = np.ceil(_REACH[image.ndim] * widths).astype(int)
+    reach = np.ceil(_REACH * widths).astype(int)
     reach = np.minimum(reach, (bound or 999) // 2).clip(1, (np.array(image.shape) - 1) // 2)
     room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
     is_usable = _alone(peaks / widths, heights) & room.all(axis=1)
@@ -42,14 +41,11 @@ def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> 
     if not aligned:
         return None
     grounds, noises = np.transpose([_surroundings(stamp, widths, noise) for stamp in aligned])
-    each = (-1, *[1] * image.ndim)
-    psf, used = _robust_mean(aligned - grounds.reshape(each), widths, noises.reshape(each))
-    if image.ndim == 3:
-        return Points(normalized(cleaned(psf)), used, len(peaks), 0)
+    psf, alike = robust_mean(aligned - grounds[:, None, None], widths, noises[:, None, None])
     fwhm = float(widths.prod() ** 0.5)
     star = with_wings(psf, fwhm)
     error = clutter_of(psf, fwhm) * np.pi * (_TELLING_REACH * fwhm) ** 2 / star.sum()
-    return Points(normalized(star), used, len(peaks), error)
+    return Points(normalized(star), int(alike.sum()), len(peaks), error)
 
 
 def half_widths(psf: np.ndarray) -> np.ndarray:
@@ -82,7 +78,7 @@ def _alone(places: np.ndarray, heights: np.ndarray) -> np.ndarray:
     return np.array(rivals) == 1
 
 
-def _are_clipped(image: np.ndarray, peaks: np.ndarray, noise: float) -> np.ndarray:
+def are_clipped(image: np.ndarray, peaks: np.ndarray, noise: float) -> np.ndarray:
     """Those with a flat top at the picture's highest level."""
     top = image.max()
     level, clipped = top - min(noise, 0.01 * (top - image.min())), np.zeros(len(peaks), bool)
@@ -108,20 +104,21 @@ def _aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 def _surroundings(stamp: np.ndarray, widths: np.ndarray, noise: float) -> tuple[float, float]:
-    """The level and the scatter around a star. A bead's cone leaves no room to see them."""
-    if stamp.ndim == 3:
-        return 0, noise
+    """The level and the scatter around a star."""
     distances = np.linalg.norm(_weight(stamp.shape, widths)[1] / widths, axis=-1).T
-    around = stamp[(distances > 0.8 * _REACH[2]) & ~np.isnan(stamp)]
+    around = stamp[(distances > 0.8 * _REACH) & ~np.isnan(stamp)]
     if around.size == 0:
         return 0, noise
     return float(np.median(around)), scatter(around - np.median(around))
 
 
-def _robust_mean(
+def robust_mean(
     stamps: np.ndarray, widths: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, int]:
-    """Weighted by brightness, without the points and the pixels that are unlike the others."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted by brightness, without the points and the pixels that are unlike the others.
+
+    Also which points are alike.
+    """
     seen, axes = ~np.isnan(stamps), tuple(range(1, stamps.ndim))
     core, near = (_weight(stamps.shape[1:], k * widths)[0] for k in (1, 2))
     flux = np.maximum(np.nansum(stamps * core, axis=axes, keepdims=True), 1e-12)
@@ -134,4 +131,4 @@ def _robust_mean(
     tolerance = 4 * spread * max(np.median(unlikeness) / near.sum() ** 0.5, 1)
     weights = ((seen & (abs(gaps) < tolerance)) / spread**2)[alike]
     correction = (weights * gaps[alike]).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-30)
-    return typical + correction, int(alike.sum())
+    return typical + correction, alike

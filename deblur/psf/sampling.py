@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from deblur.errors import InputError
 
@@ -34,11 +35,38 @@ def by_area(
     density: Callable[[np.ndarray, np.ndarray], np.ndarray], centres: np.ndarray, detail: float
 ) -> np.ndarray:
     """Integrate `density(y, x)` over each pixel. `detail` is its smallest feature, in pixels."""
-    wanted, affordable = 2 + 3 / max(detail, 0.1), 4096 // len(centres)
-    nodes, weights = np.polynomial.legendre.leggauss(int(min(wanted, affordable)) | 1)
+    nodes, weights = _nodes(detail, len(centres))
     fine = (centres[:, None] + nodes / 2).ravel()
     rows = (
         weights @ density(centre + nodes[:, None] / 2, fine).reshape(len(nodes), -1)
         for centre in centres
     )
     return np.array([row.reshape(len(centres), -1) @ weights / 4 for row in rows])
+
+
+def round_by_area(
+    profiles: np.ndarray, spacing: float, centres: np.ndarray, detail: float
+) -> np.ndarray:
+    """The same for round densities: a plane for each row of `profiles`.
+
+    Those are samples along the radius, `spacing` pixels apart. One matrix takes them all to an
+    eighth of the plane.
+    """
+    nodes, weights = _nodes(detail, len(centres))
+    far, near = np.tril_indices(abs(centres).max() + 1)
+    places = np.hypot(far[:, None, None] + nodes[:, None] / 2, near[:, None, None] + nodes / 2)
+    below, share = np.divmod(places / spacing, 1)
+    pixels = np.broadcast_to(np.arange(len(far))[:, None, None], places.shape).ravel()
+    area, shape = np.outer(weights, weights) / 4, (len(far), profiles.shape[1])
+    lower, upper = (
+        sparse.csr_array(((area * part).ravel(), (pixels, sample.astype(int).ravel())), shape)
+        for part, sample in ((1 - share, below), (share, below + 1))
+    )
+    far, near = (pick.outer(abs(centres), abs(centres)) for pick in (np.maximum, np.minimum))
+    return (profiles @ (lower + upper).T).take(far * (far + 1) // 2 + near, axis=1)
+
+
+def _nodes(detail: float, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's, along one side of a pixel."""
+    wanted, affordable = 2 + 3 / max(detail, 0.1), 4096 // side
+    return np.polynomial.legendre.leggauss(int(min(wanted, affordable)) | 1)

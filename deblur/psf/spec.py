@@ -44,8 +44,8 @@ def make_psf(text: str) -> np.ndarray:
     return from_spec(text)
 
 
-def from_spec(text: str, known: Mapping[str, float] | None = None) -> np.ndarray:
-    """The PSF that `text` names, with sum 1. `known` fills in parameters that it leaves out."""
+def parsed(text: str) -> tuple[str, dict[str, float]]:
+    """The model's name, and the parameters that the text gives."""
     name, _, rest = (part.strip().lower() for part in text.partition(":"))
     if name not in MODELS:
         raise InputError(f"unknown PSF model {name!r}{_hint(name, MODELS)}")
@@ -62,6 +62,13 @@ def from_spec(text: str, known: Mapping[str, float] | None = None) -> np.ndarray
         if key in values:
             raise InputError(f"{key} is given twice in {text!r}")
         values[key] = _number(parameters[key], value)
+    return name, values
+
+
+def from_spec(text: str, known: Mapping[str, float] | None = None) -> np.ndarray:
+    """The PSF that `text` names, with sum 1. `known` fills in parameters that it leaves out."""
+    name, values = parsed(text)
+    parameters = inspect.signature(MODELS[name]).parameters
     values = {key: value for key, value in (known or {}).items() if key in parameters} | values
     if missing := [k for k, p in parameters.items() if p.default is p.empty and k not in values]:
         raise InputError(f"{name} needs {', '.join(missing)}; write {usage(name)}")
@@ -90,8 +97,9 @@ def _number(parameter: inspect.Parameter, text: str) -> float:
     if not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", text):
         raise InputError(f"{key} must be a number; got {text!r}")
     value = float(text) * factor
-    least = {"angle": -_MOST, "seed": 0}.get(key, _LEAST)
-    if not math.isfinite(value) or not least <= value <= _MOST:
+    least = {"angle": -_MOST, "seed": 0, "focus": 0}.get(key, _LEAST)
+    size = abs(value) if key == "step" else value  # a stack may run toward the coverslip
+    if not math.isfinite(value) or not least <= size <= _MOST:
         raise InputError(f"{key} must be from {least:g} to {_MOST:g}; got {text}")
     if parameter.annotation not in (int, int | None):
         return value

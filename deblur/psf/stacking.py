@@ -16,10 +16,18 @@ def stacked(
     The first axis has one PSF if they are all the same.
     """
     swapped = np.greater(measured.trimmed(psfs[0]).shape, picture).all()
+    swapped &= not _is_cone(psfs[0])
+    is_measured = clean or psfs[0].ndim == 3  # a kernel of shake has many peaks
+    has_neighbour = is_measured and any(map(measured.has_second_bead, psfs))
     if clean:
         psfs = [measured.cleaned(taps) if taps.any() else taps for taps in psfs]
     psfs = [measured.normalized(taps) for taps in psfs]
     doubts = [] if clean else [doubt for taps in psfs for doubt in measured.doubts(taps)]
+    if has_neighbour:
+        doubts.append(
+            "the PSF seems to hold a second bead or star, which would put a ghost beside every "
+            "detail; crop it out, or make the PSF from a field of them with deblur estimate"
+        )
     if swapped:
         doubts.append("the PSF is larger than the picture; are the two swapped?")
 
@@ -29,6 +37,12 @@ def stacked(
     common = np.max([taps.shape for taps in psfs], axis=0)
     stack = np.array([centred(measured.normalized(taps), common) for taps in psfs])
     return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
+
+
+def _is_cone(psf: np.ndarray) -> bool:
+    """Whether it is a stack with its peak on its axis. Such a PSF may well be the larger."""
+    _, *across = np.subtract(np.unravel_index(psf.argmax(), psf.shape), np.array(psf.shape) // 2)
+    return psf.ndim == 3 and bool(np.abs(across).max() <= 1)
 
 
 def centred(psf: np.ndarray, shape: np.ndarray) -> np.ndarray:

@@ -9,6 +9,9 @@ from deblur.members import PerMember
 from deblur.sensor.inpainting import inside_of
 from deblur.sensor.levels import GLARE, Levels
 
+MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
+MANY_MARKS = 50  # pixels that were filled in are worth that note
+
 _SIGMAS = 4  # white noise hardly ever exceeds this
 _LEAST = 0.02  # of the contrast; a smaller defect does no visible harm
 _PLAIN = 0.25  # of the contrast; a mark this high is a defect beyond doubt

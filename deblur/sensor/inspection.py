@@ -32,6 +32,7 @@ class Givens:
     is_mosaic: bool = False  # whether the picture is known to be one
     is_of_sky: bool = False  # whether its file states a scale on the sky
     gain: float | None = None  # the units for one photon that the picture's file states
+    voxel: tuple[float, ...] | None = None  # its sides along z, y and x, if they are known
 
 
 class Range(NamedTuple):

@@ -56,7 +56,9 @@ def as_sites(source: Source, corner: Shape = (0, 0)) -> Source:
             cells = backend.xp.pad(frames, [(0, 0), (0, 0), *pads], mode="reflect")
             return backend.xp.concatenate([cells[..., y::2, x::2] for y, x in _SITES], axis=1)
 
-    return replace(source, frames=split(source.frames), maps=source.maps.each(split))
+    frames, maps = split(source.frames), source.maps.each(split)
+    others = tuple(as_sites(other, corner) for other in source.companions)
+    return replace(source, frames=frames, maps=maps, companions=others)
 
 
 def as_mosaic(sites: Array, corner: Shape, space: Shape) -> Array:

@@ -33,6 +33,11 @@ def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
 
     That is the spectrum of the PSF's autocorrelation, times the taper's own.
     """
+    if psf.ndim == 3:  # what a cone has beyond a patch is haze, and would take seconds
+        starts = [
+            max(taps - len(taper), 0) // 2 for taps, taper in zip(psf.shape, tapers, strict=True)
+        ]
+        psf = psf[tuple(slice(start, -start or None) for start in starts)]
     size = [fft.next_fast_len(2 * taps - 1, real=True) for taps in psf.shape]
     lags = fft.irfftn(abs(fft.rfftn(psf.astype(float), size)) ** 2, size)
     for axis, (taper, taps) in enumerate(zip(tapers, psf.shape, strict=True)):

@@ -29,12 +29,16 @@ class Maps(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """`frames` is (members, channels, *space). The work is done on `backend`."""
+    """`frames` is (members, channels, *space). The work is done on `backend`.
+
+    One picture of a series has others of it as `companions`, and its sample stands for them all.
+    """
 
     frames: Array
     maps: Maps
     backend: Backend
     dtype: np.dtype[Any]
+    companions: tuple["Source", ...] = ()
 
     @property
     def space(self) -> Shape:
@@ -48,13 +52,17 @@ class Source:
         return self if which == slice(0, len(self.frames)) else self._part((which,))
 
     def of_channels(self, which: slice) -> "Source":
-        return self if which == slice(0, self.channels) else self._part((slice(None), which))
+        if which == slice(0, self.channels):
+            return self
+        companions = tuple(other.of_channels(which) for other in self.companions)
+        return replace(self._part((slice(None), which)), companions=companions)
 
     def within(self, window: Window) -> "Source":
         return self._part((slice(None), slice(None), *window))
 
     def without_background(self) -> "Source":
-        return replace(self, maps=self.maps._replace(background=None))
+        companions = tuple(other.without_background() for other in self.companions)
+        return replace(self, maps=self.maps._replace(background=None), companions=companions)
 
     def values(self) -> Array:
         """On the device. They may be the caller's own array."""
@@ -94,7 +102,8 @@ class Source:
         if width == 1:  # each pixel stands in for its own neighbour
             left = right = slice(0, 1)
         sides = [self.backend.to_host(self.within((*rows, at)).light()) for at in (left, right)]
-        return np.stack(sides, axis=-1, dtype=float).reshape(*self.frames.shape[:2], -1, 2)
+        own = np.stack(sides, axis=-1, dtype=float).reshape(*self.frames.shape[:2], -1, 2)
+        return np.concatenate([own, *(other.pairs for other in self.companions)], axis=2)
 
     def sample(self, fills: np.ndarray) -> np.ndarray:
         """`pairs`, without missing pixels or the values in `fills`: (members, channels, any)."""
@@ -104,7 +113,8 @@ class Source:
         return _without_missing(pairs)
 
     def _part(self, index: Window) -> "Source":
-        return replace(self, frames=self.frames[index], maps=self.maps.each(lambda a: a[index]))
+        maps = self.maps.each(lambda a: a[index])
+        return replace(self, frames=self.frames[index], maps=maps, companions=())
 
 
 def _without_missing(pairs: np.ndarray) -> np.ndarray:

@@ -27,6 +27,9 @@ def despiked(x: Array, thresholds: np.ndarray, psfs: np.ndarray) -> Array:
 
 def spike_widths(psfs: np.ndarray) -> float:
     """A point of light makes a spike of its own, and only a sharper one is a bad pixel."""
+    if psfs.ndim > 3:  # a slice shows a bead as sharp as the PSF's own slice, however deep that is
+        sharpest = psfs[np.arange(len(psfs)), psfs.max(axis=(2, 3)).argmax(axis=1)]
+        psfs = sharpest / abs(sharpest).sum(axis=(1, 2), keepdims=True)
     if psfs.max() <= _TELLING_TAP:
         return _LEAST_WIDTHS
     ring = np.ones((1,) * (psfs.ndim - 2) + (3, 3), bool)

@@ -10,11 +10,14 @@ from deblur import progress
 from deblur.backend import Array, backend_of, is_lazy
 from deblur.job.layout import Cut, Layout
 from deblur.job.options import UNCHANGED
+from deblur.job.plan import Plan
 from deblur.tiling.order import Order
 from deblur.windows import whole
 
 
 class Runner(Protocol):
+    shared: Plan | None  # the plan of all its members, if they are a series
+
     def restore(self, order: Order) -> Any: ...
 
 
@@ -33,6 +36,8 @@ def layout_of(layout: Layout, members: slice) -> Layout:
 
 
 class Burst:
+    shared: Plan | None = None
+
     def __init__(self, frames: Array, runs: Sequence[Run], dtype: np.dtype[Any]) -> None:
         self._frames, self._runs, self._dtype = frames, runs, dtype
 

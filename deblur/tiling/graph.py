@@ -2,6 +2,7 @@
 
 Each picture is planned on a mosaic of a few of its parts, so that no pass over all the data is
 needed. Only the first picture is planned at once. The plans of the others are tasks of the graph.
+A series has one plan, which is made at once from a few of its pictures.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from deblur.errors import warn
 from deblur.job.check import Check
 from deblur.job.job import Job
 from deblur.job.plan import Plan
+from deblur.job.series import spread_over
 from deblur.sensor.inspection import Inspection
 from deblur.sensor.source import Maps, Source
 from deblur.tiling.budget import Budget
@@ -24,6 +26,7 @@ from deblur.tiling.tiles import Tiling
 from deblur.windows import Shape, whole
 
 _NOTE = "the result is lazy, so this describes only the plan for the first picture"
+_NOTE_ON_SERIES = "the result is lazy, so this describes only the plan"
 # The count and the side of the mosaic's parts along each axis. They enclose the survey's patches.
 _MOSAIC = {1: [(9, 1 << 17)], 2: [(3, 768), (3, 768)], 3: [(1, 64), (2, 256), (2, 256)]}
 
@@ -42,7 +45,7 @@ class Worker:
     def plan(self, mosaic: Array, *maps: Array | None) -> np.ndarray:
         source = self.source(mosaic, Maps(*maps))
         with working_on(source, self.most_threads):
-            ((_, plan),) = self.job.plans(source, Inspection(keeps=False))
+            plan = self.job.one_plan(source, Inspection(keeps=False))
         return _boxed(plan, mosaic.ndim)
 
 
@@ -81,23 +84,26 @@ class Lazy:
         budget.divide(job, job.methods.values(), whole(job.layout.space))  # which may refuse it
 
         if measured.mosaic is None:
-            first, *own = da.compute(*(None if m is None else m[:1] for m in self._mosaics))
+            some = spread_over(job.layout.members) if job.is_series else slice(1)
+            first, *own = da.compute(*(None if m is None else m[some] for m in self._mosaics))
             measured.mosaic = first, Maps(*own)
         source = worker.source(*measured.mosaic)
         with working_on(source, worker.most_threads):
-            ((_, self._first_plan),) = job.plans(source, measured.inspection)
+            self._first_plan = job.one_plan(source, measured.inspection)
+        self.shared = self._first_plan if job.is_series else None
 
     def restore(self, order: Order) -> Any:
         job, worker, first = self._worker.job, self._worker, self._first_plan
         members, frames = slice(0, job.layout.members), self._inputs[0]
-        is_known = job.layout.members == 1 or not job.chooses  # the method of every member
+        is_known = job.layout.members == 1 or job.is_series or not job.chooses  # every method
         methods = [first.method] if is_known else list(job.methods.values())
         division = self._budget.divide(job, methods, order.cut.region)
         tiling = division.tiling
 
         settled = (first.method.settled() if is_known else {}) | division.settled
-        order.ledger.open(members, first, len(tiling), settled)
-        order.ledger.note(members, _NOTE)
+        for run, plan in first.for_each(members) if job.is_series else [(members, first)]:
+            order.ledger.open(run, plan, len(tiling), settled)
+        order.ledger.note(members, _NOTE_ON_SERIES if job.is_series else _NOTE)
         if division.warning:
             order.ledger.warn(members, division.warning)
 
@@ -118,10 +124,10 @@ class Lazy:
         return order.cut.layout.picture(restored).rechunk(self._array[order.cut.index].chunks)
 
     def _plans(self, worker: Worker) -> Any:
-        """A block for each member, which holds its plan."""
+        """A block for each member, which holds its plan; or one for all."""
         first = _boxed(self._first_plan, self._inputs[0].ndim)
         plans = da.from_array(first, chunks=1, name=False)
-        if worker.job.layout.members == 1:
+        if worker.job.layout.members == 1 or worker.job.is_series:
             return plans
         others = [None if mosaic is None else mosaic[1:] for mosaic in self._mosaics]
         later = da.map_blocks(worker.plan, *others, chunks=first.shape, meta=first[:0])

@@ -23,6 +23,7 @@ class InMemory:
     """The first group of members is planned at once, and each later one when it is first needed.
 
     Threads may share it. Two of them may then both plan a group, but they come to the same plan.
+    The members of a series have one plan, which is `shared`.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class InMemory:
         self._plans: dict[Group, list[tuple[slice, Plan]]] = {}
         self._whole = budget.divide(job, job.methods.values(), whole(job.layout.space))
         with working_on(source, most_threads):
+            self.shared = job.one_plan(source, measured.inspection) if job.is_series else None
             self._or_in_halves(self._groups()[0], self._plans_for)
 
     def restore(self, order: Order) -> Array:
@@ -55,6 +57,8 @@ class InMemory:
         return [(first, min(first + size, total)) for first in range(0, total, size)]
 
     def _plans_for(self, group: Group) -> list[tuple[slice, Plan]]:
+        if self.shared:
+            return self.shared.for_each(slice(*group))
         if group not in self._plans:
             first, source = group[0], self._source.of_members(slice(*group))
             self._plans[group] = [

@@ -84,6 +84,30 @@ def multiply_update(
         ahead[i], x[i] = max(new + momentum * (new - x[i]), least * new), new
 
 
+@kernel
+def overshoot_update(
+    first: int, last: int, width: int, x: Any, ahead: Any, excess: Any, momentum: float,
+    extra: float, least: float,
+) -> None:  # fmt: skip
+    quarter, one, four = x.dtype.type(0.25), x.dtype.type(1), x.dtype.type(4)
+    for i in _span(first, last, width):
+        new = max(ahead[i] * min(max(one + excess[i], quarter), four), least)
+        beyond = new + momentum * (new - x[i]) + extra * (new - ahead[i])
+        ahead[i], x[i] = max(beyond, quarter * new), new
+
+
+@kernel
+def multiply_spectra(
+    first: int, last: int, width: int, pairs: Any, factors: Any, rows_each: int, sign: float
+) -> None:
+    """A complex number is a pair of real ones."""
+    for row in range(first, last):
+        own, by = pairs[2 * width * row :], factors[2 * width * (row % rows_each) :]
+        for i in range(width):
+            a, b, c, d = own[2 * i], own[2 * i + 1], by[2 * i], sign * by[2 * i + 1]
+            own[2 * i], own[2 * i + 1] = a * c - b * d, a * d + b * c
+
+
 @helper
 def _neighbour(row: int, axis: int, step: int, depth: int, height: int) -> int:
     """The row one step along y (axis 1) or z (axis 2), on a periodic grid."""

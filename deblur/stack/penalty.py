@@ -1,0 +1,81 @@
+"""The penalty on a stack's scene: its roughness, in units of the local noise.
+
+Thin things, such as spots, fibres and membranes, pay for their Hessian (Lefkimmiatis, Bourquard and
+Unser, 2012), which keeps their shape. But under that a solid body gets a bright rim and a grainy
+inside. So solid bodies pay for their gradient, as in Dey and others (2006). A rough first result
+shows which is which. With those weights fixed, the problem is convex.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.psf.points import half_widths
+from deblur.sensor.extremes import extreme
+
+# Tuned on simulated vesicles, fibres, spots and solid cells. The first three are in units of the
+# noise that the data pass on to a voxel.
+_ON_SLOPES = 1.1
+_ON_BENDS = 0.42
+_ROUNDING = 0.08  # the penalty is quadratic below this, so that texture does not become steps
+_BENDS_IF_SOLID = 0.4  # of their weight
+_SOLID = 1.4  # in FWHM; a body is solid where a square that reaches so far fits into it
+_LEAST_REACH = 3  # pixels
+_THIN, _BODY = 0.5, 0.7  # a voxel is thin, or a part of such a body, if that has this share of it
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """It is scaled like the misfit: by the worth of one photon.
+
+    Attributes:
+        sigma: The noise of the data, all over the grid.
+        scales: Of the differences along each axis, so that they are slopes in space.
+    """
+
+    psf: np.ndarray
+    sigma: Array
+    photon: float
+    scales: tuple[float, ...]
+    strength: float
+
+    def weights_for(self, pilot: Array) -> tuple[Array, Array]:
+        """Of the squared slopes and bends. A voxel far above the data has more noise of its own."""
+        solid = self._solidity(pilot)
+        unit = self.photon * float(np.linalg.norm(self.psf))
+        slopes = (_ON_SLOPES * unit * solid / self.sigma) ** 2
+        bends = (_ON_BENDS * unit * (1 - (1 - _BENDS_IF_SOLID) * solid)) ** 2
+        above = (pilot - self.sigma**2 / self.photon).clip(0)
+        bends /= self.sigma**2 + self.photon * above / 2
+        return slopes, bends
+
+    def restrain(self, x: Array, weights: tuple[Array, Array], cover: Array, excess: Array) -> None:
+        """Turn the data's pull `excess` into the share by which x should grow."""
+        backend, rounding = backend_of(x), _ROUNDING * self.photon
+        stiffness = backend.xp.empty((2, *x.shape), x.dtype)
+        backend.stiffen(
+            x,
+            *weights,
+            scales=self.scales,
+            rounding=rounding,
+            strength=self.strength,
+            out=stiffness,
+        )
+        backend.restrain(x, stiffness, scales=self.scales, coverage=cover, excess=excess)
+
+    def _solidity(self, pilot: Array) -> Array:
+        """From 0 to 1. A body is taken a little wider than it is, so that its rim belongs to it."""
+        xp, ndim = backend_of(pilot).xp, min(self.psf.ndim, 2)
+        fwhm = float(half_widths(self.psf)[-ndim:].mean())
+        reach, rim = max(round(_SOLID * fwhm), _LEAST_REACH), max(round(fwhm), 1)
+        body = extreme(xp.maximum, extreme(xp.minimum, pilot, reach, ndim), reach + rim, ndim)
+        body += self.sigma
+        body /= pilot + self.sigma
+        return ((body - _THIN) / (_BODY - _THIN)).clip(0, 1)
+
+
+def scales_for(voxel: tuple[float, ...] | None, ndim: int) -> tuple[float, ...]:
+    """From the sides of a voxel, if they are known. The mean of their squares is 1."""
+    inverse = 1 / np.array(voxel[-ndim:] if voxel else [1.0] * ndim)
+    return tuple((inverse / np.sqrt(np.mean(inverse**2))).tolist())
