@@ -115,7 +115,10 @@ class Plan:
         channels = mosaic.as_sites(source, corner) if self.is_mosaic else source
         seen = self.sensor.observe(channels, self.defects, self.psfs)
         outcome = self._run(seen.without_rims(tile.cuts) if without_rims else seen, strength)
-        figures = tally(seen, outcome.image, outcome.target, self.sensor, self.measured)
+        white = self.measured.white
+        if outcome.misses is not None:  # such a method knows noise that neighbours share
+            white = np.maximum(white, self.noise)
+        figures = tally(seen, outcome, self.sensor, white)
 
         image = self.sensor.stored(outcome.image, seen, channels, outcome.least)
         image = as_stored(_with_kept_pixels(image, seen, channels, self.defects))[
@@ -142,7 +145,7 @@ class Plan:
                 outcomes.append(
                     self.method.run(seen.of_channels(slice(c, c + 1)), prepared, strength)
                 )
-        images, details, least, replays, targets, marks = zip(*outcomes, strict=True)
+        images, details, least, replays, targets, marks, misses = zip(*outcomes, strict=True)
         joined = partial(backend_of(seen.data).xp.concatenate, axis=1)
         return Outcome(
             joined(images),
@@ -151,6 +154,7 @@ class Plan:
             sum(replays, ()),
             targets[0],
             None if marks[0] is None else joined(marks),
+            None if misses[0] is None else joined(misses),
         )
 
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
+from deblur.methods.base import Outcome
 from deblur.operators.blur import Blur
 from deblur.sensor.grain import squares_of
 from deblur.sensor.inpainting import near
 from deblur.sensor.levels import GLARE
-from deblur.sensor.noise import Noise
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.sensor import Sensor
 from deblur.windows import Shape, Window
@@ -43,20 +43,24 @@ class Tally(NamedTuple):
     negative: np.ndarray  # and under zero, where the picture has no negative values
 
 
-def tally(
-    seen: Observation, scene: Array, target: np.ndarray | None, sensor: Sensor, noise: Noise
-) -> Tally:
-    """A scene that keeps the blur `target` must explain the data with that blur added."""
-    if target is not None:
-        seen = replace(seen, data=Blur(target, seen.space) @ seen.data)
-    parts = _parts(seen.space, seen.taps)
-    figures = _local_figures(seen, scene, parts)
+def tally(seen: Observation, outcome: Outcome, sensor: Sensor, white: np.ndarray) -> Tally:
+    """A scene that keeps a blur on purpose must explain the data with that blur added."""
+    if outcome.target is not None:
+        seen = replace(seen, data=Blur(outcome.target, seen.space) @ seen.data)
+    scene, parts = outcome.image, _parts(seen.space, seen.taps)
+    figures = _local_figures(seen, scene, outcome.misses, parts)
     backend = backend_of(scene)
     residual, smooth, columns, rows, ringing = backend.to_host(backend.xp.stack(figures))
-    misfit = np.maximum(smooth - np.mean(noise.white**2, axis=1) / 4, 0)
-    if len(seen.space) == 3 and parts[0][0].start < seen.taps[0] // 2:
+    misfit = np.maximum(smooth - np.mean(white**2, axis=1) / 4, 0)
+    if len(seen.space) == 3 and outcome.misses is None and parts[0][0].start < seen.taps[0] // 2:
         misfit[:] = 0  # haze from beyond the end slices reaches every slice, and is not in `scene`
-    return Tally(residual, misfit, columns, rows, ringing, *_beyond_range(seen, scene, sensor))
+    below, above, negative = _beyond_range(seen, scene, sensor)
+    if outcome.misses is not None:
+        below = negative  # the picture's black is haze, which the scene lies under
+        # A lone bead is glare, whose error spreads through the whole stack.
+        peaks = backend.to_host(seen.data.reshape(len(scene), -1).max(axis=1))
+        misfit /= np.where(peaks > GLARE, peaks, 1) ** 2
+    return Tally(residual, misfit, columns, rows, ringing, below, above, negative)
 
 
 def _parts(space: Shape, taps: Shape) -> list[Window]:
@@ -74,18 +78,21 @@ def _parts(space: Shape, taps: Shape) -> list[Window]:
     return list(itertools.product(*spans))
 
 
-def _local_figures(seen: Observation, scene: Array, parts: list[Window]) -> list[Array]:
+def _local_figures(
+    seen: Observation, scene: Array, misses: Array | None, parts: list[Window]
+) -> list[Array]:
     xp = backend_of(scene).xp
-    data, weights, clipped, inner = (
-        xp.stack([one[(..., *part)] for part in parts], axis=2)
-        for one in (seen.data, seen.weights, seen.clipped, scene)
-    )
+
+    def parts_of(x: Array) -> Array:
+        return xp.stack([x[(..., *part)] for part in parts], axis=2)
+
+    data, weights, clipped, inner = map(parts_of, (seen.data, seen.weights, seen.clipped, scene))
     used = (weights > 0) & (clipped == 0)
     # How bright a clipped light was is not known, and JPEG frays its rim in every colour.
     used &= ~near((clipped == AT_LEAST).any(axis=1, keepdims=True), _NEAR_CLIPPED)
     if (glare := data > GLARE).any():  # a small error in such a light would swamp all else
         used &= ~near(glare, _NEAR_GLARE)
-    residual = (_blurred(scene, seen, parts) - data) * used
+    residual = (_blurred(scene, seen, parts) - data if misses is None else parts_of(misses)) * used
     if weights.dtype != bool:
         residual *= xp.sqrt(weights)
     planes = residual.reshape(len(scene), -1, *(1, *residual.shape[3:])[-2:])

@@ -56,6 +56,7 @@ class Outcome(NamedTuple):
     replays: tuple[Replay, ...] = ()  # for each channel
     target: np.ndarray | None = None  # the blur that the result keeps on purpose
     marks: Array | None = None  # true where the method itself has left a pixel out
+    misses: Array | None = None  # blurred scene minus data, if its scene is more than the image
 
 
 Own = TypeVar("Own", bound=Prepared)

@@ -1,23 +1,25 @@
 """`method="stack"`: photon noise and a penalty, solved to a tolerance, so that results compare."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deblur.backend import Array, backend_of
+from deblur import progress
+from deblur.backend import backend_of
 from deblur.methods.base import Method, Outcome, Prepared
-from deblur.operators.blur import Blur
 from deblur.report import Details
 from deblur.sensor.defects import MANY_MARKS, MARKS_NOTE
 from deblur.sensor.observation import Observation
 from deblur.sensor.patches import patch_windows
 from deblur.sensor.survey import Survey
-from deblur.stack.grid import SlabBlur, domain_for, side_margin
+from deblur.stack.fit import Fitter
+from deblur.stack.grid import domain_for, side_margin
 from deblur.stack.marks import without_marks
-from deblur.stack.penalty import Penalty, scales_for
+from deblur.stack.penalty import scales_for
 from deblur.stack.photons import Photons, Squares
 from deblur.stack.slices import Slices
-from deblur.stack.solver import Counts, solve
+from deblur.stack.stretch import SIDES, best_stretch, can_show_stretch, stretched
 from deblur.windows import Shape
 
 BLANK = "a slice is blank, so it is left out and filled in from its neighbours"
@@ -26,11 +28,9 @@ FLICKER = (
     "--no-despike (despike=False) leaves it"
 )
 
-_ARRAYS = 15  # of the grid's size; the tests hold this against the measured peak
-_ARRAYS_PER_CHANNEL = 5  # of the window's size
-_MODEL_ERROR = 0.01  # of the light; no PSF of a microscope is known better
-_SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # along each axis; a weight must not follow its noise
-_LEAST_START = 0.1  # of the noise
+_ARRAYS = 12  # of the grid's size; the tests hold this against the measured peak
+_ARRAYS_PER_CHANNEL = 6  # of the window's size
+_FEW_VOXELS = 512  # cannot show how their noise grows with the light
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class PreparedStack(Prepared):
     background: float  # the ground, in the picture's units
     despike: bool
     has_map: bool
+    stretch: float = 1  # of the PSF along z
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,10 +67,13 @@ class Stack(Method[PreparedStack]):
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         grid = domain_for(window, taps, self.boundary)
-        return _ARRAYS * grid.size + _ARRAYS_PER_CHANNEL * (channels - 1) * int(np.prod(window))
+        return _ARRAYS * grid.size + _ARRAYS_PER_CHANNEL * channels * math.prod(window)
 
     def foreseen(self, prepared: PreparedStack) -> Details:
-        return Details(gain=prepared.gain, background=prepared.background)
+        stretch = prepared.stretch
+        note = f"the haze shows a PSF that is {stretch:.1f} times as long along z, so that is used"
+        notes = () if stretch == 1 else (note,)
+        return Details(gain=prepared.gain, background=prepared.background, notes=notes)
 
     def prepare(self, survey: Survey) -> PreparedStack:
         levels, givens, maps = survey.levels, survey.givens, survey.source.maps
@@ -79,17 +83,27 @@ class Stack(Method[PreparedStack]):
             return survey.in_light(levels.scaled(np.array([[stored]]))).item()
 
         ground = self.background if maps.background is None else self.background or 0
+        is_even = survey.noise_is_stated or math.prod(survey.source.space) < _FEW_VOXELS
+        survey = replace(survey, defects=survey.defects.only_fills())
+        patches = _patches(survey)
+        whole = [_without_blank(patch, survey) for patch in patches]
         photons = Photons.of(
-            Squares.of(_patches(survey)),
+            Squares.of(whole),
+            pairs=survey.in_light(survey.brightness),
             zero=scaled(0),
             least=levels.grey_level.item() / contrast / 12**0.5,
             ground=None if ground is None else scaled(ground),
             photon=self.gain and self.gain / contrast,
-            sigma=survey.noise.total.item() if survey.noise_is_stated else None,
+            sigma=survey.noise.total.item() if is_even else None,
         )
+        has_blank = any(one is not other for one, other in zip(patches, whole, strict=True))
+        if not (self.gain or is_even or has_blank):  # which looks like a misfit
+            light = survey.in_light(survey.brightness).mean() - photons.ground
+            photons = photons.allowing_for(survey.measured.misfit.item(), light)
         background = black + contrast * photons.ground
-        return PreparedStack(
-            np.array([[photons.sigma_at(scaled(levels.median.item()))]]),
+        usual = max(scaled(levels.median.item()) - photons.ground, 0)
+        prepared = PreparedStack(
+            np.array([[photons.variance_of(usual) ** 0.5]]),
             photons,
             scales_for(givens.voxel, len(survey.source.space)),
             self.gain or photons.photon * contrast,
@@ -97,62 +111,69 @@ class Stack(Method[PreparedStack]):
             givens.despike,
             maps.noise is not None,
         )
+        if self.iterations or not can_show_stretch(survey.source.space, survey.psfs[0]):
+            return prepared
+        part, _ = _mended(_busiest_part(survey, patches), prepared, Details())
+        with progress.listening(None):
+            stretch = best_stretch(part, Fitter(photons, prepared.scales))
+        return replace(prepared, stretch=stretch)
 
     def run(self, seen: Observation, prepared: PreparedStack, strength: float) -> Outcome:
-        photons, psf, details = prepared.photons, seen.psfs[0], self.foreseen(prepared)
-        seen, believed = replace(seen, data=seen.data - photons.ground), seen.weights > 0
-        if prepared.despike:
-            seen, details = _mended(seen, prepared, details)
-        marks = believed & (seen.weights == 0)
-
-        blur = SlabBlur(psf, domain_for(seen.space, seen.taps, self.boundary), like=seen.data)
-        light = _smoothed(seen.data).clip(0)
-        counted = photons.photon * (light + photons.pedestal)
-        variance = _stated_variance(seen.noise, counted) if prepared.has_map else counted
-        variance = variance + (_MODEL_ERROR * light) ** 2
-        counts = Counts(
-            blur,
-            blur.on_slab(seen.data, light.dtype),
-            blur.on_slab((seen.weights > 0) * counted / variance, light.dtype),
-            blur.on_slab(seen.clipped, np.int8),
-            photons.pedestal,
+        mended, details = _mended(seen, prepared, self.foreseen(prepared))
+        mended = replace(mended, psfs=stretched(seen.psfs[0], prepared.stretch)[None])
+        fitter = Fitter(prepared.photons, prepared.scales, self.boundary, strength, self.iterations)
+        scene, misses, steps, stop = fitter.fit(mended)
+        return Outcome(
+            scene + prepared.photons.ground,
+            [[details._replace(stop=stop, steps=steps)]],
+            least=np.array([[prepared.background]]),
+            marks=(seen.weights > 0) & (mended.weights == 0),
+            misses=misses,
         )
-        sigma = variance**0.5
-        cover = counts.cover(light + sigma)
-        start = blur.domain.continued(light + _LEAST_START * sigma)
-        penalty = Penalty(
-            psf, blur.domain.continued(sigma), photons.photon, prepared.scales, strength
-        )
-        del seen, believed, light, counted, variance, sigma  # the solver needs the memory
-
-        scene, steps, stop = solve(counts, penalty, start, cover, self.iterations)
-        image = scene[blur.domain.inside] + photons.ground
-        details = details._replace(stop=stop, steps=steps)
-        return Outcome(image, [[details]], np.array([[prepared.background]]), marks=marks)
 
 
 def _patches(survey: Survey) -> list[Observation]:
-    """Of the picture, and of the others of its series. Blank slices do not count."""
-    found, survey = [], replace(survey, defects=survey.defects.only_fills())
-    for source in (survey.source, *survey.source.companions):
-        for window in patch_windows(source.space, survey.psfs.shape[1:]):
-            patch = replace(survey, source=source).observe(window)
-            if len(window) == 3:
-                sigma = (survey.levels.rough_noise / survey.levels.contrast).item()
-                patch = _without(patch, Slices(patch.data, patch.psfs[0], sigma).blank())
-            found.append(patch)
-    return found
+    """Of the picture, and of the others of its series."""
+    windows = patch_windows(survey.source.space, survey.psfs.shape[1:])
+    sources = survey.source, *survey.source.companions
+    return [replace(survey, source=one).observe(window) for one in sources for window in windows]
+
+
+def _busiest_part(survey: Survey, patches: list[Observation]) -> Observation:
+    """Around the picture's own patch with the most contrast."""
+    space = survey.source.space
+    windows = patch_windows(space, survey.psfs.shape[1:])
+    busiest = windows[np.argmax([float(patch.data.std()) for patch in patches[: len(windows)]])]
+    starts = [
+        max(min((span.start + span.stop - side) // 2, n - side), 0)
+        for span, side, n in zip(busiest, SIDES, space, strict=True)
+    ]
+    return survey.observe(
+        tuple(slice(at, at + side) for at, side in zip(starts, SIDES, strict=True))
+    )
+
+
+def _without_blank(patch: Observation, survey: Survey) -> Observation:
+    if len(patch.space) < 3:
+        return patch
+    sigma = (survey.levels.rough_noise / survey.levels.contrast).item()
+    return _without(patch, Slices(patch.data, patch.psfs[0], sigma).blank())
 
 
 def _mended(
     seen: Observation, prepared: PreparedStack, details: Details
 ) -> tuple[Observation, Details]:
-    """Without blank slices, flicker and marks; and the details, with a word on each."""
-    psf, notes = seen.psfs[0], []
+    """The light above the ground, without blank slices, flicker and marks; and a word on each."""
+    noise = seen.noise if prepared.has_map else None
+    seen = replace(seen, data=seen.data - prepared.photons.ground, noise=noise)
+    if not prepared.despike:
+        return seen, details
+    psf, notes = seen.psfs[0], list(details.notes)
     if psf.ndim == 3:
         slices = Slices(seen.data, psf, prepared.noise.item())
         if (blank := slices.blank()).any():
-            seen, notes = _without(seen, blank), [BLANK]
+            seen = _without(seen, blank)
+            notes.append(BLANK)
         if (lamp := slices.lamp(blank)) is not None:
             factors = backend_of(seen.data).asarray(lamp[:, None, None], seen.data.dtype)
             seen = replace(seen, data=seen.data / factors)
@@ -173,17 +194,6 @@ def _without(seen: Observation, blank: np.ndarray) -> Observation:
     nearest = good[abs(good - np.arange(len(blank))[:, None]).argmin(axis=1)]
     weights = seen.weights * backend.asarray(~blank[:, None, None])
     return replace(seen, data=seen.data.take(backend.asarray(nearest), axis=2), weights=weights)
-
-
-def _smoothed(x: Array) -> Array:
-    taps = np.prod(np.meshgrid(*[_SMOOTHING] * (x.ndim - 2)), axis=0)
-    return Blur(taps, x.shape[2:]) @ x
-
-
-def _stated_variance(sigma: Array, counted: Array) -> Array:
-    """From a map, within sane bounds. Where it rules a voxel out, that has no weight anyway."""
-    xp = backend_of(counted).xp
-    return xp.where(xp.isfinite(sigma), sigma**2, counted).clip(counted / 16, 1e6 * counted)
 
 
 METHOD = Stack

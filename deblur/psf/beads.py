@@ -1,6 +1,6 @@
 """The PSF as the mean of the beads in a stack, with all of their cone. On the host.
 
-Each bead is given the columns that are nearer to it than to any other. What its cone loses beyond
+Each bead is given the voxels that are nearer to it than to any other. What its cone loses beyond
 those, its neighbours' cones bring in.
 """
 
@@ -13,13 +13,13 @@ from deblur.psf.peaks import background, peaks_of, scatter, stamp_at
 from deblur.psf.points import Points, are_clipped, core_offset, half_widths, robust_mean
 
 _MOST_BEADS = 40
+_NEIGHBOURS = 20
 _MOST_REACH = 64  # pixels, within a slice
 # In widths at half maximum:
-_LOBES = 5  # a lower peak within this distance of a bead's axis is a part of it
-_RINGS = 15  # and so is one within this, that has less than `_FAINT` of its height
-_CORE = 3  # what is compared, and aligned
+_LOBES = np.array([3, 5, 5])  # a lower peak within this of a bead is a part of it
 _ROOM = 1.5  # that a bead needs on every side
-_FAINT = 0.12
+_FAINT = 0.12  # of a bead's height; a peak on its cone is lower, and fades as the cone widens
+_FAINTEST = 0.005  # of the highest peak
 
 
 def mean_bead(stack: np.ndarray, bound: int | None) -> Points | None:
@@ -31,14 +31,14 @@ def mean_bead(stack: np.ndarray, bound: int | None) -> Points | None:
         return None
     is_bright = ~is_clipped & (heights > heights[~is_clipped][0] / 3)
     widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[is_bright][:30]], 0)
-    is_bead = _are_beads(peaks[:, 1:] / widths[1:], heights)
+    is_bead = _are_beads(peaks / widths, heights)
     shape = np.array(image.shape)
     room = np.minimum(peaks, shape - 1 - peaks) >= np.minimum(_ROOM * widths, (shape - 1) // 2)
     chosen = peaks[is_bead & ~is_clipped & room.all(axis=1)][:_MOST_BEADS]
     if len(chosen) == 0:
         return None
 
-    core = np.ceil([_CORE, _LOBES + 1, _LOBES + 1] * widths).astype(int)
+    core = np.ceil(_LOBES * widths).astype(int)
     centres = _centres(image, chosen, core, widths)
     cores = np.array([_stamp(image, centre, core) for centre in centres])
     alike = robust_mean(cores, widths, np.full((len(cores), 1, 1, 1), noise))[1]
@@ -50,10 +50,10 @@ def mean_bead(stack: np.ndarray, bound: int | None) -> Points | None:
 
 
 def _are_beads(places: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """Of peaks, the highest first, whose places within a slice are in widths."""
-    distances = scipy.spatial.distance.cdist(places, places)
-    is_part = (distances < _LOBES) | ((distances < _RINGS) & (heights[:, None] < _FAINT * heights))
-    return ~np.tril(is_part, -1).any(axis=1) & (heights > _FAINT**2 * heights[0])
+    """Of peaks, the highest first, whose places are in widths."""
+    apart, aside = (scipy.spatial.distance.cdist(p, p) for p in (places / _LOBES, places[:, 1:]))
+    on_cone = heights[:, None] * np.maximum(aside**2, 1 / _FAINT) < heights
+    return ~np.tril((apart < 1) | on_cone, -1).any(axis=1) & (heights > _FAINTEST * heights[0])
 
 
 def _centres(
@@ -95,6 +95,19 @@ def _stamp(image: np.ndarray, centre: np.ndarray, reach: np.ndarray) -> np.ndarr
     return stamp[3:-3, 3:-3, 3:-3]
 
 
+def _nearer_to_others(
+    centre: np.ndarray, beads: np.ndarray, reach: np.ndarray, widths: np.ndarray
+) -> np.ndarray:
+    """True in the stamp around `centre`, beyond the plane halfway to any neighbour."""
+    gaps = (beads - centre) / widths
+    gaps = gaps[np.linalg.norm(gaps, axis=1).argsort()][1 : 1 + _NEIGHBOURS]
+    places = np.ix_(*(np.arange(-r, r + 1) / width for r, width in zip(reach, widths, strict=True)))
+    found = np.zeros(2 * reach + 1, bool)
+    for gap in gaps:
+        found |= sum(at * along for at, along in zip(places, gap, strict=True)) > gap @ gap / 2
+    return found
+
+
 def _mean(
     image: np.ndarray,
     centres: np.ndarray,
@@ -104,12 +117,10 @@ def _mean(
     noise: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of these beads, weighted by their brightness; and the σ of each voxel, infinite if unseen."""
-    tree = scipy.spatial.KDTree(others[:, 1:])
-    plane = np.moveaxis(np.indices(2 * reach[1:] + 1), 0, -1) - reach[1:]
     sums, weights = np.zeros((2, *(2 * reach + 1)))
     for centre in centres:
         stamp = _stamp(image, centre, reach)
-        stamp[:, tree.query(centre[1:] + plane)[1] != tree.query(centre[1:])[1]] = np.nan
+        stamp[_nearer_to_others(centre, others, reach, widths)] = np.nan
         height = np.nansum(stamp_at(stamp, reach, np.ceil(widths).astype(int)))
         sums += height * np.nan_to_num(stamp)
         weights += height**2 * ~np.isnan(stamp)

@@ -6,6 +6,7 @@ import scipy  # its submodules load on first use
 _OWN = 3  # in σ; a voxel whose neighbourhood differs so much from its ring keeps its own value
 _SIGNIFICANT = 2  # in σ, for some rings together
 _SMOOTHED = 0.15  # of white noise's σ is left by a Gaussian of one voxel
+_STRAY = 4  # in σ
 _RINGS_TOGETHER = 5
 
 
@@ -22,7 +23,8 @@ def with_cone(psf: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     focal = depth // 2
     seen = weights[focal] > 0
     far = seen & (ring >= np.quantile(ring[seen], 0.4))
-    psf = psf - np.average(psf[focal][far], weights=weights[focal][far])
+    far &= abs(psf[focal] - np.median(psf[focal][far])) < _STRAY * sigma[focal]
+    psf = psf - (np.average(psf[focal][far], weights=weights[focal][far]) if far.any() else 0)
 
     places = (ring + (ring.max() + 1) * np.arange(depth)[:, None, None]).ravel()
     sums, totals = (

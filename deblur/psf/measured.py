@@ -152,6 +152,7 @@ def has_second_bead(psf: np.ndarray) -> bool:
     """Whether, seen along z, it has two round spots with a dark gap between them."""
     if psf.ndim < 2 or min(psf.shape[-2:]) < _LEAST_FRAME:
         return False
+    psf = np.fft.fftshift(psf) if in_fft_order(psf) else psf
     view = scipy.ndimage.gaussian_filter(psf.reshape(-1, *psf.shape[-2:]).max(axis=0), 0.7)
     view = view - np.median(view)
     labels, _ = scipy.ndimage.label(view > _GAP * view.max(), np.ones((3, 3)))

@@ -1,7 +1,8 @@
 """The parts of `method="stack"`.
 
-`photons` measures how the noise grows with the light, and `slices` finds those that are blank or
-flicker. `solver` then minimizes the misfit plus the `penalty`, on the `grid`.
+`photons` measures how the noise grows with the light, and `stretch` checks the PSF's cone. `slices`
+and `marks` find what is no part of the scene. `fit` poses the problem on the `grid`, and the
+`solver` minimizes its misfit plus the `penalty`.
 
 Arrays hold one member and one channel: (1, 1, *space).
 """

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblur.backend import backend_of
+from deblur.backend import Array, backend_of
 from deblur.sensor.grain import squares_of
 from deblur.sensor.noise import LEAST_NOISE
 from deblur.sensor.observation import Observation
+from deblur.sensor.quiet import sharing
 
 _SQUARE = 8  # pixels
 _MOST_SQUARES = 1 << 13  # of one patch
@@ -23,6 +24,9 @@ _TRIMMED = 4  # a square this many times rougher than is usual in its bin shows 
 _BEYOND_CHANCE = 3  # in σ
 _LEAST_DARK = 0.5  # in photons; the σ where there is no light at all
 _MOST_PEDESTAL = 100  # of the contrast; beyond that, the noise is the same at every brightness
+_SHARED = 1.3  # fine detail passes for noise that is shared by up to this factor
+_OF_MISFIT = 0.25  # tuned
+_WORST_PSF = 0.045  # the most error that is put down to the PSF, as a share of the contrast
 _DARKEST, _DIM = 0.01, 0.25  # of the squares
 _UNDER_HAZE = 2  # times the gap between those two: the ground lies so far below the darkest
 # In σ. With the ground right at the empty parts, their noise could only add light to the scene, and
@@ -41,7 +45,7 @@ class Squares(NamedTuple):
     def of(cls, patches: list[Observation]) -> "Squares":
         levels, variances = np.concatenate([_squares_in(patch) for patch in patches], axis=1)
         order = np.argsort(levels, kind="stable")
-        return cls(levels[order], variances[order])
+        return cls(levels[order], variances[order] * _sharing(patches[0]) ** 2)
 
     def bins(self) -> np.ndarray:
         """Rows of the level, the variance and its error. The bins narrow toward the bright end."""
@@ -70,6 +74,7 @@ class Photons:
     def of(
         cls,
         squares: Squares,
+        pairs: np.ndarray,
         zero: float,
         least: float,
         *,
@@ -79,6 +84,7 @@ class Photons:
     ) -> "Photons":
         """What is not stated is measured. `least` bounds the noise, and `zero` is a stored 0.
 
+        `pairs` are the means of neighbours from all over.
         A stated `sigma` holds at the ground; and everywhere, unless `photon` is stated too.
         """
         bins = squares.bins()
@@ -87,14 +93,25 @@ class Photons:
         level, variance, _ = bins[0]
         if ground is None:
             unlit = level - variance / photon if photon else zero
-            ground = _ground(squares.levels, variance, max(unlit, zero))
+            ground = _ground(squares.levels, pairs, variance, max(unlit, zero))
         dark = variance - photon * (level - ground) if sigma is None else sigma**2
         dark = max(dark, (_LEAST_DARK * photon) ** 2, least**2, LEAST_NOISE**2)
         photon = max(photon, dark / _MOST_PEDESTAL)
         return cls(float(ground), float(photon), float(dark / photon))
 
-    def sigma_at(self, level: float) -> float:
-        return float(np.sqrt(self.photon * (max(level - self.ground, 0) + self.pedestal)))
+    def allowing_for(self, misfit: float, light: float) -> "Photons":
+        """A PSF's error acts like noise that grows with the light, whose mean this is.
+
+        In a bright stack, it is the larger of the two. `misfit` is what its spectrum shows of it.
+        """
+        wanted = (_OF_MISFIT * misfit) ** 2 / max(light, LEAST_NOISE)
+        photon = max(self.photon, min(wanted, _WORST_PSF**2))
+        pedestal = max(self.pedestal * self.photon / photon, _LEAST_DARK**2 * photon)
+        return Photons(self.ground, photon, pedestal)
+
+    def variance_of(self, light: Array) -> Array:
+        """Of light above the ground."""
+        return self.photon * (light + self.pedestal)
 
 
 def _squares_in(patch: Observation) -> np.ndarray:
@@ -118,6 +135,16 @@ def _squares_in(patch: Observation) -> np.ndarray:
     return np.array([data.mean(axis=axes), (bends**2).mean(axis=axes)])
 
 
+def _sharing(patch: Observation) -> float:
+    """How many times stronger the noise is than it looks, in a stack that was resampled."""
+    if patch.data.ndim < 4:
+        return 1
+    planes = 1, -1, *patch.space[-2:]
+    usable = (patch.weights > 0) & (patch.clipped == 0)
+    factor = sharing(patch.data.reshape(planes), usable.reshape(planes)).item()
+    return factor if factor > _SHARED else 1
+
+
 def _slope(bins: np.ndarray) -> float:
     """Of the line from the darkest bin through those others that the scene does not lift."""
     brighter = bins[bins[:, 0] > bins[0, 0]]
@@ -128,7 +155,7 @@ def _slope(bins: np.ndarray) -> float:
     return max(float(weights @ variance / (weights @ light)), 0) if weights.any() else 0
 
 
-def _ground(levels: np.ndarray, variance: float, unlit: float) -> float:
+def _ground(levels: np.ndarray, pairs: np.ndarray, variance: float, unlit: float) -> float:
     """Below the empty parts; and the less of a stack is empty, the deeper it lies under haze.
 
     It is no lower than `unlit`, unless the stack itself is.
@@ -136,5 +163,7 @@ def _ground(levels: np.ndarray, variance: float, unlit: float) -> float:
     darkest, dim = np.quantile(levels, [_DARKEST, _DIM])
     sigma = np.sqrt(variance)
     empty = min(darkest + _DARKEST_SIGMAS * sigma / _SQUARE, dim)
+    # Dark gaps may be narrower than a square.
+    empty = min(empty, np.quantile(pairs, _DARKEST) + _DARKEST_SIGMAS * sigma / 2**0.5)
     ground = empty - _UNDER_HAZE * (dim - empty) - _UNDER_NOISE * sigma
     return float(ground if darkest < unlit else max(ground, unlit))

@@ -15,7 +15,8 @@ _FAINT = 0.1  # a blank slice has less than this share of what the PSF carries o
 _MOST_DARK = 2  # slices in a row that a shutter may have missed
 _CLEAR = 5  # in σ of a block's mean
 _LEAST_SLICES = 7  # to tell a flicker from a trend
-_LEAST_FLICKER = 0.01  # of the light, as a σ; less does no visible harm
+_LEAST_FLICKER = 0.005  # of the light
+_MOSTLY = 0.7  # of the slices jump by more than that, under a lamp that flickers
 _AGREEMENT = 2  # a jump that the blocks share must be this many times larger than their scatter
 _JUMP = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which keeps the σ of white noise
 
@@ -39,8 +40,8 @@ class Slices:
         """Those that were never filled, and a few in a row that got no light."""
         means, depth = self._means, len(self._means)
         contrast, found = means.std(axis=1), np.zeros(depth, bool)
-        middle = int(self._profile.argmax())
-        carried = _FAINT * self._profile[middle - 1 : middle + 2].min() / self._profile[middle]
+        middle = len(self._profile) // 2
+        carried = _FAINT * self._profile[middle - 1 : middle + 2].min() / self._profile.max()
 
         def beside(run: slice) -> list[int]:
             return [z for z in (run.start - 1, run.stop) if 0 <= z < depth]
@@ -66,8 +67,8 @@ class Slices:
         jumps = scipy.signal.convolve(np.log(lit), _JUMP[:, None], "valid")
         shared = np.median(jumps, axis=1)
         scatter = np.median(abs(jumps - shared[:, None]), axis=1)
-        is_jump = abs(shared) > np.maximum(_AGREEMENT * scatter, _LEAST_FLICKER)
-        if is_jump.mean() < 0.4:
+        least = np.maximum(_AGREEMENT * scatter, max(_LEAST_FLICKER, self._jump_of_layer()))
+        if np.mean(abs(shared) > least) < _MOSTLY:
             return None
         light = np.log(lit.sum(axis=1))
         lamp = np.ones(len(blank))
@@ -75,3 +76,11 @@ class Slices:
             light - scipy.interpolate.make_smoothing_spline(places, light)(places)
         )
         return lamp
+
+    def _jump_of_layer(self) -> float:
+        """What a flat layer in the scene makes itself. It is large in a confocal stack."""
+        profile = np.pad(self._profile / self._profile.max(), len(_JUMP)).clip(0) + _FAINT
+        middle = len(profile) // 2
+        return float(
+            abs(np.convolve(np.log(profile), _JUMP, "same"))[middle - 2 : middle + 3].max()
+        )

@@ -11,7 +11,7 @@ import pytest
 import typer
 from PIL import Image
 
-from deblur import estimate_psf, read, restore, write
+from deblur import Picture, estimate_psf, read, restore, write
 from deblur.backend import threads
 from deblur.cli.app import app, main
 from tests import scenes
@@ -50,6 +50,8 @@ OPTIONS = [
     ("--background sigmas.npy", {"background": SIGMAS}, {"method": "wiener"}),
     ("--no-despike", {"despike": False}, {"method": "wiener"}),
     ("--axes YXT", {"axes": "YXT"}, {}),
+    ("--series", {"series": True}, {"method": "wiener", "axes": "YXQ"}),
+    ("--no-series", {"series": False}, {"method": "wiener", "axes": "YXT"}),
     ("--channel-axis none", {"channel_axis": None}, {"method": "wiener"}),
     ("--channel-axis 0", {"channel_axis": 0}, {"method": "wiener"}),
     ("--dtype float64", {"dtype": "float64"}, {"method": "wiener"}),
@@ -128,6 +130,15 @@ def test_kind_and_size():
     np.save("in.npy", image := photographed(scenes.grey(150, 170), scenes.bell(1.5, 9))[0])
     found = restored("--psf-kind shake --psf-size 7", "in.npy --psf auto")
     np.testing.assert_array_equal(found, restore(image, estimate_psf(image, "shake", 7)).image)
+
+
+def test_bead():
+    spots = scenes.counted(scenes.stars(count=12), scenes.bell(2, 8))[0].astype(np.float32)
+    write("beads.tif", Picture(spots, "YX", spacing={"Y": 100, "X": 100}))
+    restored("--bead 400 --save-psf used.tif --method none", "beads.tif --psf auto")
+    found, plain = (estimate_psf(read("beads.tif"), "points", bead=nm).psf for nm in (400, None))
+    assert read("used.tif").data.max() == pytest.approx(found.max())
+    assert found.max() > 1.1 * plain.max()
 
 
 def test_max_pixels_and_skip_existing():

@@ -13,11 +13,13 @@ from deblur.backend import cuda
 from deblur.cli.app import main
 from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.methods import METHODS
+from deblur.stack.stretch import stretched
 from tests import scenes
 from tests.gpu import standin
 from tests.krylov import relation
 from tests.scenes import HOOK, relative
 from tests.sky import skies
+from tests.stack import specimens
 
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 BLURRED = scenes.photographed(scenes.grey(40, 47), HOOK)[0]
@@ -164,6 +166,26 @@ def test_a_window_and_its_cast(cupy):
 def test_a_stack(cupy, random):
     stack, psf = random.poisson(40, (6, 14, 17)).astype(">u2"), scenes.bell(1, 2, ndim=3)
     assert relative(*(restore(stack, psf, device=d).image for d in ("cuda:0", "cpu"))) < 1e-4
+
+
+def test_a_series_of_stacks_with_every_fault(cupy):
+    lamp = 1 + 0.1 * np.cos(2.5 * np.arange(12))[:, None, None]
+    stack = specimens.exposed(specimens.SPECIMEN[3:15, :48, :48], lamp=lamp).astype(np.float32)
+    stack[11], stack[:, 4, 5], stack[5, 20, 20] = 0, 5000, np.nan
+    series, psf = np.stack([stack, stack[:, ::-1]]), specimens.PSF[1:-1, 8:-8, 8:-8]
+    found, expected = (
+        restore(series, psf, axes="TZYX", device=d, iterations=3) for d in ("cuda", "cpu")
+    )
+    assert found.report.outliers == expected.report.outliers > stack[11].size
+    np.testing.assert_allclose(found.image, expected.image, rtol=2e-3)
+
+
+def test_the_stretch_of_a_cone(cupy):
+    stack = specimens.exposed(3000 * specimens.CELL[3:15, :48, :48])
+    psf = stretched(specimens.PSF, 0.7)
+    found, expected = (Restorer(stack, psf, device=d) for d in ("cuda", "cpu"))
+    found, expected = (one.restore((0, 0, 1, 1), 1e3).report.notes for one in (found, expected))
+    assert "along z" in found[0] == expected[0]
 
 
 def test_doctor_checks_every_kernel(cupy, capsys):

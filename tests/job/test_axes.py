@@ -28,7 +28,9 @@ def quick(image, psf=HOOK, **options):
 )
 def test_letters_or_an_xarrays_names_say_which_axis_is_which(axes, dims):
     other = next(i for i, letter in enumerate(axes) if letter not in "YX")
-    expected = quick(FRAMES, channel_axis=0 if axes[other] in "CS" else None).image
+    expected = quick(
+        FRAMES, channel_axis=0 if axes[other] in "CS" else None, series="T" in axes
+    ).image
     image = np.moveaxis(FRAMES, 0, other)
     for result in (quick(image, axes=axes.lower()), quick(xr.DataArray(image, dims=dims))):
         np.testing.assert_allclose(np.moveaxis(result.image, other, 0), expected, atol=1e-5)

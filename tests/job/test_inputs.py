@@ -205,7 +205,7 @@ def test_doubts_are_warned_of_and_reported(image, psf, options, message):
         ({"method": "tv", "precond": "M1"}, "precond is of no use"),
         ({"precond": "C1", "kp": 5}, "kp is of no use"),
         ({"precond": "M1", "gain": 2}, "gain is of no use"),
-        ({"method": "tv", "noise": "poisson"}, "for sky, rl"),
+        ({"method": "tv", "noise": "poisson"}, "for sky, stack, rl"),
         ({"method": "lsqr", "precond": "M2"}, "cannot use M2"),
         ({"method": "lsqr", "kp": 4}, "kp is of no use to method lsqr"),
         ({"mask": True}, "mask must be an array"),

@@ -69,7 +69,7 @@ def test_a_method_measures_only_what_it_needs(monkeypatch, method):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, f=real, n=name: measured.add(n) or f(*a))
     assert restore(BLURRED, HOOK, method=method).report.method == method
-    needs = {"photo": set(), "sky": set(), "tv": set(), "rl": {"most_steps"}}
+    needs = {"photo": set(), "sky": set(), "stack": set(), "tv": set(), "rl": {"most_steps"}}
     assert measured == needs.get(method, {"best_weight"})
 
 
@@ -87,8 +87,8 @@ def hard_case(name):
     ("case", "options"),
     [
         *[("grey", {"method": method}) for method in METHODS],
-        *[("colour", {"method": method}) for method in ("photo", "wiener", "rl", "tsvd")],
-        *[("stack", {"method": method}) for method in ("tv", "rl")],
+        *[("colour", {"method": method}) for method in ("photo", "stack", "wiener", "rl", "tsvd")],
+        *[("stack", {"method": method}) for method in ("stack", "tv", "rl")],
         *[("grey", {"method": m, "boundary": "reflect"}) for m in ("tv", "wiener", "rl", "lsqr")],
         *[("grey", {"method": "tsvd", "precond": name, "kp": 12}) for name in ("M1", "M2")],
     ],

@@ -69,6 +69,29 @@ def test_a_microscope_has_the_textbook_widths():
     assert 1000 * width(psf[:, 20, 20]) == pytest.approx(0.886 * 500 / (1 - 0.91**0.5), rel=0.03)
 
 
+def test_a_mismatch_follows_gibson_and_lannis_integral():
+    """On the axis. Below the critical angle, and for a pupil that is evenly lit."""
+    text = "widefield:na=1.25,wavelength=520,index=1.515,pixel=8,step=100,size=1,depth=81"
+    found = from_spec(f"{text},sample_index=1.33,focus=12um").ravel()
+    sines, z = 1.25 * np.sqrt((np.arange(4000) + 0.5) / 4000), np.arange(8000, 24000, 10)
+    paths = 12000 * np.sqrt(1.33**2 - sines**2) - np.outer(z, np.sqrt(1.515**2 - sines**2))
+    slant = (1 - (sines / 1.515) ** 2) ** -0.25
+    axis = abs(np.exp(2j * np.pi / 520 * paths) @ slant) ** 2
+    expected = axis[axis.argmax() - 400 : axis.argmax() + 401 : 10]
+    assert scenes.relative(found, expected / expected.sum()) < 0.03
+    assert scenes.relative(found[::-1], found) > 0.3
+    backward = from_spec(f"{text},sample_index=1.33,focus=12um".replace("step=", "step=-"))
+    np.testing.assert_allclose(backward.ravel(), found[::-1])
+
+
+@pytest.mark.parametrize("name", ["widefield", "confocal"])
+def test_a_sample_that_matches_the_immersion_adds_nothing(name):
+    text = f"{name}:na=1.2,wavelength=520,index=1.33,pixel=90,step=250"
+    np.testing.assert_allclose(from_spec(f"{text},sample_index=1.33,focus=30um"), from_spec(text))
+    with pytest.raises(InputError, match="only work together"):
+        from_spec(f"{text},sample_index=1.4")
+
+
 def test_a_pinhole_sections_and_a_widefield_does_not():
     sizes = {"pixel": 30, "step": 200}
     wide, open_, shut = (

@@ -292,7 +292,7 @@ def test_a_last_axis_of_one_is_a_channel():
     image = shot(SCENE, HOOK)
     found = restore(image[..., None], HOOK).image
     np.testing.assert_array_equal(found, restore(image, HOOK).image[..., None])
-    assert restore(image[..., None], HOOK[..., None], iterations=2).report.method == "rl"
+    assert restore(image[..., None], HOOK[..., None], iterations=2).report.method == "stack"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""Sets up the problem for one window, and solves it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from deblur.backend import Array, backend_of
+from deblur.operators.blur import Blur
+from deblur.sensor.observation import Observation
+from deblur.stack.grid import SlabBlur, domain_for
+from deblur.stack.penalty import Penalty
+from deblur.stack.photons import Photons
+from deblur.stack.solver import Counts, solve
+
+_SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # along each axis; a weight must not follow its noise
+_LEAST_START = 0.1  # of the noise
+
+
+class Fit(NamedTuple):
+    scene: Array
+    misses: Array  # its blur minus the data, with what lies beyond the window; 0 where none count
+    steps: int
+    stop: str
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """See `Penalty` for the `scales`. Without `steps`, it runs to the solver's tolerance."""
+
+    photons: Photons
+    scales: tuple[float, ...]
+    boundary: str = "auto"
+    strength: float = 1
+    steps: int | None = None
+
+    def fit(self, seen: Observation) -> Fit:
+        """The data are the light above the ground. A map of their noise overrules the photons'."""
+        counts, penalty, start, cover = self._posed(seen)
+        scene, steps, stop = solve(counts, penalty, start, cover, self.steps)
+        misses, inside = counts.blur.apply(scene), counts.blur.domain.inside
+        misses -= counts.data
+        misses *= (counts.weights > 0) & (counts.bounds == 0)
+        return Fit(scene[inside].copy(), misses[inside], steps, stop)
+
+    def _posed(self, seen: Observation) -> tuple[Counts, Penalty, Array, Array]:
+        photons, psf, dtype = self.photons, seen.psfs[0], seen.data.dtype
+        domain = domain_for(seen.space, seen.taps, self.boundary)
+        blur, light = SlabBlur(psf, domain, like=seen.data), _smoothed(seen.data).clip(0)
+        counted = photons.variance_of(light)
+        variance = counted if seen.noise is None else _stated_variance(seen.noise, counted)
+        counts = Counts(
+            blur,
+            blur.on_slab(seen.data, dtype),
+            blur.on_slab((seen.weights > 0) * counted / variance, dtype),
+            blur.on_slab(seen.clipped, np.int8),
+            photons.pedestal,
+        )
+        sigma = variance**0.5
+        cover = counts.cover(light + sigma)
+        penalty = Penalty(psf, domain.continued(sigma), photons.photon, self.scales, self.strength)
+        return counts, penalty, domain.continued(light + _LEAST_START * sigma), cover
+
+
+def _smoothed(x: Array) -> Array:
+    taps = np.prod(np.meshgrid(*[_SMOOTHING] * (x.ndim - 2)), axis=0)
+    return Blur(taps, x.shape[2:]) @ x
+
+
+def _stated_variance(sigma: Array, counted: Array) -> Array:
+    """From a map, within sane bounds. Where it rules a voxel out, that has no weight anyway."""
+    xp = backend_of(counted).xp
+    return xp.where(xp.isfinite(sigma), sigma**2, counted).clip(counted / 16, 1e6 * counted)
