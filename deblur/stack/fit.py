@@ -8,12 +8,13 @@ import numpy as np
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
 from deblur.sensor.observation import Observation
-from deblur.stack.grid import SlabBlur, domain_for
+from deblur.stack.grid import SlabBlur, domain_for, margin_of
 from deblur.stack.penalty import Penalty
 from deblur.stack.photons import Photons
 from deblur.stack.solver import Counts, solve
 
 _SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # along each axis; a weight must not follow its noise
+_LIFT = 2  # tuned; times the mean light: how far below zero the scene in the margin may go
 _LEAST_START = 0.1  # of the noise
 
 
@@ -47,19 +48,24 @@ class Fitter:
         photons, psf, dtype = self.photons, seen.psfs[0], seen.data.dtype
         domain = domain_for(seen.space, seen.taps, self.boundary)
         blur, light = SlabBlur(psf, domain, like=seen.data), _smoothed(seen.data).clip(0)
-        counted = photons.variance_of(light)
-        variance = counted if seen.noise is None else _stated_variance(seen.noise, counted)
+        variance = photons.variance_of(light)
+        variance = variance if seen.noise is None else _stated_variance(seen.noise, variance)
+        sigma, data = variance**0.5, seen.data
+        start = domain.continued(light + _LEAST_START * sigma)
+        if (margin := margin_of(domain, seen.taps)) is not None:
+            # Known light is added to the margin and to the data, so the margin's own may be less.
+            lift = _LIFT * light.mean() * backend_of(data).asarray(margin, dtype)
+            added = blur.apply(lift + 0 * start)[domain.inside]
+            start, data, light = start + lift, data + added, light + added
         counts = Counts(
             blur,
-            blur.on_slab(seen.data, dtype),
-            blur.on_slab((seen.weights > 0) * counted / variance, dtype),
+            blur.on_slab(data, dtype),
+            blur.on_slab((seen.weights > 0) * photons.variance_of(light) / variance, dtype),
             blur.on_slab(seen.clipped, np.int8),
             photons.pedestal,
         )
-        sigma = variance**0.5
-        cover = counts.cover(light + sigma)
         penalty = Penalty(psf, domain.continued(sigma), photons.photon, self.scales, self.strength)
-        return counts, penalty, domain.continued(light + _LEAST_START * sigma), cover
+        return counts, penalty, start, counts.cover(light + sigma)
 
 
 def _smoothed(x: Array) -> Array:

@@ -2,7 +2,8 @@
 
 A widefield PSF is as large as the stack, so a grid on which no light wraps around would have seven
 times as many voxels. But what wraps from afar is only a smooth haze, much like the one that comes
-from beyond the stack's faces. A narrow margin of unknown scene explains both.
+from beyond the stack's faces. A narrow margin of unknown scene explains both. It may be negative,
+or else the haze of a bright side would wrap onto a dim one, and leave no light for the scene there.
 """
 
 import numpy as np
@@ -13,7 +14,8 @@ from deblur.variational.domain import Domain
 from deblur.windows import Shape
 
 _LEAST_MARGIN = 32  # pixels, within a plane
-_MARGIN_PER_SLICE = 0.8  # of the PSF's reach along z, since its cone widens with that
+_MARGIN_PER_SLICE = 0.55  # of the PSF's reach along z, since its cone widens with that
+_RAMP = 8  # pixels
 _LEAST_SLICES = 16  # of the margin along z. Otherwise it is as deep as the stack
 
 
@@ -31,6 +33,19 @@ def domain_for(window: Shape, taps: Shape, boundary: str) -> Domain:
 def side_margin(taps: Shape) -> int:
     """How far within a plane the light of a 3-D PSF is more than haze."""
     return max(round(_MARGIN_PER_SLICE * (taps[0] // 2)), _LEAST_MARGIN)
+
+
+def margin_of(domain: Domain, taps: Shape) -> np.ndarray | None:
+    """A plane that is 0 on the stack, and rises to 1 beside it. None if no light wraps around."""
+    sides = list(zip(domain.picture, domain.shape, taps, strict=True))[1:]
+    is_wide = all(length >= n + width - 1 for n, length, width in sides)
+    if len(taps) < 3 or is_wide or domain.mirrored or domain.shape == domain.picture:
+        return None
+    rows, columns = (
+        (np.minimum(np.arange(length) - n + 1, length - np.arange(length)) / _RAMP).clip(0, 1)
+        for n, length, _ in sides
+    )
+    return np.maximum.outer(rows, columns)
 
 
 class SlabBlur:

@@ -17,7 +17,7 @@ _CLEAR = 5  # in σ of a block's mean
 _LEAST_SLICES = 7  # to tell a flicker from a trend
 _LEAST_FLICKER = 0.005  # of the light
 _MOSTLY = 0.7  # of the slices jump by more than that, under a lamp that flickers
-_AGREEMENT = 2  # a jump that the blocks share must be this many times larger than their scatter
+_AGREEMENT = 1.6  # tuned; the jump that blocks share is so many times larger than their scatter
 _JUMP = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which keeps the σ of white noise
 
 
@@ -67,20 +67,21 @@ class Slices:
         jumps = scipy.signal.convolve(np.log(lit), _JUMP[:, None], "valid")
         shared = np.median(jumps, axis=1)
         scatter = np.median(abs(jumps - shared[:, None]), axis=1)
-        least = np.maximum(_AGREEMENT * scatter, max(_LEAST_FLICKER, self._jump_of_layer()))
-        if np.mean(abs(shared) > least) < _MOSTLY:
-            return None
         light = np.log(lit.sum(axis=1))
+        least = max(_LEAST_FLICKER, self._jump_of_layer())
+        is_frequent = np.mean(abs(np.convolve(light, _JUMP, "valid")) > least) >= _MOSTLY
+        if not is_frequent or np.median(abs(shared) - _AGREEMENT * scatter) <= 0:
+            return None
         lamp = np.ones(len(blank))
-        lamp[places] = np.exp(
-            light - scipy.interpolate.make_smoothing_spline(places, light)(places)
-        )
+        trend = scipy.interpolate.make_smoothing_spline(places, light)
+        lamp[places] = np.exp(light - trend(places))
         return lamp
 
     def _jump_of_layer(self) -> float:
-        """What a flat layer in the scene makes itself. It is large in a confocal stack."""
-        profile = np.pad(self._profile / self._profile.max(), len(_JUMP)).clip(0) + _FAINT
+        """What a flat layer in the scene makes itself: at a confocal focus, or under a cut PSF."""
+        reach = len(self._means) // 2
+        profile = np.pad(self._profile / self._profile.max(), reach).clip(0) + _FAINT / 10
         middle = len(profile) // 2
-        return float(
-            abs(np.convolve(np.log(profile), _JUMP, "same"))[middle - 2 : middle + 3].max()
-        )
+        jumps = abs(np.convolve(np.log(profile), _JUMP, "same"))
+        near, around = (jumps[middle - r : middle + r + 1] for r in (2, reach - 2))
+        return float(max(near.max(), 2 * np.quantile(around, 1 - _MOSTLY)))

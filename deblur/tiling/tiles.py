@@ -104,7 +104,7 @@ class Tiling:
         """Few tiles whose windows fit; or, if none do, the smallest that are of any use."""
         tiling = self
         while not fits(tiling.window_shape) and (finer := list(tiling._refinements())):
-            tiling = min(finer, key=lambda candidate: candidate.overhead)
+            tiling = min(finer, key=tiling._price_of)
         return tiling
 
     @property
@@ -129,6 +129,11 @@ class Tiling:
     def tile(self, index: Shape) -> Tile:
         sides = [strip.sides[i] for strip, i in zip(self.strips, index, strict=True)]
         return Tile(*zip(*sides, strict=True))
+
+    def _price_of(self, finer: "Tiling") -> float:
+        """The work that it adds, for the memory that it saves."""
+        saved = math.log(math.prod(self.window_shape) / math.prod(finer.window_shape))
+        return math.log(finer.overhead / self.overhead) / saved if saved > 0 else math.inf
 
     def _refinements(self) -> Iterator["Tiling"]:
         for axis, strip in enumerate(self.strips):

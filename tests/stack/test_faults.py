@@ -29,7 +29,7 @@ def test_blank_slices_are_left_out(usual, slices, kind):
 
 
 def test_a_flickering_lamp_is_levelled(usual, random):
-    stack = exposed(SPECIMEN, lamp=random.normal(1, 0.08, (len(STACK), 1, 1)))
+    stack = exposed(SPECIMEN, lamp=random.normal(1, 0.12, (len(STACK), 1, 1)))
     with pytest.warns(DeblurWarning, match="flickering lamp"):
         levelled = restore(stack, PSF).image
     assert error_of(levelled) < 1.25 * usual
