@@ -25,6 +25,7 @@ class Backend(RoughnessKernels, FeatureKernels):
     xp: Any  # the array library
     asynchronous: bool  # whether looking at a result stalls the device
     enough_bytes: float  # working memory beyond which the device gets no faster
+    chunk_values = 1 << 26  # so many keep the device busy
 
     @abstractmethod
     def active(self) -> AbstractContextManager[Any]:
@@ -46,21 +47,32 @@ class Backend(RoughnessKernels, FeatureKernels):
     def release(self) -> None:
         """Give back cached memory, after an allocation has failed."""
 
+    def chunks_of(self, x: Array) -> list[slice]:
+        """Along its first axis, for work whose temporary arrays should stay small."""
+        step = max(self.chunk_values * len(x) // x.size, 1)
+        return [slice(start, min(start + step, len(x))) for start in range(0, len(x), step)]
+
     def upload(self, table: Table) -> Table:
         """The table with its arrays on this device."""
         parts: list[Any] = [self.asarray(f) if isinstance(f, np.ndarray) else f for f in table]
         return type(table)(*parts)
 
     @abstractmethod
-    def rfft(self, x: Array, ndim: int, length: int | None = None) -> Array:
-        """The half spectrum over the last `ndim` axes of a real array.
-
-        The first of those is padded with zeros to `length`.
-        """
+    def rfft(self, x: Array, ndim: int) -> Array:
+        """The half spectrum over the last `ndim` axes of a real array."""
 
     @abstractmethod
-    def irfft(self, spectrum: Array, shape: Sequence[int], length: int | None = None) -> Array:
-        """The inverse of `rfft`, cut to `length` likewise. It may overwrite `spectrum`."""
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+        """The inverse of `rfft`. It may overwrite `spectrum`."""
+
+    def rfft_into(self, x: Array, out: Array) -> None:
+        """The half spectrum of one picture, with zeros added along its first axis to fit `out`."""
+        padded = self.xp.pad(x, [(0, len(out) - len(x))] + [(0, 0)] * (x.ndim - 1))
+        out[...] = self.rfft(padded, x.ndim)
+
+    def irfft_into(self, spectrum: Array, out: Array) -> None:
+        """The inverse, as far as `out` goes along the first axis. It may overwrite `spectrum`."""
+        out[...] = self.irfft(spectrum, (len(spectrum), *out.shape[1:]))[: len(out)]
 
     @abstractmethod
     def remap(self, x: Array, table: Remap, out: Array) -> None:
@@ -123,11 +135,6 @@ class Backend(RoughnessKernels, FeatureKernels):
 
 
 MOST_COMBINATIONS = 12  # also in kernels/projection.cu
-
-
-def first_of(length: int | None, ndim: int) -> tuple[Any, ...]:
-    """The index that keeps so many places along the first of the last `ndim` axes."""
-    return (..., slice(length), *[slice(None)] * (ndim - 1))
 
 
 def _by_member(rows: Array, members: int, n: int) -> Array:

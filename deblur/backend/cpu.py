@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from deblur.backend import memory, threads
-from deblur.backend.base import Backend, first_of
+from deblur.backend.base import Backend
 from deblur.backend.features import Filter
 from deblur.backend.loops import convolution, denoising, network, pointwise, projection, roughness
 from deblur.backend.pointwise import Array
@@ -24,6 +24,7 @@ class Cpu(Backend):
     xp = np
     asynchronous = False
     enough_bytes = 768 * 2**20
+    chunk_values = 1 << 20
 
     def active(self) -> AbstractContextManager[Any]:
         return nullcontext()
@@ -40,19 +41,28 @@ class Cpu(Backend):
     def release(self) -> None:
         gc.collect()
 
-    def rfft(self, x: Array, ndim: int, length: int | None = None) -> Array:
-        workers = _workers(x)
-        if length is None or ndim == 1:
-            return fft.rfftn(x, length and [length], range(-ndim, 0), workers=workers)
-        planes = fft.rfftn(x, axes=range(1 - ndim, 0), workers=workers)  # but none of the zeros
-        return fft.fft(planes, length, -ndim, workers=workers, overwrite_x=True)
+    def rfft(self, x: Array, ndim: int) -> Array:
+        return fft.rfftn(x, axes=range(-ndim, 0), workers=_workers(x))
 
-    def irfft(self, spectrum: Array, shape: Sequence[int], length: int | None = None) -> Array:
-        # Axis by axis, because `irfftn` copies its input even when it may overwrite it.
-        workers, kept = _workers(spectrum), first_of(length, len(shape))
-        for axis in range(-len(shape), -1):
-            spectrum = fft.ifft(spectrum, axis=axis, workers=workers, overwrite_x=True)[kept]
-        return self.asarray(fft.irfft(spectrum, shape[-1], workers=workers)[kept])
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+        # In two calls, because `irfftn` copies its input even when it may overwrite it.
+        workers = _workers(spectrum)
+        if len(shape) > 1:
+            axes = range(-len(shape), -1)
+            spectrum = fft.ifftn(spectrum, axes=axes, workers=workers, overwrite_x=True)
+        return fft.irfft(spectrum, shape[-1], workers=workers)
+
+    # A few planes at a time stay in the cache, and take no fresh memory. Zeros take no time.
+    def rfft_into(self, x: Array, out: Array) -> None:
+        for planes in self.chunks_of(x):
+            out[planes] = self.rfft(x[planes], x.ndim - 1)
+        out[len(x) :] = 0
+        out[...] = fft.fft(out, axis=0, workers=_workers(out), overwrite_x=True)
+
+    def irfft_into(self, spectrum: Array, out: Array) -> None:
+        spectrum = fft.ifft(spectrum, axis=0, workers=_workers(spectrum), overwrite_x=True)
+        for planes in self.chunks_of(out):
+            out[planes] = self.irfft(spectrum[planes], out.shape[1:])
 
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         rows = out.size // table.shape[-1]

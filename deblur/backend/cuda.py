@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend.base import MOST_COMBINATIONS, Backend, first_of
+from deblur.backend.base import MOST_COMBINATIONS, Backend
 from deblur.backend.features import Filter
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Remap, Stencil, as_volume
@@ -158,18 +158,15 @@ class Cuda(Backend):
         self.xp.fft.config.get_plan_cache().clear()
         self.xp.get_default_memory_pool().free_all_blocks()
 
-    def rfft(self, x: Array, ndim: int, length: int | None = None) -> Array:
-        axes = tuple(range(x.ndim - ndim, x.ndim))
-        shape = length or x.shape[-ndim], *x.shape[axes[0] + 1 :]
+    def rfft(self, x: Array, ndim: int) -> Array:
         with _fft_memory():
             x = x.copy() if x.data.ptr % (2 * x.itemsize) else x  # cuFFT needs this alignment
-            return self.asarray(self.xp.fft.rfftn(x, shape, axes))
+            return self.asarray(self.xp.fft.rfftn(x, axes=tuple(range(x.ndim - ndim, x.ndim))))
 
-    def irfft(self, spectrum: Array, shape: Sequence[int], length: int | None = None) -> Array:
+    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
         axes = tuple(range(spectrum.ndim - len(shape), spectrum.ndim))
         with _fft_memory():
-            x = self.xp.fft.irfftn(spectrum, tuple(shape), axes)
-            return self.asarray(x[first_of(length, len(shape))])
+            return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes))
 
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         self._run("remap", math.ceil(out.size / THREADS), x, *_spread(table), out, out.size)

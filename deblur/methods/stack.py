@@ -7,6 +7,7 @@ import numpy as np
 
 from deblur import progress
 from deblur.backend import backend_of
+from deblur.backend.tables import as_volume
 from deblur.methods.base import Method, Outcome, Prepared
 from deblur.report import Details
 from deblur.sensor.defects import MANY_MARKS, MARKS_NOTE
@@ -28,8 +29,10 @@ FLICKER = (
     "--no-despike (despike=False) leaves it"
 )
 
-_ARRAYS = 12  # of the grid's size; the tests hold this against the measured peak
+_ARRAYS = 13  # of the grid's size; the tests hold this against the measured peak
 _ARRAYS_PER_CHANNEL = 6  # of the window's size
+_TEMPORARIES, _CHUNK = 6, 1 << 21  # so many arrays of up to this size come and go
+_PSF_COPIES = 8  # four in double precision; a deep PSF is as large as a stack
 _FEW_VOXELS = 512  # cannot show how their noise grows with the light
 
 
@@ -66,8 +69,9 @@ class Stack(Method[PreparedStack]):
         return usual[0], min(usual[1], side), min(usual[2], side)
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
-        grid = domain_for(window, taps, self.boundary)
-        return _ARRAYS * grid.size + _ARRAYS_PER_CHANNEL * channels * math.prod(window)
+        grid = domain_for(as_volume(window), as_volume(taps), self.boundary)
+        others = _ARRAYS_PER_CHANNEL * channels * math.prod(window) + _PSF_COPIES * math.prod(taps)
+        return _ARRAYS * grid.size + _TEMPORARIES * min(grid.size, _CHUNK) + others
 
     def foreseen(self, prepared: PreparedStack) -> Details:
         stretch = prepared.stretch
@@ -105,7 +109,7 @@ class Stack(Method[PreparedStack]):
         prepared = PreparedStack(
             np.array([[photons.variance_of(usual) ** 0.5]]),
             photons,
-            scales_for(givens.voxel, len(survey.source.space)),
+            scales_for(givens.voxel if len(survey.source.space) == 3 else None),
             self.gain or photons.photon * contrast,
             background if abs(background) > 1e-9 * abs(black) else 0.0,  # a zero that was scaled
             givens.despike,

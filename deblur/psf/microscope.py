@@ -21,6 +21,8 @@ Profile = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (z, radius) -> (len(
 _MOST_SAMPLES = 4096  # along the radius, and across the aperture
 _STEEPEST = 1.3  # of the cone that the frame holds; steeper rays only add an even haze
 _MOST_CONE = 128  # pixels, likewise
+_LEAST_FADED = 64  # pixels; a wider cone fades out
+_FADE = 0.6  # of its radius, from which it does
 _MOST_CONE_TAPS = 2e7
 
 
@@ -41,7 +43,11 @@ def widefield(
     cone = min(math.tan(math.asin(na / index)), _STEEPEST) * (abs(planes).max() + lens.caustic)
     cone = min(cone / pixel, _MOST_CONE, math.sqrt(_MOST_CONE_TAPS / len(planes)) / 2)
     centres = offsets(3 * wavelength / na / pixel + cone, size)
-    return _sampled(lens.intensity, lens, planes, centres, pixel, wavelength / na)
+    psf = _sampled(lens.intensity, lens, planes, centres, pixel, wavelength / na)
+    if size is None and cone > _LEAST_FADED:  # a hard cut would put a ghost beside bright edges
+        beyond = (np.hypot(centres[:, None], centres) / centres[-1] - _FADE) / (1 - _FADE)
+        psf *= np.cos(np.pi / 2 * beyond.clip(0, 1)) ** 2
+    return psf
 
 
 def confocal(

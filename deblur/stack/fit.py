@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.backend import Array, backend_of
+from deblur.backend.tables import as_volume
 from deblur.operators.blur import Blur
 from deblur.sensor.observation import Observation
 from deblur.stack.grid import SlabBlur, domain_for, margin_of
@@ -37,12 +38,14 @@ class Fitter:
 
     def fit(self, seen: Observation) -> Fit:
         """The data are the light above the ground. A map of their noise overrules the photons'."""
-        counts, penalty, start, cover = self._posed(seen)
+        counts, penalty, start, cover = self._posed(_as_volume(seen))
         scene, steps, stop = solve(counts, penalty, start, cover, self.steps)
+        del penalty, cover  # which makes room for the results
         misses, inside = counts.blur.apply(scene), counts.blur.domain.inside
         misses -= counts.data
         misses *= (counts.weights > 0) & (counts.bounds == 0)
-        return Fit(scene[inside].copy(), misses[inside], steps, stop)
+        scene, misses = (one[inside].copy().reshape(seen.data.shape) for one in (scene, misses))
+        return Fit(scene, misses, steps, stop)
 
     def _posed(self, seen: Observation) -> tuple[Counts, Penalty, Array, Array]:
         photons, psf, dtype = self.photons, seen.psfs[0], seen.data.dtype
@@ -68,8 +71,16 @@ class Fitter:
         return counts, penalty, start, counts.cover(light + sigma)
 
 
+def _as_volume(seen: Observation) -> Observation:
+    """A plane is a stack of one slice."""
+    shape, psfs = (1, 1, *as_volume(seen.space)), seen.psfs.reshape(1, *as_volume(seen.taps))
+    data, weights, clipped = (a.reshape(shape) for a in (seen.data, seen.weights, seen.clipped))
+    noise = None if seen.noise is None else seen.noise.reshape(shape)
+    return Observation(psfs, data, weights, clipped, noise=noise)
+
+
 def _smoothed(x: Array) -> Array:
-    taps = np.prod(np.meshgrid(*[_SMOOTHING] * (x.ndim - 2)), axis=0)
+    taps = np.prod(np.meshgrid(*[_SMOOTHING] * 3), axis=0)
     return Blur(taps, x.shape[2:]) @ x
 
 

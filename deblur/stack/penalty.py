@@ -40,42 +40,37 @@ class Penalty:
     scales: tuple[float, ...]
     strength: float
 
-    def weights_for(self, pilot: Array) -> tuple[Array, Array]:
-        """Of the squared slopes and bends. A voxel far above the data has more noise of its own."""
-        solid = self._solidity(pilot)
+    def weigh(self, pilot: Array, out: Array) -> None:
+        """`out` gets the weights of the squared slopes and of the squared bends."""
         unit = self.photon * float(np.linalg.norm(self.psf))
-        slopes = (_ON_SLOPES * unit * solid / self.sigma) ** 2
-        bends = (_ON_BENDS * unit * (1 - (1 - _BENDS_IF_SOLID) * solid)) ** 2
-        above = (pilot - self.sigma**2 / self.photon).clip(0)
-        bends /= self.sigma**2 + self.photon * above / 2
-        return slopes, bends
+        for planes in backend_of(pilot).chunks_of(pilot[0, 0]):
+            x, sigma = pilot[:, :, planes], self.sigma[:, :, planes]
+            solid = self._solidity(x, sigma)
+            out[0, :, :, planes] = (_ON_SLOPES * unit * solid / sigma) ** 2
+            # A voxel that is far above the data has more noise of its own.
+            variance = sigma**2 + (self.photon * x - sigma**2).clip(0) / 2
+            on_bends = _ON_BENDS * unit * (1 - (1 - _BENDS_IF_SOLID) * solid)
+            out[1, :, :, planes] = on_bends**2 / variance
 
-    def restrain(self, x: Array, weights: tuple[Array, Array], cover: Array, excess: Array) -> None:
+    def restrain(self, x: Array, weights: Array, cover: Array, excess: Array, spare: Array) -> None:
         """Turn the data's pull `excess` into the share by which x should grow."""
-        backend, rounding = backend_of(x), _ROUNDING * self.photon
-        stiffness = backend.xp.empty((2, *x.shape), x.dtype)
+        backend, scales, rounding = backend_of(x), self.scales, _ROUNDING * self.photon
         backend.stiffen(
-            x,
-            *weights,
-            scales=self.scales,
-            rounding=rounding,
-            strength=self.strength,
-            out=stiffness,
+            x, *weights, scales=scales, rounding=rounding, strength=self.strength, out=spare
         )
-        backend.restrain(x, stiffness, scales=self.scales, coverage=cover, excess=excess)
+        backend.restrain(x, spare, scales=scales, coverage=cover, excess=excess)
 
-    def _solidity(self, pilot: Array) -> Array:
+    def _solidity(self, pilot: Array, sigma: Array) -> Array:
         """From 0 to 1. A body is taken a little wider than it is, so that its rim belongs to it."""
-        xp, ndim = backend_of(pilot).xp, min(self.psf.ndim, 2)
-        fwhm = float(half_widths(self.psf)[-ndim:].mean())
-        reach, rim = max(round(_SOLID * fwhm), _LEAST_REACH), max(round(fwhm), 1)
-        body = extreme(xp.maximum, extreme(xp.minimum, pilot, reach, ndim), reach + rim, ndim)
-        body += self.sigma
-        body /= pilot + self.sigma
+        xp, fwhm = backend_of(pilot).xp, float(half_widths(self.psf)[1:].mean())
+        reach, rim = max(round(_SOLID * fwhm), _LEAST_REACH), round(fwhm)
+        body = extreme(xp.maximum, extreme(xp.minimum, pilot, reach, 2), reach + rim, 2)
+        body += sigma
+        body /= pilot + sigma
         return ((body - _THIN) / (_BODY - _THIN)).clip(0, 1)
 
 
-def scales_for(voxel: tuple[float, ...] | None, ndim: int) -> tuple[float, ...]:
+def scales_for(voxel: tuple[float, ...] | None) -> tuple[float, ...]:
     """From the sides of a voxel, if they are known. The mean of their squares is 1."""
-    inverse = 1 / np.array(voxel[-ndim:] if voxel else [1.0] * ndim)
+    inverse = 1 / np.array(voxel or (1, 1, 1))
     return tuple((inverse / np.sqrt(np.mean(inverse**2))).tolist())

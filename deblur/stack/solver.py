@@ -15,10 +15,10 @@ from deblur.backend import Array, backend_of, per_member
 from deblur.stack.grid import SlabBlur
 from deblur.stack.penalty import Penalty
 
-TOLERANCE = 0.006  # of the scene's norm, for one step's change
+TOLERANCE = 0.007  # of the scene's norm, for one step's change
 MOST_STEPS = 200
 
-_PILOTS = 12, 24, 36  # the steps at which the penalty's weights are set anew
+_PILOTS = 0, 12, 24, 36  # the steps at which the penalty's weights are set
 _LEAST_STEPS = 50  # the haze goes slowly, and so makes little change at first
 _USUAL_STEPS = 70  # for the progress
 _LOOK_EVERY = 5  # steps; a look stalls a GPU
@@ -64,21 +64,21 @@ def solve(counts: Counts, penalty: Penalty, x: Array, cover: Array, steps: int |
     """From the scene x, which is overwritten. Without `steps`, it runs to the tolerance."""
     backend, inside = backend_of(x), counts.blur.domain.inside
     ahead, least = x.copy(), _LEAST * float(penalty.sigma.min())
-    weights = penalty.weights_for(x)
+    weights = backend.xp.empty((2, *x.shape), x.dtype)
     for step in range(steps or MOST_STEPS):
         progress.report(step / (steps or max(_USUAL_STEPS, step + 2 * _LOOK_EVERY)))
         if step in _PILOTS:
-            del weights  # which makes room for the next ones
-            weights = penalty.weights_for(x)
+            penalty.weigh(x, weights)
         done = step + 1
         looks = not steps and done >= _LEAST_STEPS and done % _LOOK_EVERY == 0
         excess = counts.pull(ahead)
-        penalty.restrain(ahead, weights, cover, excess)
-        before, momentum = x[inside].copy() if looks else None, step / (step + 3)
+        penalty.restrain(ahead, weights, cover, excess, counts.blur.spare)
+        momentum, before = step / (step + 3), counts.blur.spare[0][inside]
+        if looks:
+            before[...] = x[inside]
         backend.overshoot_update(
             x, ahead, excess, momentum=momentum, extra=_EXTRA * momentum, least=least
         )
-        del excess
         if looks and _has_settled(before, x[inside], penalty.sigma[inside]):
             return Solution(x, done, "tolerance")
     return Solution(x, done, "iterations")
@@ -86,6 +86,9 @@ def solve(counts: Counts, penalty: Penalty, x: Array, cover: Array, steps: int |
 
 def _has_settled(before: Array, after: Array, sigma: Array) -> bool:
     """In units of the noise, so that the brightest things do not decide alone."""
-    backend = backend_of(after)
-    change, size = (backend.norms(one / sigma) for one in (after - before, after + sigma))
-    return bool(change < TOLERANCE * size)
+    change = size = 0.0
+    for planes in backend_of(after).chunks_of(after[0, 0]):
+        old, new, noise = (one[0, 0, planes] for one in (before, after, sigma))
+        change += (((new - old) / noise) ** 2).sum(dtype=float)
+        size += ((new / noise + 1) ** 2).sum(dtype=float)
+    return bool(change < TOLERANCE**2 * size)
