@@ -175,7 +175,7 @@ def stack():
     yield race(
         "30 RL steps, 64×256×256",
         "scikit-image RL, 30 steps",
-        lambda: restore(counts, psf, iterations=30).image,
+        lambda: restore(counts, psf, method="rl", iterations=30).image,
         lambda: skimage_rl(counts, psf),
         same_within(0.1, np.sum, "fluxes"),
         repeats=1,

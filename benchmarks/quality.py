@@ -107,7 +107,7 @@ def main():
     warnings.simplefilter("ignore", deblur.DeblurWarning)
     sets = {cases.__name__: list(cases()) for cases in (photographs, jpegs, lights, skies)}
     entrants = {"input": lambda image, truth, psf: psnr(image, truth)}
-    for options in [{"method": m} for m in ("auto", *METHODS) if m != "sky"] + [
+    for options in [{"method": m} for m in ("auto", *METHODS) if m not in ("sky", "stack")] + [
         {"method": "tsvd", "precond": "M1"}
     ]:
         entrants[" with ".join(options.values())] = lambda y, x, k, o=options: psnr(

@@ -1,5 +1,6 @@
 """Make the manual's pictures: `make samples`."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,11 @@ from matplotlib.figure import Figure
 import deblur
 from deblur.study.comparison import Comparison
 from deblur.study.convergence import save_convergence
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
+
+from specimens import OPTICS as STACK_OPTICS
+from specimens import exposed, vesicles_and_fibres
 
 HERE = Path(__file__).parent
 OPTICS = "na=1.2,wavelength=520,index=1.33,pixel=80,step=160,size=31,depth=21"
@@ -39,6 +45,15 @@ scene[tuple(places.T)] += 1500 * random.random(500) ** -1.05
 frame = random.poisson(deblur.Blur(deblur.make_psf("moffat:fwhm=4"), scene.shape) @ scene)
 pair = np.hstack([frame, deblur.restore(frame, "auto").image])
 deblur.write(HERE / "images/sky.png", np.arcsinh((pair - 440) / 90) / 4.5, depth=8)
+
+z, y, x = np.ogrid[-20:20, -90:90, -130:130]
+nucleus = (z / 7) ** 2 + ((y + 10) / 30) ** 2 + ((x - 20) / 42) ** 2 < 1
+body = (z / 12) ** 2 + (y / 80) ** 2 + (x / 120) ** 2 < 1
+cell = 1e4 * np.where(nucleus, 0.25, body * vesicles_and_fibres(body.shape))
+stack = exposed(cell, deblur.make_psf(f"widefield:{STACK_OPTICS},depth=79"))
+stacks = [one - 100.0 for one in (stack, deblur.restore(stack, f"widefield:{STACK_OPTICS}").image)]
+views = [np.vstack([one[20], one[:, 85].repeat(2, axis=0)]) / one[20].max() for one in stacks]
+deblur.write(HERE / "images/stack.png", np.hstack(views).clip(0, 1) ** 0.7, depth=8)
 
 sharp = deblur.read(HERE.parent / "data/sharp.png")
 comparison = Comparison(blurred, HERE.parent / "data/motion.png", sharp, {})

@@ -14,15 +14,16 @@ from deblur.backend import Array, backend_of
 from deblur.psf.points import half_widths
 from deblur.sensor.extremes import extreme
 
-# Tuned on simulated vesicles, fibres, spots and solid cells. The first three are in units of the
+# Tuned on simulated vesicles, fibres, spots and solid cells. The first four are in units of the
 # noise that the data pass on to a voxel.
-_ON_SLOPES = 1.1
+_ON_SLOPES = 1.2
 _ON_BENDS = 0.42
-_ROUNDING = 0.08  # the penalty is quadratic below this, so that texture does not become steps
+_ROUNDING = 0.075  # the penalty is quadratic below this, so that texture does not become steps
+_GRAIN = 0.07  # what rises no higher in a rough result is noise, and no thin thing
 _BENDS_IF_SOLID = 0.4  # of their weight
 _SOLID = 1.4  # in FWHM; a body is solid where a square that reaches so far fits into it
 _LEAST_REACH = 3  # pixels
-_THIN, _BODY = 0.5, 0.7  # a voxel is thin, or a part of such a body, if that has this share of it
+_THIN, _BODY = 0.35, 0.55  # a voxel is thin, or a part of such a body, if that has this share of it
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,11 @@ class Penalty:
 
     def weigh(self, pilot: Array, out: Array) -> None:
         """`out` gets the weights of the squared slopes and of the squared bends."""
-        unit = self.photon * float(np.linalg.norm(self.psf))
+        norm = float(np.linalg.norm(self.psf))
+        unit = self.photon * norm
         for planes in backend_of(pilot).chunks_of(pilot[0, 0]):
             x, sigma = pilot[:, :, planes], self.sigma[:, :, planes]
-            solid = self._solidity(x, sigma)
+            solid = self._solidity(x, _GRAIN / norm * sigma)
             out[0, :, :, planes] = (_ON_SLOPES * unit * solid / sigma) ** 2
             # A voxel that is far above the data has more noise of its own.
             variance = sigma**2 + (self.photon * x - sigma**2).clip(0) / 2
@@ -60,13 +62,13 @@ class Penalty:
         )
         backend.restrain(x, spare, scales=scales, coverage=cover, excess=excess)
 
-    def _solidity(self, pilot: Array, sigma: Array) -> Array:
+    def _solidity(self, pilot: Array, grain: Array) -> Array:
         """From 0 to 1. A body is taken a little wider than it is, so that its rim belongs to it."""
         xp, fwhm = backend_of(pilot).xp, float(half_widths(self.psf)[1:].mean())
         reach, rim = max(round(_SOLID * fwhm), _LEAST_REACH), round(fwhm)
         body = extreme(xp.maximum, extreme(xp.minimum, pilot, reach, 2), reach + rim, 2)
-        body += sigma
-        body /= pilot + sigma
+        body += grain
+        body /= pilot + grain
         return ((body - _THIN) / (_BODY - _THIN)).clip(0, 1)
 
 

@@ -67,7 +67,7 @@ class Slices:
         jumps = scipy.signal.convolve(np.log(lit), _JUMP[:, None], "valid")
         shared = np.median(jumps, axis=1)
         scatter = np.median(abs(jumps - shared[:, None]), axis=1)
-        light = np.log(lit.sum(axis=1))
+        light = np.log(means.clip(self._noise).sum(axis=1))
         least = max(_LEAST_FLICKER, self._jump_of_layer())
         is_frequent = np.mean(abs(np.convolve(light, _JUMP, "valid")) > least) >= _MOSTLY
         if not is_frequent or np.median(abs(shared) - _AGREEMENT * scatter) <= 0:
