@@ -18,6 +18,9 @@ from deblur.sky.recognition import LEAST_SIDE, Signs
 
 _DARK = 0.25  # of the contrast, for nine pixels in ten
 _WIDEST = 1.35  # a ball's diameter is at most so many times its width at half maximum
+_ONE_BEAD = 0.75  # the confidence in it; unlike a star, it cannot be a galaxy
+_HAZE = 0.1  # of the brightest bead, for the spread of most voxels
+_THINNEST_BEAD, _WIDEST_BEAD = 1.3, 6  # its FWHM, in slices and in pixels
 _LEAST_POINTS = 4  # fewer may be lamps or glints, and no stars
 
 
@@ -44,6 +47,8 @@ class Bead(NamedTuple):
 def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     """Whether it has enough points that are alike, and is otherwise empty or plainly a sky."""
     low, middle, high = np.percentile(image, [10, 50, 90])
+    if image.ndim == 3 and _shows_beads(image, size, high - low):
+        return True
     is_empty = high - middle <= 2 * (middle - low) + 0.03
     is_empty &= high - low <= 0.25 + 2.6 * rough_noise(image)
     is_plane = image.ndim == 2 and min(image.shape) >= LEAST_SIDE
@@ -71,7 +76,19 @@ def from_points(
         found = found._replace(psf=bead.taken_out_of(found.psf))
     fwhm = tuple(half_widths(found.psf).tolist())
     confidence = found.used / (found.used + 1)  # by the rule of succession; it is not calibrated
+    if image.ndim == 3:
+        confidence = max(confidence, _ONE_BEAD) * (1 - found.error)
     return PsfEstimate(found.psf, "points", None, found.used, fwhm, confidence, gamma=1.0)
+
+
+def _shows_beads(stack: np.ndarray, size: int | None, spread: float) -> bool:
+    """Whether a few compact spots outshine all else. Their own haze may fill the stack."""
+    brightest = np.minimum(stack[1:], stack[:-1]).max(initial=0)  # which is no cosmic ray
+    found = mean_bead(stack, size) if spread < _HAZE * brightest else None
+    if found is None or found.used < min(found.found / 5, 30):
+        return False
+    depth, *plane = half_widths(found.psf)
+    return bool(_THINNEST_BEAD < depth < len(stack) / 2 and max(plane) < _WIDEST_BEAD)
 
 
 def _has_dark_spots(image: np.ndarray) -> bool:

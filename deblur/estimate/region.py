@@ -142,7 +142,9 @@ class _Batch:
             grey(min(_POINTS_AREA, self.most_area), False), self.hints.size, self.bead
         )
         if found is None and kind == "points" and not may_fail:
-            raise InputError("no isolated, unclipped star or bead was found in the picture")
+            raise InputError(
+                "no isolated, unclipped star or bead was found, with room on all its sides"
+            )
         return found
 
     def _frame(self, source: Source) -> Frame:

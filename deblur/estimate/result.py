@@ -23,6 +23,7 @@ _ADVICE = (
     "try --region round clear edges, --psf-kind trail with --region round one light, "
     "--psf-kind or --psf-size, or look at deblur estimate --sheet"
 )
+_BEADS_ADVICE = "the beads are crowded, so try a sparser field, or a model such as widefield"
 _TRAIL_ADVICE = "try --region round another light, or leave --psf-kind out"
 # Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
 # is any that is only a guess.
@@ -100,4 +101,5 @@ def warning_about(estimate: PsfEstimate, restores: bool) -> str | None:
     what = "is only a guess" if is_guess else "fits only roughly"
     outcome = ", so it is applied gently and the result may ring or lose detail" if restores else ""
     advice = _TRAIL_ADVICE if estimate.kind == "trail" else _ADVICE
+    advice = _BEADS_ADVICE if estimate.psf.ndim == 3 else advice
     return f"the estimated PSF {what}{outcome}; {advice}"

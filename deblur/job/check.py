@@ -22,6 +22,7 @@ _MISFIT = 0.003
 _GROSS_MISFIT = 0.03
 _STRIPES = 0.003
 _FOR_GIVEN = "a smaller PSF, or --psf auto"
+_FOR_STACK = "check the PSF's optics and voxel size, add sample_index and focus, or measure beads"
 _FOR_ESTIMATE = "--strength 2, or look at deblur estimate --sheet"
 
 
@@ -60,6 +61,8 @@ class Check(NamedTuple):
             fault = "the result does not explain the picture"
         else:
             return texts
+        if job.layout.ndim == 3 and not job.chosen:
+            return [*texts, f"{fault}; {_FOR_STACK}"]
         suspects = [*job.chosen, "strength"] if strength < 1 else list(job.chosen)
         first = f"leave {' and '.join(suspects)} out, or " if suspects else ""
         return [

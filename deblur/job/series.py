@@ -23,5 +23,6 @@ def leader_of(source: Source) -> Source:
     no_fills = np.empty((1, source.channels, 0))
     # The darker of two neighbours is no hot pixel.
     spreads = [one.sample(no_fills).min(axis=3).std(axis=2).sum() for one in some]
-    leader = some.pop(int(np.argmax(spreads)))
-    return replace(leader, companions=tuple(some))
+    leader = some[int(np.argmax(spreads))]
+    others = (one for one, spread in zip(some, spreads, strict=True) if spread > 0)  # not blank
+    return replace(leader, companions=tuple(one for one in others if one is not leader))

@@ -28,7 +28,11 @@ FLICKER = (
     "the brightness jumps from slice to slice, as under a flickering lamp, and was levelled; "
     "--no-despike (despike=False) leaves it"
 )
+CUT = (
+    "the stack's haze seems to be cut off at a floor, so intensities are off; restore the raw stack"
+)
 
+_MOSTLY_CUT = 0.05  # of the voxels at one lowest value; haze and noise leave none there
 _ARRAYS = 13  # of the grid's size; the tests hold this against the measured peak
 _ARRAYS_PER_CHANNEL = 6  # of the window's size
 _TEMPORARIES, _CHUNK = 6, 1 << 21  # so many arrays of up to this size come and go
@@ -47,6 +51,7 @@ class PreparedStack(Prepared):
     despike: bool
     has_map: bool
     stretch: float = 1  # of the PSF along z
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +82,8 @@ class Stack(Method[PreparedStack]):
         stretch = prepared.stretch
         note = f"the haze shows a PSF that is {stretch:.1f} times as long along z, so that is used"
         notes = () if stretch == 1 else (note,)
-        return Details(gain=prepared.gain, background=prepared.background, notes=notes)
+        details = Details(gain=prepared.gain, background=prepared.background)
+        return details._replace(notes=notes, warnings=prepared.warnings)
 
     def prepare(self, survey: Survey) -> PreparedStack:
         levels, givens, maps = survey.levels, survey.givens, survey.source.maps
@@ -95,7 +101,7 @@ class Stack(Method[PreparedStack]):
             Squares.of(whole),
             pairs=survey.in_light(survey.brightness),
             zero=scaled(0),
-            least=levels.grey_level.item() / contrast / 12**0.5,
+            step=levels.grey_level.item() / contrast,
             ground=None if ground is None else scaled(ground),
             photon=self.gain and self.gain / contrast,
             sigma=survey.noise.total.item() if is_even else None,
@@ -120,9 +126,15 @@ class Stack(Method[PreparedStack]):
         part, _ = _mended(_busiest_part(survey, patches), prepared, Details())
         with progress.listening(None):
             stretch = best_stretch(part, Fitter(photons, prepared.scales))
+        if stretch != 1 and (part.data == part.data.min()).mean() > _MOSTLY_CUT:
+            return replace(prepared, warnings=(CUT,))
         return replace(prepared, stretch=stretch)
 
     def run(self, seen: Observation, prepared: PreparedStack, strength: float) -> Outcome:
+        if seen.data.min() == seen.data.max():  # as is a blank time point, far below the ground
+            details = self.foreseen(prepared)._replace(stop="tolerance", steps=0)
+            nothing, no_bound = 0 * seen.data, np.full((1, 1), -np.inf)
+            return Outcome(seen.data, [[details]], no_bound, marks=nothing > 0, misses=nothing)
         mended, details = _mended(seen, prepared, self.foreseen(prepared))
         mended = replace(mended, psfs=stretched(seen.psfs[0], prepared.stretch)[None])
         fitter = Fitter(prepared.photons, prepared.scales, self.boundary, strength, self.iterations)
@@ -181,7 +193,7 @@ def _mended(
         if (lamp := slices.lamp(blank)) is not None:
             factors = backend_of(seen.data).asarray(lamp[:, None, None], seen.data.dtype)
             seen = replace(seen, data=seen.data / factors)
-            details = details._replace(warnings=(FLICKER,))
+            details = details._replace(warnings=(*details.warnings, FLICKER))
     clean = without_marks(seen.data, psf, prepared.photons)
     is_mark = clean != seen.data
     if is_mark.sum() >= MANY_MARKS:

@@ -18,6 +18,7 @@ _MOST_REACH = 64  # pixels, within a slice
 # In widths at half maximum:
 _LOBES = np.array([3, 5, 5])  # a lower peak within this of a bead is a part of it
 _ROOM = 1.5  # that a bead needs on every side
+_USUAL_SPILL = 0.3  # of the light may be a floor up to the frame's rim; more is the neighbours'
 _FAINT = 0.12  # of a bead's height; a peak on its cone is lower, and fades as the cone widens
 _FAINTEST = 0.005  # of the highest peak
 
@@ -43,10 +44,14 @@ def mean_bead(stack: np.ndarray, bound: int | None) -> Points | None:
     cores = np.array([_stamp(image, centre, core) for centre in centres])
     alike = robust_mean(cores, widths, np.full((len(cores), 1, 1, 1), noise))[1]
     reach = np.minimum(_reach(centres[alike], shape), (bound or 999) // 2)
+    # A frame that is larger than a bead's share of the field would count the haze many times.
+    share = np.sqrt(shape[1] * shape[2] / is_bead.sum())
+    reach[1:] = np.minimum(reach[1:], np.maximum(round(0.55 * share), core[1:] // 2))
     psf, sigma = _mean(image, centres[alike], peaks[is_bead], reach, widths, noise)
-    return Points(
-        normalized(trimmed(with_cone(psf, sigma))), int(alike.sum()), int(is_bead.sum()), 0
-    )
+    psf = normalized(trimmed(with_cone(psf, sigma)))
+    spill = np.mean([psf[:, 0], psf[:, -1]]) * psf.size
+    crowding = np.clip((spill - _USUAL_SPILL) / (1 - 2 * _USUAL_SPILL), 0, 0.9)
+    return Points(psf, int(alike.sum()), int(is_bead.sum()), float(crowding))
 
 
 def _are_beads(places: np.ndarray, heights: np.ndarray) -> np.ndarray:

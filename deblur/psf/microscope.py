@@ -19,6 +19,7 @@ Nanometres: TypeAlias = Annotated[float, "nm"]
 Profile = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (z, radius) -> (len(z), len(radius))
 
 _MOST_SAMPLES = 4096  # along the radius, and across the aperture
+_LEAST_FOCUS = 200  # nm; a smaller one does nothing, and so is meant in micrometres
 _STEEPEST = 1.3  # of the cone that the frame holds; steeper rays only add an even haze
 _MOST_CONE = 128  # pixels, likewise
 _LEAST_FADED = 64  # pixels; a wider cone fades out
@@ -129,6 +130,8 @@ class _Lens:
             return lens
         if not 1 <= sample_index <= 4:
             raise InputError(f"sample_index must be from 1 to 4; got {sample_index:g}")
+        if 0 < focus < _LEAST_FOCUS:
+            raise InputError(f"focus is in nm, or written as 15um; got {focus:g}")
         lens = replace(lens, sample_index=sample_index, focus=focus)
         if lens.caustic > _MOST_SAMPLES / 8 * wavelength:
             raise InputError(f"at a focus of {focus / 1000:g} um, such a sample gives no image")

@@ -19,7 +19,7 @@ class Points(NamedTuple):
     psf: np.ndarray
     used: int
     found: int
-    error: float  # of a star's PSF, as a share of its light
+    error: float  # as a share of the PSF's light; of beads, a guess from how crowded they are
 
 
 def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> Points | None:

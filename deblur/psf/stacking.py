@@ -16,7 +16,7 @@ def stacked(
     The first axis has one PSF if they are all the same.
     """
     swapped = np.greater(measured.trimmed(psfs[0]).shape, picture).all()
-    swapped &= not _is_cone(psfs[0])
+    swapped &= not (_is_cone(psfs[0]) or (clean and psfs[0].ndim == 3))
     is_measured = clean or psfs[0].ndim == 3  # a kernel of shake has many peaks
     has_neighbour = is_measured and any(map(measured.has_second_bead, psfs))
     if clean:

@@ -19,6 +19,8 @@ from deblur.sensor.trend import contrast_beside_trend, is_only_blurred
 
 Result = TypeVar("Result")
 
+_FEW_LEVELS = 12
+
 
 @dataclass(frozen=True)
 class Givens:
@@ -108,6 +110,9 @@ def _range(
         sample = source.without_background().sample(fills)
         stored = measure_levels(sample)
     piles = find_piles(sample, stored, is_colour, fills, givens.saturation)
+    if len(source.space) == 3 and givens.saturation is None:  # so few levels are single photons
+        is_high = piles.ceiling - stored.black > _FEW_LEVELS * stored.grey_level
+        piles = piles.only(is_high, is_high | np.isinf(piles.ceiling))
     rest = np.full(levels.contrast.shape, np.nan)
     if not givens.keeps_trend:
         rest = contrast_beside_trend(lines, levels.contrast, levels.grey_level)

@@ -41,5 +41,6 @@ def _without_rays(light: Array, psf: np.ndarray, photons: Photons) -> Array:
     xp = backend_of(light).xp
     around = xp.pad(light, [(0, 0), (0, 0), (1, 1), (0, 0), (0, 0)], mode="reflect")
     beside = xp.maximum(around[:, :, :-2], around[:, :, 2:]).clip(0)
-    most = (beside + _SIGMAS / 2 * xp.sqrt(photons.photon * (beside + photons.pedestal))) / carried
+    doubt = _SIGMAS / 2 * (xp.sqrt(photons.variance_of(beside)) + photons.photon)
+    most = (beside + doubt) / carried
     return xp.where(light > most, beside, light)

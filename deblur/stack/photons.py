@@ -20,9 +20,11 @@ _MOST_SQUARES = 1 << 13  # of one patch
 _EDGES = 0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997, 1  # of the bins, as shares of squares
 _LEAST_IN_BIN = 6
 _SCATTER = 0.42  # of the variance that a square of white noise shows, over its mean
+_OF_PHOTON = 0.1  # of its square: so rough can a few single photons make one
+_UNSURE = 0.05  # of a bin's variance, however many squares it has
 _TRIMMED = 4  # a square this many times rougher than is usual in its bin shows the scene
 _BEYOND_CHANCE = 3  # in σ
-_LEAST_DARK = 0.5  # in photons; the σ where there is no light at all
+_LEAST_DARK = 0.25  # in photons; the σ where there is no light at all
 _MOST_PEDESTAL = 100  # of the contrast; beyond that, the noise is the same at every brightness
 _SHARED = 1.3  # fine detail passes for noise that is shared by up to this factor
 _OF_MISFIT = 0.25  # tuned
@@ -47,8 +49,11 @@ class Squares(NamedTuple):
         order = np.argsort(levels, kind="stable")
         return cls(levels[order], variances[order] * _sharing(patches[0]) ** 2)
 
-    def bins(self) -> np.ndarray:
-        """Rows of the level, the variance and its error. The bins narrow toward the bright end."""
+    def bins(self, step: float) -> np.ndarray:
+        """Rows of the level, the variance and its error. The bins narrow toward the bright end.
+
+        `step` lies between the stored values.
+        """
         total, found = len(self.levels), []
         cuts = np.rint(np.multiply(_EDGES, total)).astype(int)
         cuts = np.unique(
@@ -56,9 +61,10 @@ class Squares(NamedTuple):
         )
         for levels, variances in zip(*(np.split(one, cuts[1:-1]) for one in self), strict=True):
             usual = np.median(variances[variances > 0]) if variances.any() else 0
-            kept = variances <= _TRIMMED * usual
+            kept = variances <= _TRIMMED * usual + _OF_PHOTON * step**2
             variance = variances[kept].mean()
-            found.append((levels[kept].mean(), variance, _SCATTER * variance / kept.sum() ** 0.5))
+            error = variance * np.hypot(_SCATTER / kept.sum() ** 0.5, _UNSURE)
+            found.append((levels[kept].mean(), variance, error))
         return np.array(found)
 
 
@@ -76,18 +82,18 @@ class Photons:
         squares: Squares,
         pairs: np.ndarray,
         zero: float,
-        least: float,
+        step: float,
         *,
         ground: float | None,
         photon: float | None,
         sigma: float | None,
     ) -> "Photons":
-        """What is not stated is measured. `least` bounds the noise, and `zero` is a stored 0.
+        """What is not stated is measured. `zero` is a stored 0, and `step` a stored step.
 
         `pairs` are the means of neighbours from all over.
         A stated `sigma` holds at the ground; and everywhere, unless `photon` is stated too.
         """
-        bins = squares.bins()
+        bins = squares.bins(step)
         if photon is None:
             photon = _slope(bins) if sigma is None else 0
         level, variance, _ = bins[0]
@@ -95,7 +101,7 @@ class Photons:
             unlit = level - variance / photon if photon else zero
             ground = _ground(squares.levels, pairs, variance, max(unlit, zero))
         dark = variance - photon * (level - ground) if sigma is None else sigma**2
-        dark = max(dark, (_LEAST_DARK * photon) ** 2, least**2, LEAST_NOISE**2)
+        dark = max(dark, (_LEAST_DARK * photon) ** 2, step**2 / 12, LEAST_NOISE**2)
         photon = max(photon, dark / _MOST_PEDESTAL)
         return cls(float(ground), float(photon), float(dark / photon))
 

@@ -36,6 +36,13 @@ def test_bleaching_is_kept_though_the_background_fades_too():
     assert grounds.ravel() - 100 == pytest.approx(2 * 210 * shares, rel=0.15)
 
 
+def test_a_blank_time_point_does_not_change_the_plan():
+    stacks = np.stack([0 * exposed(SPECIMEN), exposed(SPECIMEN)])
+    series, alone = restore(stacks, PSF, axes="TZYX"), restore(stacks[1], PSF)
+    assert relative(series.image[1], alone.image) < 1e-5
+    assert abs(series.image[0]).max() < 1e-3
+
+
 @pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_follows_the_picture_with_the_most_contrast(method):

@@ -44,6 +44,18 @@ def test_beads_with_two_lobes_are_found(shift):
     assert distance(found.psf, psf) < 0.15
 
 
+def test_one_bead_is_recognized_without_a_hint():
+    found = estimate_psf(beads(places=PLACES[4:5]))
+    assert (found.kind, found.points) == ("points", 1)
+    assert distance(found.psf, PSF) < 0.1
+
+
+def test_crowded_beads_get_a_warning(random):
+    places = [(13, y, x) for y, x in random.integers(3, (79, 117), (45, 2))]
+    with pytest.warns(DeblurWarning, match="crowded"):
+        estimate_psf(beads(make_psf(f"widefield:{OPTICS},depth=27"), places), "points")
+
+
 def test_an_aberration_keeps_its_side():
     psf = make_psf(f"widefield:{OPTICS},size=25,depth=19,sample_index=1.42,focus=20um")
     found = estimate_psf(beads(psf), "points").psf

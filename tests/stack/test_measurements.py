@@ -54,9 +54,28 @@ def test_a_spot_keeps_its_flux_beside_a_dim_cell_that_stays_smooth(flux):
     assert photons_of(image)[ndimage.binary_erosion(CELL, iterations=2)].std() < 0.25 * 25
 
 
+@pytest.mark.parametrize("photons", [0.15, 3])
+def test_single_photons_are_no_clipping_and_keep_their_sum(photons, random):
+    psf = make_psf(f"confocal:{OPTICS}")
+    counts = random.poisson(photons * ndimage.convolve(CELL, psf)).astype(np.uint8)
+    result = restore(counts, psf)
+    assert result.report.saturation is None
+    assert result.report.gain == pytest.approx(1, rel=0.4)
+    assert result.image.sum() == pytest.approx(counts.sum(), rel=0.07)
+
+
+def test_haze_that_was_cut_off_is_named_and_stretches_nothing():
+    stack = exposed(3000 * CELL, psf := make_psf(f"widefield:{OPTICS},size=61,depth=35"))
+    with pytest.warns(UserWarning, match="raw stack|does not explain"):
+        report = restore((stack - np.median(stack)).clip(0), psf).report
+    assert "raw stack" in report.warnings[0]
+    assert not any("along z" in note for note in report.notes)
+
+
 def test_strength_smooths_and_stated_levels_are_used(result):
     smooth = restore(STACK, PSF, strength=5).image
-    assert spot_flux(smooth, 0) < 0.9 * spot_flux(result.image, 0)
+    inside = ndimage.binary_erosion(CELL, iterations=2)
+    assert smooth[inside].std() < 0.8 * result.image[inside].std()
     stated = restore(STACK, PSF, gain=2, background=110)
     assert (stated.report.method, stated.report.gain) == ("stack", 2)
     assert stated.image.min() >= 110
