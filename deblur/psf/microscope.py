@@ -47,7 +47,7 @@ def widefield(
     psf = _sampled(lens.intensity, lens, planes, centres, pixel, wavelength / na)
     if size is None and cone > _LEAST_FADED:  # a hard cut would put a ghost beside bright edges
         beyond = (np.hypot(centres[:, None], centres) / centres[-1] - _FADE) / (1 - _FADE)
-        psf *= np.cos(np.pi / 2 * beyond.clip(0, 1)) ** 2
+        psf *= (1 + np.cos(np.pi * beyond.clip(0, 1))) / 2
     return psf
 
 
