@@ -36,8 +36,8 @@ class PointwiseKernels(ABC):
         """
         rows, width = rows_of(model)
         rows_each = rows // tolerances.size
-        arguments = model, data, weights, bounds, state, tolerances, rows_each, penalty, relaxation
-        self._launch("fit_data", rows, width, *arguments)
+        arguments = model, data, weights, bounds, state, tolerances, rows_each
+        self._launch("fit_data", rows, width, *arguments, *reals(penalty, relaxation))
 
     def misfit(
         self, model: Array, data: Array, weights: Array, bounds: Array, *, tolerances: Array
@@ -62,7 +62,8 @@ class PointwiseKernels(ABC):
         self, x: Array, ahead: Array, excess: Array, *, scale: Array, momentum: float, least: float
     ) -> None:
         """x = ahead · (1 + excess · scale). Then look ahead again, to no less than `least` · x."""
-        self._launch("multiply_update", *rows_of(x), x, ahead, excess, scale, momentum, least)
+        arguments = x, ahead, excess, scale, *reals(momentum, least)
+        self._launch("multiply_update", *rows_of(x), *arguments)
 
     def overshoot_update(
         self, x: Array, ahead: Array, excess: Array, *, momentum: float, extra: float, least: float
@@ -72,7 +73,8 @@ class PointwiseKernels(ABC):
         Then look ahead by `momentum` times the move of x, plus `extra` times this step, to no less
         than x / 4.
         """
-        self._launch("overshoot_update", *rows_of(x), x, ahead, excess, momentum, extra, least)
+        arguments = x, ahead, excess, *reals(momentum, extra, least)
+        self._launch("overshoot_update", *rows_of(x), *arguments)
 
     def multiply_spectra(self, spectra: Array, response: Array, *, conjugate: bool) -> None:
         """Multiply each of the complex `spectra` by `response`, or by its conjugate."""
@@ -101,7 +103,7 @@ class PointwiseKernels(ABC):
         channels, axes = x.shape[1], x.ndim - 2
         depth, height, _ = as_volume(x.shape[2:])
         sizes = depth, height, axes, channels
-        arguments = x, state, target, *sizes, relaxation, threshold, easing
+        arguments = x, state, target, *sizes, *reals(relaxation, threshold, easing)
         self._launch("shrink_gradient", rows // channels, width, *arguments)
 
     def gradient_adjoint(self, field: Array, *, factors: Array, out: Array) -> None:
@@ -113,7 +115,7 @@ class PointwiseKernels(ABC):
 
     def strong_edges(self, x: Array, *, threshold: float, out: Array) -> None:
         """The gradient of planes, laid out as above; 0 where its square is below `threshold`."""
-        self._launch("strong_edges", *rows_of(x), x, out, x.shape[-2], threshold)
+        self._launch("strong_edges", *rows_of(x), x, out, x.shape[-2], *reals(threshold))
 
     def remove_spikes(self, x: Array, *, thresholds: Array, widths: float, out: Array) -> None:
         """Copy x, with each lone spike replaced. Planes are at least 2 by 2, and do not wrap.
@@ -123,7 +125,7 @@ class PointwiseKernels(ABC):
         It is replaced by the middle of the range. Each member, or each channel, has a threshold.
         """
         rows, width = rows_of(x)
-        arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, widths
+        arguments = x, out, x.shape[-2], thresholds, rows // thresholds.size, *reals(widths)
         self._launch("remove_spikes", rows, width, *arguments)
 
     def bend(self, x: Array, *, curves: Array, out: Array) -> None:
@@ -138,6 +140,11 @@ class PointwiseKernels(ABC):
     @abstractmethod
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Array | float) -> None:
         """Run a kernel by its name. The first of `arguments` sets the precision."""
+
+
+def reals(*numbers: float) -> tuple[float, ...]:
+    """A kernel takes a Python int for a whole number, so a strength of 2 must come as 2.0."""
+    return tuple(float(number) for number in numbers)
 
 
 def rows_of(x: Array) -> tuple[int, int]:

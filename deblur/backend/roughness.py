@@ -7,7 +7,7 @@ each axis of space.
 
 from collections.abc import Sequence
 
-from deblur.backend.pointwise import Array, PointwiseKernels, rows_of
+from deblur.backend.pointwise import Array, PointwiseKernels, reals, rows_of
 from deblur.backend.tables import as_volume
 
 
@@ -29,7 +29,7 @@ class RoughnessKernels(PointwiseKernels):
 
         `out` holds two arrays like x: `slopes` and `bends`, each times `strength` over the root.
         """
-        arguments = x, slopes, bends, out, *_grid(x, scales), rounding, strength
+        arguments = x, slopes, bends, out, *_grid(x, scales), *reals(rounding, strength)
         self._launch("stiffen", *rows_of(x), *arguments)
 
     def restrain(

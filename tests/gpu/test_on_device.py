@@ -168,6 +168,15 @@ def test_a_stack(cupy, random):
     assert relative(*(restore(stack, psf, device=d).image for d in ("cuda:0", "cpu"))) < 1e-4
 
 
+@pytest.mark.parametrize("method", ["tv", "rl", "stack"])
+def test_whole_numbers_serve_as_options(cupy, random, method):
+    stack, psf = random.poisson(40, (6, 14, 17)), scenes.bell(1, 2, ndim=3)
+    options = {"method": method, "strength": 2, "noise": 3, "iterations": 3}
+    assert (
+        relative(*(restore(stack, psf, device=d, **options).image for d in ("cuda", "cpu"))) < 1e-4
+    )
+
+
 def test_a_series_of_stacks_with_every_fault(cupy):
     lamp = 1 + 0.1 * np.cos(2.5 * np.arange(12))[:, None, None]
     stack = specimens.exposed(specimens.SPECIMEN[3:15, :48, :48], lamp=lamp).astype(np.float32)
@@ -182,7 +191,7 @@ def test_a_series_of_stacks_with_every_fault(cupy):
 
 def test_the_stretch_of_a_cone(cupy):
     stack = specimens.exposed(3000 * specimens.CELL[3:15, :48, :48])
-    psf = stretched(specimens.PSF, 0.7)
+    psf = stretched(specimens.PSF, 1.3)
     found, expected = (Restorer(stack, psf, device=d) for d in ("cuda", "cpu"))
     found, expected = (one.restore((0, 0, 1, 1), 1e3).report.notes for one in (found, expected))
     assert "along z" in found[0] == expected[0]
