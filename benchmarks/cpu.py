@@ -177,7 +177,8 @@ def stack():
         "scikit-image RL, 30 steps",
         lambda: restore(counts, psf, method="rl", iterations=30).image,
         lambda: skimage_rl(counts, psf),
-        same_within(0.1, np.sum, "fluxes"),
+        # Within the PSF's reach of a face, the two assume different scenes beyond it.
+        same_within(0.1, lambda image: image[15:-15, 31:-31, 31:-31].sum(), "inner fluxes"),
         repeats=1,
     )
 

@@ -69,12 +69,23 @@ def large():
         report, peak = subprocess.check_output(command, cwd=folder).splitlines()
         image, report = np.load(f"{folder}/out.npy"), json.loads(report)
     before, after = (psnr((one - 100.0) / 2e4, truth) for one in (stack, image))
-    shares = (image.mean(axis=0) - 100) / (2e4 * truth.mean(axis=0))
-    bands = np.concatenate([shares.mean(axis).reshape(-1, 16).mean(1)[4:-4] for axis in (0, 1)])
     row = {"stack": "100 × 1024 × 1024", "steps": report["steps"], "s": report["seconds"]}
     row |= {"µs a voxel": 1e6 * row["s"] / stack.size, "PSNR": f"{before:.1f} to {after:.1f}"}
     row |= {"tiles": report["tiles"], "the process's peak, GiB": int(peak) / 2**20}
-    return row | {"light in bands of 16 pixels": f"{bands.min():.2f} to {bands.max():.2f}"}
+    return row | evenness((image - 100.0) / 2e4, truth)
+
+
+def evenness(image, truth):
+    """The share of the true light in bands of 16 rows or columns, away from the borders."""
+    row = {}
+    for name, part in {"objects": truth > 0.2, "faint ground": truth < 0.0101}.items():
+        found, true = ((one * part).sum(axis=0) for one in (image, truth))
+        shares = [
+            (found.sum(axis).reshape(-1, 16).sum(1) / true.sum(axis).reshape(-1, 16).sum(1))[4:-4]
+            for axis in (0, 1)
+        ]
+        row[name] = f"{np.min(shares):.2f} to {np.max(shares):.2f}"
+    return row
 
 
 if __name__ == "__main__":
