@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cuda test-training gpu-check paper bench samples
+.PHONY: demo test test-manual test-cuda test-training gpu-check paper bench samples
 
 demo: .venv/ready
 	@mkdir -p out
@@ -15,6 +15,9 @@ test: .venv/ready-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-manual: .venv/ready-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m manual tests/test_manual.py
 
 test-cuda: .venv/ready-dev-cuda
 	$(BIN)/pytest -m cuda tests

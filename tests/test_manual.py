@@ -32,6 +32,7 @@ def _beside_the_samples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_lead_somewhere(page):
     text, names = page.read_text(), {}
@@ -56,12 +57,14 @@ def test_every_public_name_and_flag_is_documented():
     assert names - words == set()
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda s: s.name)
 def test_an_example_makes_its_picture(script):
     runpy.run_path(str(script))
     assert deblur.read(f"out/{script.stem}.png").data.std() > 10
 
 
+@pytest.mark.manual
 def test_the_gpu_benchmark_runs_on_the_cpu():
     subprocess.run(
         [sys.executable, ROOT / "benchmarks/gpu.py", "--device", "cpu", "--quick"], check=True
@@ -71,6 +74,7 @@ def test_the_gpu_benchmark_runs_on_the_cpu():
     assert Path("out/gpu.png").exists()
 
 
+@pytest.mark.manual
 def test_the_wheel_holds_the_package_and_its_kernels_and_runs_outside_the_checkout():
     subprocess.run(
         [sys.executable, "-m", "build", "--no-isolation", "-o", "dist", ROOT], check=True

@@ -1,6 +1,7 @@
 """Random blurs, and how well their Arnoldi decompositions hold. Both backends' tests use this."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from deblur import Blur
 from deblur.operators.boundary import BOUNDARIES
@@ -23,6 +24,7 @@ def random_problem(seed, shape):
     return A, A @ scenes.grey(*shape) + 10 ** random.uniform(-5, -1) * random.normal(size=shape)
 
 
+@threadpool_limits.wrap(limits=1)  # idle BLAS threads spin, and slow the tests beside this one
 def gaps(A, basis, hessenberg):
     """The worst column of A V - V H over ‖H‖, and the worst entry of V* V - I, both in ε."""
     V = basis.reshape(len(basis), -1).astype(float)
