@@ -131,6 +131,11 @@ class Assembly:
         own = tuple(each or [psf] * len(reports))
         return Restoration(image, psf, report, reports, subject.storage, own)
 
+    @property
+    def _is_series(self) -> bool:
+        layout, series = self._arranged.layout, self.subject.options["series"]
+        return layout.members > 1 and (layout.runs_in_time if series is None else series)
+
     def _stacked(self, arranged: Arrangement) -> tuple[np.ndarray, list[str]]:
         return stacked(arranged.psfs, arranged.layout.space, self.subject.options["psf_clean"])
 
@@ -138,8 +143,6 @@ class Assembly:
         """None if there is no blur to undo."""
         subject, arranged, layout = self.subject, self._arranged, self._arranged.layout
         runs = list(runs_of(self._estimates))
-        series = subject.options["series"]
-        self._is_series = layout.members > 1 and (layout.runs_in_time if series is None else series)
         if len(runs) <= 1:
             measured = subject.measured.setdefault(layout, Measured.of(layout))
             part = _Part(subject.image.array, layout, self._maps, measured)

@@ -79,8 +79,8 @@ def restore(
         "region": flags.region_of(region),
         "psf_kind": psf_kind,
         "psf_size": psf_size,
+        "bead": bead,
     }
-    hints["bead"] = bead
     for name, hint in hints.items():
         if hint is not None and not is_auto(psf or ""):
             raise InputError(f"--{name.replace('_', '-')} is only for --psf auto")

@@ -11,7 +11,7 @@ from deblur.estimate.result import PsfEstimate
 from deblur.psf.ball import without_ball
 from deblur.psf.beads import mean_bead
 from deblur.psf.peaks import background, peaks_of
-from deblur.psf.points import half_widths, mean_point
+from deblur.psf.points import Points, half_widths, mean_point
 from deblur.sensor.levels import GLARE
 from deblur.sensor.quiet import SOME_POINTS, has_bright_points
 from deblur.sky.recognition import LEAST_SIDE, Signs
@@ -47,20 +47,21 @@ class Bead(NamedTuple):
 def is_field_of_points(image: np.ndarray, size: int | None) -> bool:
     """Whether it has enough points that are alike, and is otherwise empty or plainly a sky."""
     low, middle, high = np.percentile(image, [10, 50, 90])
-    if image.ndim == 3 and _shows_beads(image, size, high - low):
-        return True
     is_empty = high - middle <= 2 * (middle - low) + 0.03
     is_empty &= high - low <= 0.25 + 2.6 * rough_noise(image)
     is_plane = image.ndim == 2 and min(image.shape) >= LEAST_SIDE
     may_be_sky = is_plane and has_bright_points(image[None, None], SOME_POINTS).item()
     is_dark = high - low < _DARK * np.clip(np.percentile(image, 99.9), 1, GLARE)
+    may_be_beads = image.ndim == 3 and _outshines_its_haze(image, high - low)
     mean_of = mean_bead if image.ndim == 3 else mean_point
-    found = mean_of(image, size) if is_empty or may_be_sky else None
+    found = mean_of(image, size) if is_empty or may_be_sky or may_be_beads else None
+    if found and may_be_beads and _are_alike(found) and _is_compact(found.psf, len(image)):
+        return True
     if found is None or found.used < _LEAST_POINTS:
         return False
     if may_be_sky and Signs.of(image[None, None], found.psf).show_sky(is_dark).item():
         return True
-    return bool(is_empty and found.used >= min(found.found / 5, 30)) and not _has_dark_spots(image)
+    return bool(is_empty and _are_alike(found)) and not _has_dark_spots(image)
 
 
 def from_points(
@@ -81,14 +82,19 @@ def from_points(
     return PsfEstimate(found.psf, "points", None, found.used, fwhm, confidence, gamma=1.0)
 
 
-def _shows_beads(stack: np.ndarray, size: int | None, spread: float) -> bool:
-    """Whether a few compact spots outshine all else. Their own haze may fill the stack."""
+def _are_alike(points: Points) -> bool:
+    return points.used >= min(points.found / 5, 30)
+
+
+def _outshines_its_haze(stack: np.ndarray, spread: float) -> bool:
+    """As a few beads do, though their own haze may fill the stack."""
     brightest = np.minimum(stack[1:], stack[:-1]).max(initial=0)  # which is no cosmic ray
-    found = mean_bead(stack, size) if spread < _HAZE * brightest else None
-    if found is None or found.used < min(found.found / 5, 30):
-        return False
-    depth, *plane = half_widths(found.psf)
-    return bool(_THINNEST_BEAD < depth < len(stack) / 2 and max(plane) < _WIDEST_BEAD)
+    return bool(spread < _HAZE * brightest)
+
+
+def _is_compact(bead: np.ndarray, slices: int) -> bool:
+    depth, *plane = half_widths(bead)
+    return bool(_THINNEST_BEAD < depth < slices / 2 and max(plane) < _WIDEST_BEAD)
 
 
 def _has_dark_spots(image: np.ndarray) -> bool:

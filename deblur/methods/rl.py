@@ -10,12 +10,12 @@ from deblur.methods.base import Method, Outcome, Prepared
 from deblur.report import Details
 from deblur.sensor.noise import Noise
 from deblur.sensor.observation import Observation
-from deblur.sensor.patches import patch_spans, patch_windows
+from deblur.sensor.patches import around_best_patch, patch_windows
 from deblur.sensor.survey import Survey
 from deblur.variational import rl
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
-from deblur.windows import Shape, Window, busiest_window, whole
+from deblur.windows import Shape, Window, whole
 
 _ARRAYS = 14  # of the grid's size; the tests hold this against the measured peak
 _EMPTY = 0.2  # with its median this close to its darkest parts, a picture shows its background
@@ -132,10 +132,8 @@ class RichardsonLucy(Method[PreparedRl]):
         space = tuple(range(-len(shape), 0))
         patches = (survey.observe(window).data for window in patch_windows(shape, taps))
         spreads = source.backend.xp.stack([patch.std(axis=space).sum(axis=1) for patch in patches])
-        spans = patch_spans(shape, taps)
-        centres = [np.array([(span.start + span.stop) // 2 for span in axis]) for axis in spans]
-        merits = source.backend.to_host(spreads).T.reshape(-1, *map(len, spans))
-        return [busiest_window(merit, centres, sides, shape) for merit in merits]
+        merits = source.backend.to_host(spreads).T
+        return [around_best_patch(own, sides, shape, taps) for own in merits]
 
     def _counts(
         self, seen: Observation, background: np.ndarray, signal: np.ndarray | None

@@ -12,7 +12,7 @@ from deblur.methods.base import Method, Outcome, Prepared
 from deblur.report import Details
 from deblur.sensor.defects import MANY_MARKS, MARKS_NOTE
 from deblur.sensor.observation import Observation
-from deblur.sensor.patches import patch_windows
+from deblur.sensor.patches import around_best_patch, patch_windows
 from deblur.sensor.survey import Survey
 from deblur.stack.fit import Fitter
 from deblur.stack.grid import domain_for, side_margin
@@ -157,16 +157,10 @@ def _patches(survey: Survey) -> list[Observation]:
 
 def _busiest_part(survey: Survey, patches: list[Observation]) -> Observation:
     """Around the picture's own patch with the most contrast."""
-    space = survey.source.space
-    windows = patch_windows(space, survey.psfs.shape[1:])
-    busiest = windows[np.argmax([float(patch.data.std()) for patch in patches[: len(windows)]])]
-    starts = [
-        max(min((span.start + span.stop - side) // 2, n - side), 0)
-        for span, side, n in zip(busiest, SIDES, space, strict=True)
-    ]
-    return survey.observe(
-        tuple(slice(at, at + side) for at, side in zip(starts, SIDES, strict=True))
-    )
+    space, taps = survey.source.space, survey.psfs.shape[1:]
+    own = patches[: len(patch_windows(space, taps))]
+    spreads = np.array([float(patch.data.std()) for patch in own])
+    return survey.observe(around_best_patch(spreads, SIDES, space, taps))
 
 
 def _without_blank(patch: Observation, survey: Survey) -> Observation:

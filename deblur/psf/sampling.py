@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+import scipy  # its submodules load on first use
 
 from deblur.errors import InputError
 
@@ -59,7 +59,7 @@ def round_by_area(
     pixels = np.broadcast_to(np.arange(len(far))[:, None, None], places.shape).ravel()
     area, shape = np.outer(weights, weights) / 4, (len(far), profiles.shape[1])
     lower, upper = (
-        sparse.csr_array(((area * part).ravel(), (pixels, sample.astype(int).ravel())), shape)
+        scipy.sparse.csr_array(((area * part).ravel(), (pixels, sample.astype(int).ravel())), shape)
         for part, sample in ((1 - share, below), (share, below + 1))
     )
     far, near = (pick.outer(abs(centres), abs(centres)) for pick in (np.maximum, np.minimum))

@@ -12,7 +12,7 @@ from deblur.sensor.inpainting import inside_of
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.power import Power
 from deblur.sensor.tracks import without_tracks
-from deblur.windows import Shape, Window
+from deblur.windows import Shape, Window, busiest_window
 
 # By the number of axes. Each patch gives tens of thousands of frequencies, and all of them
 # together take a small part of the time that one megapixel takes to restore.
@@ -82,6 +82,13 @@ def patch_spans(shape: Shape, taps: Shape) -> list[list[slice]]:
 
 def patch_windows(shape: Shape, taps: Shape) -> list[Window]:
     return list(itertools.product(*patch_spans(shape, taps)))
+
+
+def around_best_patch(merits: np.ndarray, sides: Shape, shape: Shape, taps: Shape) -> Window:
+    """A window of these sides. There is a merit for each of `patch_windows`."""
+    spans = patch_spans(shape, taps)
+    centres = [np.array([(span.start + span.stop) // 2 for span in axis]) for axis in spans]
+    return busiest_window(merits.reshape(*map(len, spans)), centres, sides, shape)
 
 
 def _side_for(taps: int, usual: int) -> int:
