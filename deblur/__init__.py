@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from deblur.krylov.outcome import Solution, Stop
     from deblur.krylov.solve import solve
     from deblur.operators.blur import Blur
+    from deblur.operators.field import PsfField
     from deblur.psf.spec import make_psf
     from deblur.report import Report, Restoration
     from deblur.restorer import Restorer, estimate_psf, restore
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "Picture",
     "PsfEstimate",
+    "PsfField",
     "Report",
     "Restoration",
     "Restorer",
@@ -49,6 +51,7 @@ _HOMES = {
     "Decomposition": "krylov.decomposition",
     "Picture": "files.picture",
     "PsfEstimate": "estimate.result",
+    "PsfField": "operators.field",
     "Report": "report",
     "Restoration": "report",
     "Restorer": "restorer",

@@ -85,3 +85,62 @@ KERNEL convolve(const T* x, const Index* starts, const Index* sources, const T* 
     if (y < rows && tx < columns) out[(plane * height + top + y) * width + left + tx] = sums[k];
   }
 }
+
+HELPER Index wrapped(Index i, Index length) { return (i % length + length) % length; }
+
+// A block takes one tile, and each cell that adds to it in turn.
+template <typename T>
+KERNEL convolve_cells(const T* x, const int* groups, const int* places, const T* taps,
+                      const int* firsts, const int* row_runs, const int* column_runs,
+                      const T* rows_before, const T* columns_before, const T* rows_after,
+                      const T* columns_after, Index origin_y, Index origin_x, Index row_run_count,
+                      Index column_run_count, Index cells_across, T* out, Index height,
+                      Index width) {
+  __shared__ T tile[STAGED][STAGED];
+  __shared__ int from_row[STAGED], from_column[STAGED];
+  const int t = threadIdx.x, tx = t % TILE, ty = t / TILE;
+  const Index across = pieces(width, TILE), down = pieces(height, TILE);
+  const int left = blockIdx.x % across * TILE, top = blockIdx.x / across % down * TILE;
+  const Index plane = blockIdx.x / (across * down) * height * width;
+
+  T sums[TILE / ROWS_AT_ONCE] = {};
+  for (const int* a = row_runs; a < row_runs + 3 * row_run_count; a += 3) {
+    if (a[1] >= top + TILE || a[2] <= top) continue;
+    for (const int* b = column_runs; b < column_runs + 3 * column_run_count; b += 3) {
+      if (b[1] >= left + TILE || b[2] <= left) continue;
+      const Index cell = a[0] * cells_across + b[0], row = a[0] * height, column = b[0] * width;
+      T own[TILE / ROWS_AT_ONCE] = {};
+      for (const int* group = groups + 7 * firsts[cell]; group < groups + 7 * firsts[cell + 1];
+           group += 7) {
+        const int tall = TILE + group[3] - 1, wide = TILE + group[4] - 1;
+        if (t < tall) from_row[t] = wrapped(top + group[1] - origin_y + t, height);
+        if (t < wide) from_column[t] = wrapped(left + group[2] - origin_x + t, width);
+        __syncthreads();  // also keeps the tile until every thread has summed the previous group
+        for (int y = ty; y < tall; y += ROWS_AT_ONCE)
+          for (int i = tx; i < wide; i += TILE)
+            tile[y][i] = rows_before[row + from_row[y]] * columns_before[column + from_column[i]] *
+                         x[plane + from_row[y] * width + from_column[i]];
+        __syncthreads();  // the tile is staged
+        for (int tap = group[5]; tap < group[6]; ++tap) {
+          const T weight = taps[tap];
+          const int y = ty + places[2 * tap], i = tx + places[2 * tap + 1];
+#pragma unroll
+          for (int k = 0; k < TILE / ROWS_AT_ONCE; ++k)
+            own[k] += weight * tile[y + k * ROWS_AT_ONCE][i];
+        }
+      }
+      const bool is_in_run = left + tx >= b[1] && left + tx < b[2];
+#pragma unroll
+      for (int k = 0; k < TILE / ROWS_AT_ONCE; ++k) {
+        const int y = top + ty + k * ROWS_AT_ONCE;
+        if (is_in_run && y >= a[1] && y < a[2])
+          sums[k] += rows_after[row + y] * columns_after[column + left + tx] * own[k];
+      }
+    }
+  }
+#pragma unroll
+  for (int k = 0; k < TILE / ROWS_AT_ONCE; ++k) {
+    const int y = top + ty + k * ROWS_AT_ONCE;
+    if (y < height && left + tx < width) out[plane + y * width + left + tx] = sums[k];
+  }
+}

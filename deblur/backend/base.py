@@ -10,9 +10,9 @@ import numpy as np
 from deblur.backend.features import FeatureKernels
 from deblur.backend.pointwise import Array
 from deblur.backend.roughness import RoughnessKernels
-from deblur.backend.tables import Remap, Stencil
+from deblur.backend.tables import Cells, Remap, Stencil
 
-Table = TypeVar("Table", Remap, Stencil)
+Table = TypeVar("Table", Remap, Stencil, Cells)
 
 
 class Backend(RoughnessKernels, FeatureKernels):
@@ -65,6 +65,10 @@ class Backend(RoughnessKernels, FeatureKernels):
     def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
         """The inverse of `rfft`. It may overwrite `spectrum`."""
 
+    @abstractmethod
+    def fft_down(self, x: Array, inverse: bool = False) -> Array:
+        """The transform of complex planes along their columns. It may overwrite `x`."""
+
     def rfft_into(self, x: Array, out: Array) -> None:
         """The half spectrum of one picture, with zeros added along its first axis to fit `out`."""
         padded = self.xp.pad(x, [(0, len(out) - len(x))] + [(0, 0)] * (x.ndim - 1))
@@ -81,6 +85,10 @@ class Backend(RoughnessKernels, FeatureKernels):
     @abstractmethod
     def convolve(self, x: Array, table: Remap, stencil: Stencil, out: Array) -> None:
         """out[m, i] = Σ_t tap[t] · remapped[m, i + t], without storing the remapped array."""
+
+    @abstractmethod
+    def convolve_cells(self, x: Array, cells: Cells, out: Array) -> None:
+        """out[m, i] = Σ_cell after[i] Σ_t tap[t] · (before · x[m])[i + t - origin], wrapping."""
 
     @abstractmethod
     def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:

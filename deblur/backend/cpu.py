@@ -14,7 +14,7 @@ from deblur.backend.base import Backend
 from deblur.backend.features import Filter
 from deblur.backend.loops import convolution, denoising, network, pointwise, projection, roughness
 from deblur.backend.pointwise import Array
-from deblur.backend.tables import Remap, Stencil, as_volume
+from deblur.backend.tables import Cells, Remap, Stencil, as_volume
 
 _SMALL_FFT = 1 << 15  # entries; below this, one thread is faster
 
@@ -52,6 +52,10 @@ class Cpu(Backend):
             spectrum = fft.ifftn(spectrum, axes=axes, workers=workers, overwrite_x=True)
         return fft.irfft(spectrum, shape[-1], workers=workers)
 
+    def fft_down(self, x: Array, inverse: bool = False) -> Array:
+        transform = fft.ifft if inverse else fft.fft
+        return self.asarray(transform(x, axis=-2, workers=_workers(x), overwrite_x=True))
+
     # A few planes at a time stay in the cache, and take no fresh memory. Zeros take no time.
     def rfft_into(self, x: Array, out: Array) -> None:
         for planes in self.chunks_of(x):
@@ -75,6 +79,11 @@ class Cpu(Backend):
         work = out.size * (4 + len(stencil.weights)) // 4
         arguments = _read(x), tuple(table), tuple(stencil), _flat(out), shape
         threads.split(convolution.convolve, tiles, work, *arguments)
+
+    def convolve_cells(self, x: Array, cells: Cells, out: Array) -> None:
+        bands = len(x) * math.ceil(x.shape[1] / convolution.TILE_HEIGHT)
+        work = x.size * (4 + len(cells.taps) // len(cells.firsts))
+        threads.split(convolution.convolve_cells, bands, work, _read(x), tuple(cells), _flat(out))
 
     def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:
         planes, height, width = x.shape

@@ -12,14 +12,14 @@ import numpy as np
 from deblur.backend.base import MOST_COMBINATIONS, Backend
 from deblur.backend.features import Filter
 from deblur.backend.pointwise import Array
-from deblur.backend.tables import Remap, Stencil, as_volume
+from deblur.backend.tables import Cells, Remap, Stencil, as_volume
 from deblur.errors import install_command
 
 INSTALL = f"run {install_command('cuda13')} (cuda12 for a driver before 580)"
 
 # The kernels of each file. Each is a template on float and double.
 KERNELS = {
-    "convolution.cu": ("remap", "convolve"),
+    "convolution.cu": ("remap", "convolve", "convolve_cells"),
     "projection.cu": ("project", "combine"),
     "denoising.cu": ("shrink_blocks",),
     "network.cu": ("filter_features", "regroup"),
@@ -168,6 +168,10 @@ class Cuda(Backend):
         with _fft_memory():
             return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes))
 
+    def fft_down(self, x: Array, inverse: bool = False) -> Array:
+        with _fft_memory():
+            return self.asarray((self.xp.fft.ifft if inverse else self.xp.fft.fft)(x, axis=-2))
+
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         self._run("remap", math.ceil(out.size / THREADS), x, *_spread(table), out, out.size)
 
@@ -175,6 +179,12 @@ class Cuda(Backend):
         shape = depth, height, width = as_volume(out.shape[1:])
         tiles = len(out) * depth * math.ceil(height / _TILE) * math.ceil(width / _TILE)
         self._run("convolve", tiles, x, *_spread(table), *stencil, len(stencil.groups), out, *shape)
+
+    def convolve_cells(self, x: Array, cells: Cells, out: Array) -> None:
+        members, height, width = x.shape
+        tiles = members * math.ceil(height / _TILE) * math.ceil(width / _TILE)
+        counts = len(cells.row_runs), len(cells.column_runs), len(cells.columns_before)
+        self._run("convolve_cells", tiles, x, *cells, *counts, out, height, width)
 
     def shrink_blocks(self, x: Array, thresholds: Array, out: Array) -> None:
         planes, height, width = x.shape

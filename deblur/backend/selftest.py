@@ -8,7 +8,7 @@ from scipy import sparse
 
 from deblur.backend.base import Backend
 from deblur.backend.pointwise import Array
-from deblur.backend.tables import Remap, Stencil
+from deblur.backend.tables import Cells, Remap, Stencil
 
 Case = Callable[["Inputs"], list[Array]]
 
@@ -69,6 +69,19 @@ def _convolve(make: Inputs) -> list[Array]:
             make.backend.upload(stencil),
             results[-1],
         )
+    return results
+
+
+def _convolve_cells(make: Inputs) -> list[Array]:
+    results = []
+    for shape, taps in (((35, 67), (2, 3, 34, 5)), ((3, 531), (1, 2, 6, 40))):
+        before = [make.random.random(sides) for sides in zip(taps[:2], shape, strict=True)]
+        # Each cell adds to a few runs, and the first to all.
+        after = [w * (np.arange(w.shape[1]) // 13 % 3 != np.c_[-1 : len(w) - 1]) for w in before]
+        weights = make.random.random(taps) * (make.random.random(taps) < 0.3)
+        cells = make.backend.upload(Cells.of(weights, (4, 2), before, after, make.dtype))
+        results.append(make.values(2, *shape))
+        make.backend.convolve_cells(make.values(2, *shape), cells, results[-1])
     return results
 
 
@@ -199,6 +212,7 @@ def _regroup(make: Inputs) -> list[Array]:
 _CASES: dict[str, Case] = {
     "remap": _remap,
     "convolve": _convolve,
+    "convolve_cells": _convolve_cells,
     "project": _project,
     "combine": _combine,
     "shrink_blocks": _shrink_blocks,

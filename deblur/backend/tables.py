@@ -82,3 +82,45 @@ class Stencil(NamedTuple):
             (where - np.repeat(corners, counts, axis=0))[:, 1:].astype(np.int32, order="C"),
             volume[tuple(where.T)].astype(dtype),
         )
+
+
+class Cells(NamedTuple):
+    """A correlation for each cell of a periodic plane, with weights before it and after it.
+
+    A cell's weights are those of its row times those of its column.
+    """
+
+    groups: Any  # these three are a `Stencil` with a plane for each cell, row by row
+    places: Any
+    taps: Any
+    firsts: Any  # where each cell's groups begin, and where the last end
+    row_runs: Any  # a row for each: a row of cells; the first line that it adds to, and the end
+    column_runs: Any
+    rows_before: Any  # (rows, height)
+    columns_before: Any  # (columns, width)
+    rows_after: Any
+    columns_after: Any
+    origin_y: int  # the tap that lies on the pixel itself
+    origin_x: int
+
+    @classmethod
+    def of(
+        cls,
+        taps: np.ndarray,
+        origin: Sequence[int],
+        before: Sequence[np.ndarray],
+        after: Sequence[np.ndarray],
+        dtype: Any,
+    ) -> "Cells":
+        """`taps` is (rows, columns, height, width). The others have an entry for each axis."""
+        planes = taps.reshape(-1, *taps.shape[2:])
+        groups, places, weights = Stencil.of(planes, dtype)
+        firsts = np.searchsorted(groups[:, 0], np.arange(len(planes) + 1)).astype(np.int32)
+        row_runs, column_runs = map(_runs, after)
+        shares: list[Any] = [np.array(one, dtype, order="C") for one in (*before, *after)]
+        return cls._make([groups, places, weights, firsts, row_runs, column_runs, *shares, *origin])
+
+
+def _runs(weights: np.ndarray) -> np.ndarray:
+    cells, ends = np.nonzero(np.diff(weights != 0, prepend=False, append=False))
+    return np.column_stack([cells[::2], ends[::2], ends[1::2]]).astype(np.int32, order="C")

@@ -51,6 +51,7 @@ def optimal(A: Operator, b: Array, tuning: Tuning) -> Spectra:
 
 def superoptimal(A: Operator, b: Array, tuning: Tuning) -> Spectra:
     """C2, the inverse of the circulant that minimizes ‖I - C⁻¹A‖."""
+    A = A.averaged() if isinstance(A, Blur) else A
     eigenvalues = circulant.nearest_eigenvalues(A, backend_of(b))
     if circulant.has_exact_gram(A):
         return Spectra(eigenvalues, circulant.gram_eigenvalues(A, backend_of(b)))
@@ -62,7 +63,7 @@ def superoptimal(A: Operator, b: Array, tuning: Tuning) -> Spectra:
 
 def sampled(A: Operator, b: Array, tuning: Tuning) -> Spectra:
     """C3, the inverse of the circulant that agrees with A on one random vector."""
-    backend = backend_of(b)
+    backend, A = backend_of(b), A.averaged() if isinstance(A, Blur) else A
     x = backend.asarray(np.random.default_rng(tuning.seed).standard_normal(A.image_shape))
     eigenvalues = backend.xp.fft.fftn(A @ x) / backend.xp.fft.fftn(x)
     return Spectra(eigenvalues, abs(eigenvalues) ** 2)

@@ -7,9 +7,11 @@ import numpy as np
 
 from deblur.backend import Array, Backend, adopt, backend_of
 from deblur.errors import InputError, check_choice, check_count
+from deblur.operators import varying
 from deblur.operators.base import Operator, by_parts
 from deblur.operators.boundary import BOUNDARIES
 from deblur.operators.evaluation import EVALUATIONS, Evaluation, cheapest, is_separable
+from deblur.operators.field import Mix, PsfField, centres_of
 
 
 class Blur(Operator):
@@ -19,10 +21,14 @@ class Blur(Operator):
     `x`, whose shape is `(..., *shape)` or `(..., N)`.
 
     Args:
-        psf: A real array of 1, 2 or 3 axes, centred on `psf.shape // 2`. It is not normalized.
+        psf: A real array of 1, 2 or 3 axes, centred on `psf.shape // 2`; or a `PsfField`.
+            It is not normalized.
         shape: The picture's shape, with as many axes as the PSF.
         boundary: `reflect`, `periodic`, `zero`, `nearest` or `antireflect`.
         evaluation: `direct`, `separable` or `fft`; `auto` takes the cheapest.
+
+    Attributes:
+        psf: The taps on the host; of a field, their mean over the picture.
 
     Example:
         >>> Blur([0.5, 0.5, 0.0], (4,)) @ np.array([0.0, 2.0, 4.0, 8.0])
@@ -34,9 +40,13 @@ class Blur(Operator):
     def __init__(
         self, psf: Any, shape: Sequence[int], boundary: str = "reflect", *, evaluation: str = "auto"
     ) -> None:
-        self.psf = checked_taps(psf)
-        self.dtype = self.psf.dtype
         self.image_shape = tuple(check_count("a side of shape", n) for n in np.atleast_1d(shape))
+        if isinstance(psf, PsfField):
+            centres = centres_of(psf.psfs.shape[:2], self.image_shape)
+            psf = Mix.of(psf.psfs, centres, [np.arange(n) for n in self.image_shape])
+        self.mix = psf if isinstance(psf, Mix) else None
+        self.psf = checked_taps(self.mix.mean if self.mix else psf)
+        self.dtype = self.psf.dtype
         if len(self.image_shape) != self.psf.ndim:
             raise InputError(
                 f"shape {self.image_shape} must have as many axes as the psf, {self.psf.shape}; "
@@ -45,18 +55,22 @@ class Blur(Operator):
         self.boundary = check_choice("boundary", boundary, BOUNDARIES)
         self.evaluation = check_choice("evaluation", evaluation, ["auto", *EVALUATIONS])
         if self.evaluation == "auto":
-            self.evaluation = cheapest(self.psf, self.image_shape)
-        elif self.evaluation == "separable" and not is_separable(self.psf):
-            raise InputError("evaluation='separable' needs a psf that is an outer product")
+            mix, shape = self.mix, self.image_shape
+            self.evaluation = varying.cheapest(mix) if mix else cheapest(self.psf, shape)
+        elif self.evaluation == "separable" and (self.mix or not is_separable(self.psf)):
+            raise InputError("evaluation='separable' needs one psf that is an outer product")
         self._prepared: dict[tuple[Backend, Any], Evaluation] = {}
 
     def __repr__(self) -> str:
-        return (
-            f"<Blur of {self.image_shape} by {self.psf.shape}, {self.boundary}, {self.evaluation}>"
-        )
+        taps = self.mix.psfs if self.mix else self.psf
+        return f"<Blur of {self.image_shape} by {taps.shape}, {self.boundary}, {self.evaluation}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_prepared": {}}  # these belong to this process's devices
+
+    def averaged(self) -> "Blur":
+        """By the one PSF that is a field's mean."""
+        return Blur(self.psf, self.image_shape, self.boundary) if self.mix else self
 
     def apply(self, x: Array) -> Array:
         out = backend_of(x).xp.empty_like(x)
@@ -82,9 +96,14 @@ class Blur(Operator):
     def _for(self, x: Array) -> Evaluation:
         key = backend_of(x), x.dtype
         if key not in self._prepared:
-            prepare = EVALUATIONS[self.evaluation]
-            self._prepared[key] = prepare(self.psf, self.image_shape, self.boundary, *key)
+            self._prepared[key] = self._prepare(*key)
         return self._prepared[key]
+
+    def _prepare(self, backend: Backend, dtype: Any) -> Evaluation:
+        if self.mix:
+            return varying.Bounded(self.mix, self.evaluation, self.boundary, backend, dtype)
+        prepare = EVALUATIONS[self.evaluation]
+        return prepare(self.psf, self.image_shape, self.boundary, backend, dtype)
 
 
 def checked_taps(psf: Any) -> np.ndarray:
@@ -94,7 +113,10 @@ def checked_taps(psf: Any) -> np.ndarray:
     if taps.dtype.kind not in "biuf":
         raise InputError(f"psf must hold real numbers; its type is {taps.dtype}")
     if not 1 <= taps.ndim <= 3 or taps.size == 0:
-        raise InputError(f"psf must have 1, 2 or 3 axes, none of them empty; got {taps.shape}")
+        hint = "; pass a field as deblur.PsfField(psfs)" if taps.ndim == 4 else ""
+        raise InputError(
+            f"psf must have 1, 2 or 3 axes, none of them empty; got {taps.shape}{hint}"
+        )
     if not np.isfinite(taps).all():
         raise InputError("psf holds NaN or infinite values")
     taps = taps.astype(np.float32 if taps.dtype.char == "f" else np.float64)

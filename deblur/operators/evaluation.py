@@ -126,10 +126,9 @@ EVALUATIONS: dict[str, Callable[..., Evaluation]] = {
 def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
     """The name of the fastest evaluation, where the FFT's would take `transforms` transforms."""
     grid = math.prod(padded_grid(shape, psf.shape))
-    stencil = Stencil.of(psf, float)
     costs = {
-        "direct": _loads(psf) + _STAGING_COST * len(stencil.groups),
-        "fft": transforms * _FFT_COST_PER_LEVEL * math.log2(grid + 1) * grid / math.prod(shape),
+        "direct": loads_of(psf) + _STAGING_COST * len(Stencil.of(psf, float).groups),
+        "fft": fft_cost(grid, transforms) * grid / math.prod(shape),
     }
     if is_separable(psf):
         planes = len(psf) if psf.ndim == 3 else 0
@@ -137,7 +136,12 @@ def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
     return min(costs, key=costs.__getitem__)
 
 
-def _loads(psf: np.ndarray) -> float:
+def fft_cost(size: float, transforms: int = 2) -> float:
+    """For one point of a grid of this size, in taps of the direct sum."""
+    return transforms * _FFT_COST_PER_LEVEL * math.log2(size + 1)
+
+
+def loads_of(psf: np.ndarray) -> float:
     """The direct sum makes two rows at once, and taps above each other share a load."""
     taps = np.atleast_2d(psf != 0)
     return float(taps.sum() - (taps[..., 1:, :] & taps[..., :-1, :]).sum() / 2)

@@ -104,3 +104,62 @@ def convolve(first: int, last: int, x: Any, table: Any, stencil: Any, out: Any, 
                 own = np.uintp(y % 2 * TILE_WIDTH)
                 for i in range(np.uintp(columns)):
                     out[at + i] = sums[own + i] if g == 0 else out[at + i] + sums[own + i]
+
+
+@helper
+def _stage(x: Any, row: int, factor: Any, weights: Any, left: int, count: int, out: Any) -> None:
+    """Write `count` weighted entries of a periodic row of `x`, from column `left` on."""
+    done, width = 0, len(weights)
+    while done < count:
+        first = (left + done) % width
+        length = min(count - done, width - first)
+        source, own, target = np.uintp(row + first), np.uintp(first), np.uintp(done)
+        for i in range(np.uintp(length)):
+            out[target + i] = factor * weights[own + i] * x[source + i]
+        done += length
+
+
+@helper
+def _add_cell(x: Any, cells: Any, cell: Any, part: Any, plane: int, room: Any, out: Any) -> None:
+    """To the `part` of a plane, which is no larger than a tile: top, left, rows, columns."""
+    groups, firsts, rows_before, columns_before = cells[0], cells[3], cells[6], cells[7]
+    (i, j), (top, left, rows, columns), (tile, sums, offsets, weights) = cell, part, room
+    height, width, after = rows_before.shape[1], columns_before.shape[1], cells[9][j]
+    number = i * len(columns_before) + j
+    for g in range(firsts[number], firsts[number + 1]):
+        y0, x0 = top + groups[g, 1] - cells[10], left + groups[g, 2] - cells[11]
+        for y in range(rows + groups[g, 3] - 1):
+            line, wide = (y0 + y) % height, columns + groups[g, 4] - 1
+            row, staged = plane + line * width, tile[y * _PITCH :]
+            _stage(x, row, rows_before[i, line], columns_before[j], x0, wide, staged)
+        count = _pair_up(cells[:3], g, offsets, weights)
+        for y in range(rows):
+            if y % 2 == 0:
+                _add_taps(tile, y * _PITCH, offsets, weights, count, sums, columns)
+            at, own = np.uintp(plane + (top + y) * width + left), np.uintp(y % 2 * TILE_WIDTH)
+            factor = cells[8][i, top + y]
+            for k in range(np.uintp(columns)):
+                out[at + k] += factor * after[np.uintp(left) + k] * sums[own + k]
+
+
+@kernel
+def convolve_cells(first: int, last: int, x: Any, cells: Any, out: Any) -> None:
+    """A task is a band of one member's lines, to which each cell in it adds its part."""
+    row_runs, column_runs, height, width = cells[4], cells[5], cells[6].shape[1], cells[7].shape[1]
+    tile = np.zeros((TILE_HEIGHT + REACH) * _PITCH, x.dtype)
+    sums = np.empty(2 * TILE_WIDTH, x.dtype)
+    room = tile, sums, np.empty(2 * REACH**2, np.intp), np.empty((2 * REACH**2, 2), x.dtype)
+    bands = -(-height // TILE_HEIGHT)
+    for task in range(first, last):
+        plane, begin = task // bands * height * width, task % bands * TILE_HEIGHT
+        end = min(begin + TILE_HEIGHT, height)
+        for at in range(np.uintp(plane + begin * width), np.uintp(plane + end * width)):
+            out[at] = 0
+        for a in range(len(row_runs)):
+            top = max(begin, row_runs[a, 1])
+            rows = min(end, row_runs[a, 2]) - top
+            for b in range(len(column_runs) if rows > 0 else 0):
+                cell, right = (row_runs[a, 0], column_runs[b, 0]), column_runs[b, 2]
+                for left in range(column_runs[b, 1], right, TILE_WIDTH):
+                    part = top, left, rows, min(TILE_WIDTH, right - left)
+                    _add_cell(x, cells, cell, part, plane, room, out)
