@@ -27,6 +27,8 @@ from deblur.job.selection import AS_ASKED, asked_method, possible_methods
 from deblur.job.values import AUTO, MAP, is_map
 from deblur.members import runs_of
 from deblur.methods.auto import Choice
+from deblur.operators.field import PsfField
+from deblur.psf.placed import Psf
 from deblur.psf.stacking import stacked
 from deblur.report import Report, Restoration, Storage
 from deblur.sensor.doubt import PsfDoubt
@@ -88,17 +90,17 @@ class Assembly:
 
         estimates = _estimated(subject, psf)
         self._estimate = estimates[len(estimates) // 2] if estimates else None
-        psf = self._estimate or psfs.opened(psf)
+        psf = self._applied(self._estimate) if self._estimate else psfs.opened(psf)
         self._arranged = Arrangement.of(subject.image, psf, deep=subject.affords_deep_psf)
         self._voxel = psfs.voxel_of(psf, subject.image.picture)
         layout = self._arranged.layout
         self._estimates = estimates * (layout.members if len(estimates) == 1 else 1)
         self._maps = maps_for(subject.image, options, layout, _largest(subject.dtype))
-        self._psfs, doubts = self._stacked(self._arranged)
+        self._psf, doubts = self._stacked(self._arranged)
         _log.debug("axes: %s", layout)
-        _log.debug("psf: %d of shape %s", len(self._psfs), self._psfs.shape[1:])
+        _log.debug("psf: %d of shape %s", len(self._psf.every), self._psf.taps)
 
-        self._notes = psfs.notes_on(psf, subject.image.picture, self._psfs)
+        self._notes = psfs.notes_on(psf, subject.image.picture, self._psf.middle)
         if why_not_gpu:
             self._notes.insert(0, why_not_gpu)
         # An estimate is as clean as it can be made, so only its own doubt counts.
@@ -125,18 +127,31 @@ class Assembly:
         for member, one in enumerate(self._estimates):
             ledger.estimated(member, str(one), one.confidence, warning_about(one, restores=True))
         report, reports = ledger.reports(self._blank_report(cut, strength, start))
-        used = [self._arranged.as_given(psf) for psf in self._psfs]
+        used = [self._arranged.as_given(psf) for psf in self._psf.middle]
         psf = used[0] if len(used) == 1 else used
         each = [psf if one is self._estimate else one.psf.copy() for one in self._estimates]
         own = tuple(each or [psf] * len(reports))
-        return Restoration(image, psf, report, reports, subject.storage, own)
+        return Restoration(image, psf, report, reports, subject.storage, own, self._field)
+
+    def _applied(self, estimate: PsfEstimate) -> PsfEstimate | PsfField:
+        """Its field holds only for the frame that it was found on."""
+        is_of_frame = estimate.field and estimate._frame == self.subject.image.layout(2).space
+        return estimate.field if estimate.field and is_of_frame else estimate
+
+    @property
+    def _field(self) -> PsfField | list[PsfField] | None:
+        if not self._arranged.is_field:
+            return None
+        shape = *self._arranged.psfs[0].shape[:2], *self._psf.taps  # equal cells have become one
+        fields = [PsfField(np.broadcast_to(cells, shape)) for cells in self._psf.cells]
+        return fields[0] if len(fields) == 1 else fields
 
     @property
     def _is_series(self) -> bool:
         layout, series = self._arranged.layout, self.subject.options["series"]
         return layout.members > 1 and (layout.runs_in_time if series is None else series)
 
-    def _stacked(self, arranged: Arrangement) -> tuple[np.ndarray, list[str]]:
+    def _stacked(self, arranged: Arrangement) -> tuple[Psf, list[str]]:
         return stacked(arranged.psfs, arranged.layout.space, self.subject.options["psf_clean"])
 
     def _planned(self) -> Runner | None:
@@ -146,21 +161,19 @@ class Assembly:
         if len(runs) <= 1:
             measured = subject.measured.setdefault(layout, Measured.of(layout))
             part = _Part(subject.image.array, layout, self._maps, measured)
-            return self._runner_for(part, self._psfs, self._estimate)
+            return self._runner_for(part, self._psf, self._estimate)
         parts, frames, choice = [], arranged.frames, None
         # The pictures in the middle go first, and pick the method of a series.
         for estimate, members in sorted(runs, key=lambda run: run[0] is not self._estimate):
             own, maps = layout_of(layout, members), self._maps.each(itemgetter(members))
             part = _Part(frames[members], own, maps, Measured(Inspection(keeps=False)), choice)
-            kernel, _ = self._stacked(Arrangement.of(subject.image, estimate))
+            kernel, _ = self._stacked(Arrangement.of(subject.image, self._applied(estimate)))
             runner = self._runner_for(part, kernel, estimate)
             choice = runner.shared.choice if runner and runner.shared else choice
             parts.append(Run(members, runner, str(estimate)))
         return Burst(frames, sorted(parts, key=lambda run: run.members.start), subject.dtype)
 
-    def _runner_for(
-        self, part: "_Part", kernels: np.ndarray, estimate: PsfEstimate | None
-    ) -> Runner | None:
+    def _runner_for(self, part: "_Part", psf: Psf, estimate: PsfEstimate | None) -> Runner | None:
         if estimate and estimate.psf.size == 1:
             return None
         subject, backend = self.subject, self._backend
@@ -170,7 +183,7 @@ class Assembly:
         names = possible_methods(subject.method, subject.options, layout.ndim)
         chooses = subject.method == AUTO
         job = Job.of(
-            names, chooses, options, kernels, doubt, layout, subject.dtype, picture, self._voxel
+            names, chooses, options, psf, doubt, layout, subject.dtype, picture, self._voxel
         )
         job = replace(job, is_series=self._is_series, choice=choice)
         if estimate:

@@ -14,6 +14,8 @@ Value = TypeVar("Value")
 if TYPE_CHECKING:
     import typing_extensions
 
+    from deblur.operators.field import PsfField
+
     Pixels = typing_extensions.TypeVar("Pixels", default=Any)
 else:
     Pixels = TypeVar("Pixels")
@@ -139,6 +141,8 @@ class Restoration(Generic[Pixels]):
         report: What was run.
         reports: The same for each picture of the batch by itself, in the order of `np.ndindex`.
         psfs: The PSF of each picture, in the same order.
+        field: If a PSF that varies was used, that; a list if the channels have their own. `psf`
+            is then that of its middle cell.
     """
 
     image: Pixels
@@ -147,6 +151,7 @@ class Restoration(Generic[Pixels]):
     reports: tuple[PictureReport, ...] = field(default=(), repr=False)
     _storage: Storage | None = field(default=None, repr=False)
     psfs: tuple[np.ndarray | list[np.ndarray], ...] = field(default=(), repr=False)
+    field: "PsfField | list[PsfField] | None" = None
 
     def cast(self) -> Pixels:
         """A copy of the image in the input's type, for the next step of a pipeline.

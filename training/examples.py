@@ -18,11 +18,11 @@ from deblur.backend import Array, host, per_member
 from deblur.methods import photo
 from deblur.operators import evaluation
 from deblur.priors.conditions import Conditions
+from deblur.psf.placed import Psf
 from deblur.sensor.curve import Curve
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Givens, Inspection
 from deblur.sensor.lines import Lines
-from deblur.sensor.psfs import area_of
 from deblur.sensor.source import Maps, Source
 from deblur.sensor.stated import StatedNoise
 from deblur.sensor.survey import Survey
@@ -115,10 +115,10 @@ def _surveyed(rng: Generator, camera: Camera, picture: np.ndarray) -> Survey:
     source, stated = _source(picture[None]), StatedNoise()
     if not camera.quality and not camera.photon_noise and rng.random() < 0.08:
         stated = StatedNoise(sigma=max(camera.read_noise, 0.0012 * camera.clips))
-    psfs, givens = camera.believed_psf[None], Givens(keeps_trend=False)
+    psf, givens = Psf.even(camera.believed_psf[None]), Givens(keeps_trend=False)
     error = _PSF_ERROR * camera.admits_doubt
     survey = Survey.of(
-        source, Lines.of(source), Inspection(False), psfs, givens, stated, PsfDoubt(error=error)
+        source, Lines.of(source), Inspection(False), psf, givens, stated, PsfDoubt(error=error)
     )
     levels = survey.levels
     return survey.through(Curve.of(camera.believed_gamma, levels.black, levels.contrast, 1))
@@ -148,25 +148,23 @@ def _random_mask(rng: Generator, shape: tuple[int, ...]) -> np.ndarray | None:
 def _examples(
     rng: Generator, camera: Camera, survey: Survey, truth: np.ndarray, shots: np.ndarray
 ) -> list[Example]:
-    (count, channels, side, _), psfs = shots.shape, survey.psfs
+    (count, channels, side, _), psf = shots.shape, survey.psf
     each = np.zeros(count, int)
     sensor, defects = survey.sensor.of_members(each), survey.defects.of_members(each)
     prepared = photo.Photo(prior="learned").prepare(survey).of_members(each)
     # Beyond a border, a scene goes on unseen. The grid leaves room for that, if it can.
     rows, columns = (
-        side - min(taps + GAP, side // 2 - GAP) * (rng.random() < 0.17) for taps in psfs.shape[1:]
+        side - min(taps + GAP, side // 2 - GAP) * (rng.random() < 0.17) for taps in psf.taps
     )
     shots = shots[..., :rows, :columns]
-    seen = sensor.observe(_source(shots, _random_mask(rng, shots.shape)), defects, psfs)
+    seen = sensor.observe(_source(shots, _random_mask(rng, shots.shape)), defects, psf)
     domain = Domain((rows, columns), (side, side), mirrored=False)
     term = with_loose_ceiling(DataTerm.of(seen, domain), prepared.loose_ceiling)
 
     noise = prepared.joint_noise(log_uniform(rng, 0.93, 1.07))
-    settings = tv.Settings.for_noise(
-        noise, channels, round(log_uniform(rng, 4.5, 16.5)), area_of(psfs)
-    )
+    settings = tv.Settings.for_noise(noise, channels, round(log_uniform(rng, 4.5, 16.5)), psf.area)
     first = sketch(
-        term, settings._replace(data_penalty=photo.BRIEF_PENALTY), prepared.ceiling, noise, psfs
+        term, settings._replace(data_penalty=photo.BRIEF_PENALTY), prepared.ceiling, noise, psf
     )
     start, term, levels = first.apart_from_lights()[0], first.term, sensor.levels
     truth = (truth - per_member(levels.black, truth)) / per_member(levels.contrast, truth)
@@ -179,7 +177,7 @@ def _examples(
     if not errors.mean() < 0.1:  # a ruin teaches nothing
         return []
 
-    transfer = evaluation.transfer(psfs[0], domain.shape, host(), np.float32)
+    transfer = evaluation.transfer(psf.middle[0], domain.shape, host(), np.float32)
     psf = host().irfft(transfer, domain.shape)[None]
     curve = sensor.curve or Curve.of(1, levels.black, levels.contrast, 1)
     pictures = [

@@ -10,6 +10,7 @@ from deblur.backend import Array, Backend, is_lazy
 from deblur.estimate.canvas import rough_noise
 from deblur.estimate.pyramid import Level, Pyramid
 from deblur.estimate.softness import Edges, edges_of
+from deblur.psf.placed import Psf
 from deblur.report import Gamma
 from deblur.sensor.clipping import find_piles
 from deblur.sensor.curve import Curve
@@ -78,7 +79,7 @@ class Cleaner:
             part, frames=_computed(part.frames), maps=part.maps.each(_computed)
         )
         # Under this blur, every lone spike is a defect.
-        self._mild_blur = np.full((1, *[3] * len(window)), 3.0 ** -len(window))
+        self._mild_blur = Psf.even(np.full((1, *[3] * len(window)), 3.0 ** -len(window)))
         fills, joint = fill_values(Lines.of(part), self._mild_blur), np.ones(1, bool)
         sample = part.sample(fills)
         levels = measure_levels(sample.reshape(1, 1, -1, 2))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur.operators.field import PsfField
 from deblur.report import Gamma
 from deblur.sensor.doubt import PsfDoubt
 
@@ -44,6 +45,7 @@ class PsfEstimate:
             chance that no candidate would, but at least a half.
         candidates: The best kernels that were tried, from the best down. Each can be a PSF too.
         gamma: The tone curve under which it was found.
+        field: The PSF all over the picture, if it varies. `psf` is then that of its middle cell.
     """
 
     psf: np.ndarray
@@ -57,6 +59,8 @@ class PsfEstimate:
     _reason: str | None = field(default=None, repr=False)
     _may_ring: bool = field(default=False, repr=False)
     _misfit: float = field(default=0, repr=False)  # see `PsfDoubt`
+    _frame: tuple[int, ...] = field(default=(), repr=False)  # that the field's cells tile
+    field: PsfField | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.psf, dtype, copy=copy)

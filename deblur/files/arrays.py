@@ -11,6 +11,8 @@ from deblur.files.atomic import Output
 from deblur.files.picture import Picture
 from deblur.files.request import Request, check_memory
 
+FIELD, FIELDS = "field", "fields"  # the names of a PSF that varies, and of one for each channel
+
 
 def read_npy(path: Path, request: Request) -> Picture:
     with path.open("rb") as file:
@@ -36,9 +38,10 @@ def read_npz(path: Path, request: Request) -> Picture:
         }
         for shape, dtype in headers.values():
             request.admit(shape, dtype.itemsize)
-        key = request.choose(
-            {n: shape for n, (shape, dtype) in headers.items() if dtype.kind in "biuf"}
-        )
+        shapes = {n: shape for n, (shape, dtype) in headers.items() if dtype.kind in "biuf"}
+        fields = [name for name in (FIELD, FIELDS) if len(shapes.get(name, ())) > 3]
+        takes_field = fields and request.for_psf and request.key is None and "psf" not in shapes
+        key = fields[0] if takes_field else request.choose(shapes)
         data = np.lib.format.read_array(archive.open(f"{key}.npy"), allow_pickle=False)
         others = [
             (entry.filename, archive.read(entry), entry.compress_type)

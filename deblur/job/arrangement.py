@@ -10,23 +10,29 @@ from deblur.errors import InputError
 from deblur.job import psfs
 from deblur.job.axes import NamedImage
 from deblur.job.layout import Layout
+from deblur.operators.field import PsfField, centres_of
 from deblur.report import Storage
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """`psfs` holds one PSF, or one for each channel, as the caller gave them."""
+    """`psfs` holds one PSF, or one for each channel, as the caller gave them.
+
+    Each is (rows, columns, *taps), with one cell unless it `is_field`.
+    """
 
     image: NamedImage
     layout: Layout
     psfs: list[np.ndarray]
+    is_field: bool
     doubts: list[str]
 
     @classmethod
     def of(cls, image: NamedImage, psf: Any, deep: bool = True) -> "Arrangement":
         psf = psfs.opened(psf)
-        given = psfs.gather(psf, image, deep)
-        ndim, doubts = given[0].ndim, []
+        found = psfs.gather(psf, image, deep)
+        given = [one.psfs if isinstance(one, PsfField) else one[None, None] for one in found]
+        ndim, doubts = given[0].ndim - 2, []
         if image.has_lone_channel and ndim == image.array.ndim:  # then that axis is one in space
             image = image.without_channels()
         if image.unnamed and ndim > image.most_space:
@@ -43,7 +49,13 @@ class Arrangement:
             )
         if len({taps.ndim for taps in given}) > 1:
             raise InputError("the PSFs of all channels must have the same number of axes")
-        return cls(image, layout, given, doubts)
+        grids = {one.psfs.shape[:2] for one in found if isinstance(one, PsfField)}
+        if len(grids) > 1:
+            raise InputError(f"the fields of all channels must have the same cells; got {grids}")
+        for grid in grids:
+            centres_of(grid, layout.space)  # or else the picture cannot have them
+            given = [np.broadcast_to(one, (*grid, *one.shape[2:])).astype(float) for one in given]
+        return cls(image, layout, given, bool(grids), doubts)
 
     @property
     def frames(self) -> Array:

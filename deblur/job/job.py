@@ -20,6 +20,7 @@ from deblur.job.values import AUTO
 from deblur.members import runs_of, within
 from deblur.methods import auto
 from deblur.methods.base import Method
+from deblur.psf.placed import Psf
 from deblur.sensor import mosaic
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Givens, Inspection
@@ -28,6 +29,7 @@ from deblur.sensor.source import Source
 from deblur.sensor.stated import StatedNoise
 from deblur.sensor.survey import Survey
 from deblur.sensor.tone import StatedTone, Tone
+from deblur.variational import varying
 from deblur.windows import Shape
 
 _RISKY = "boundary", "noise", "iterations", "damping", "despike", "gamma"
@@ -41,7 +43,6 @@ class Job:
 
     Attributes:
         methods: The one that was asked for; or, under `auto`, those that it may pick.
-        psfs: One PSF, or one for each channel, along the first axis.
         chosen: The caller's options that can spoil a result.
         is_series: Whether all members share one plan.
         choice: What `auto` has picked for other pictures of the series, if it has.
@@ -49,7 +50,7 @@ class Job:
 
     methods: dict[str, Method[Any]]
     chooses: bool
-    psfs: np.ndarray
+    psf: Psf
     doubt: PsfDoubt
     layout: Layout
     dtype: np.dtype[Any]
@@ -67,7 +68,7 @@ class Job:
         names: list[str],
         chooses: bool,
         options: Options,
-        psfs: np.ndarray,
+        psf: Psf,
         doubt: PsfDoubt,
         layout: Layout,
         dtype: np.dtype[Any],
@@ -80,6 +81,8 @@ class Job:
             raise InputError(
                 f"method {flat[0]} needs a PSF of two axes; this one has {layout.ndim}"
             )
+        if psf.varies and (even := [n for n, one in methods.items() if not one.takes_fields]):
+            raise InputError(f"method {even[0]} takes no field; use one PSF, or method rl")
         counts_photons = all(one.counts_photons for one in methods.values())
         givens = Givens(
             saturation=options["saturation"],
@@ -96,7 +99,7 @@ class Job:
         return cls(
             methods=methods,
             chooses=chooses,
-            psfs=psfs,
+            psf=psf,
             doubt=doubt,
             layout=layout,
             dtype=dtype,
@@ -123,15 +126,18 @@ class Job:
         """One that serves all these methods. A periodic picture is always needed whole."""
         if self.is_periodic:
             return self.layout.space
-        halo = np.max([method.halo(self.psfs) for method in methods], axis=0)
+        halo = np.max([method.halo(self.psf) for method in methods], axis=0)
         if self.boundary != AUTO:  # for the rims that `restore_tile` leaves out
-            halo += np.array(self.psfs.shape[1:]) // 2
+            halo += np.array(self.psf.taps) // 2
         return tuple(halo.tolist())
 
     def bytes_for(self, window: Shape, methods: Iterable[Method[Any]]) -> int:
         """The working memory for one member's window, with any of these methods."""
-        taps, channels = self.psfs.shape[1:], self.layout.channels
-        return self.dtype.itemsize * max(m.memory(window, taps, channels) for m in methods)
+        taps, channels = self.psf.taps, self.layout.channels
+        values = max(m.memory(window, taps, channels) for m in methods)
+        if self.psf.varies:
+            values += varying.memory(window, taps, channels)
+        return self.dtype.itemsize * values
 
     def plans(self, source: Source, inspection: Inspection) -> list[tuple[slice, Plan]]:
         """For each run of like members of the source, where it lies and its plan."""
@@ -140,12 +146,12 @@ class Job:
             mosaics = mosaic.shows_mosaic(lines) | self.givens.is_mosaic
         plans = []
         for is_mosaic, run in runs_of(mosaics.tolist()):
-            part, psfs, own_lines = source.of_members(run), self.psfs, lines.of_members(run)
+            part, psf, own_lines = source.of_members(run), self.psf, lines.of_members(run)
             givens = replace(self.givens, is_mosaic=is_mosaic)
             if is_mosaic:
-                part, psfs = mosaic.as_sites(part), mosaic.psfs_for_sites(psfs)
+                part, psf = mosaic.as_sites(part), mosaic.psf_for_sites(psf)
                 own_lines = Lines.of(part)
-            survey = Survey.of(part, own_lines, inspection, psfs, givens, self.noise, self.doubt)
+            survey = Survey.of(part, own_lines, inspection, psf, givens, self.noise, self.doubt)
             _log_measurements(survey)
             plans += [
                 (within(run, members), plan) for members, plan in self._decided(survey, is_mosaic)

@@ -48,8 +48,14 @@ class HasArray(Protocol):
     def __array__(self) -> Any: ...
 
 
+class HasPsfs(Protocol):
+    """A `PsfField`."""
+
+    psfs: Any
+
+
 Values: TypeAlias = HasArray | Sequence[Any]
-PsfLike: TypeAlias = Values | str | os.PathLike[str]
+PsfLike: TypeAlias = Values | HasPsfs | str | os.PathLike[str]
 Progress: TypeAlias = Callable[[int, int], object]
 Precond = Literal["auto", "none", "C1", "C2", "C3", "M1", "M2", "M3", "M4", "flip", "adjoint"]
 Boundary = Literal["auto", "reflect", "periodic", "zero", "nearest", "antireflect"]

@@ -12,6 +12,7 @@ from deblur.job.tally import Tally, tally
 from deblur.job.tile import Tile
 from deblur.methods.auto import Choice
 from deblur.methods.base import Method, Outcome, Prepared, Replay
+from deblur.psf.placed import Psf
 from deblur.report import Details
 from deblur.sensor import mosaic
 from deblur.sensor.defects import Defects
@@ -56,7 +57,7 @@ class Plan:
     method: Method[Any]
     reason: str
     tone: Tone
-    psfs: np.ndarray
+    psf: Psf
     sensor: Sensor
     defects: Defects
     measured: Noise
@@ -77,7 +78,7 @@ class Plan:
             parts = [survey.of_channels(slice(c, c + 1)) for c in range(survey.source.channels)]
         prepared = tuple(map(method.prepare, parts))
         defects = survey.defects.only_fills() if method.finds_marks else survey.defects
-        found = survey.psfs, survey.sensor, defects, survey.measured
+        found = survey.psf, survey.sensor, defects, survey.measured
         has_own_noise = survey.source.maps.noise is not None
         has_own_noise |= method.measures_noise and not survey.noise_is_stated
         return cls(method, reason, tone, *found, is_mosaic, has_own_noise, prepared)
@@ -113,7 +114,8 @@ class Plan:
             return mosaic.as_mosaic(frames, corner, source.space) if self.is_mosaic else frames
 
         channels = mosaic.as_sites(source, corner) if self.is_mosaic else source
-        seen = self.sensor.observe(channels, self.defects, self.psfs)
+        window = mosaic.of_sites(tile.window) if self.is_mosaic else tile.window
+        seen = self.sensor.observe(channels, self.defects, self.psf.within(window))
         outcome = self._run(seen.without_rims(tile.cuts) if without_rims else seen, strength)
         white = self.measured.white
         if outcome.misses is not None:  # such a method knows noise that neighbours share

@@ -10,11 +10,13 @@ from deblur.backend import adopt, backend_of
 from deblur.errors import InputError
 from deblur.files.access import read_as
 from deblur.files.appearance import ROWS_NOTE
+from deblur.files.fields import fields_in
 from deblur.files.picture import COLOUR_SAMPLES, Picture, in_order
 from deblur.files.request import Request
 from deblur.job import optics
 from deblur.job.axes import NamedImage
 from deblur.operators.blur import checked_taps
+from deblur.operators.field import PsfField
 from deblur.psf import measured
 from deblur.psf.spec import names_model
 
@@ -55,23 +57,25 @@ def has_names(psf: object) -> bool:
     return any(isinstance(one, str) or getattr(one, "named", False) for one in _each(psf))
 
 
-def gather(psf: Any, image: NamedImage, deep: bool) -> list[np.ndarray]:
-    """From an opened PSF: one array, or one for each channel. See `model_psfs` for `deep`."""
+def gather(psf: Any, image: NamedImage, deep: bool) -> list[np.ndarray | PsfField]:
+    """From an opened PSF: one, or one for each channel. See `model_psfs` for `deep`."""
     if psf is None:
         raise InputError(
             "a psf is needed: an array, a file, a model such as 'gaussian:sigma=2', or 'auto'"
         )
-    found = []
+    found: list[np.ndarray | PsfField] = []
     for number, one in enumerate(_each(psf)):
         if isinstance(one, str):
             models = optics.model_psfs(one, image, number if len(_each(psf)) > 1 else None, deep)
             found += [taps.sum(axis=0) if image.most_space == 1 else taps for taps in models]
+        elif fields := _fields(one, image):
+            found += fields
         elif isinstance(one, Picture):
             found += _from_picture(one, image)
         else:
             array = adopt(image.aligned(one))
             found += _from_array(backend_of(array).to_host(array), image)
-    return [checked_taps(taps).astype(float) for taps in found]
+    return [one if isinstance(one, PsfField) else checked_taps(one).astype(float) for one in found]
 
 
 def notes_on(psf: Any, image: Picture, kernels: np.ndarray) -> list[str]:
@@ -107,8 +111,17 @@ def _each(psf: Any) -> Any:
 def _is_several(psf: Any) -> bool:
     """Whether it is a list of PSFs, and not one PSF written as nested lists of numbers."""
     return isinstance(psf, list | tuple) and any(
-        isinstance(one, str | os.PathLike | Picture) or getattr(one, "ndim", 0) for one in psf
+        isinstance(one, str | os.PathLike | Picture | PsfField) or getattr(one, "ndim", 0)
+        for one in psf
     )
+
+
+def _fields(psf: Any, image: NamedImage) -> list[PsfField]:
+    """An array of three axes is a field that lacks one, unless it can be a PSF of this image."""
+    if not isinstance(psf, Picture):
+        return [psf] if isinstance(psf, PsfField) else []
+    is_misshapen = psf.data.ndim == 3 > image.most_space and not _is_colour(psf.data, 2, True)
+    return fields_in(psf) if psf.data.ndim > 3 or is_misshapen else []
 
 
 def _from_array(psf: np.ndarray, image: NamedImage) -> list[np.ndarray]:

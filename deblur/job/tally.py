@@ -106,19 +106,20 @@ def _local_figures(
 
 def _blurred(scene: Array, seen: Observation, parts: list[Window]) -> Array:
     """(members, channels, parts, *shape)."""
-    xp, psfs, curve = backend_of(scene).xp, seen.psfs, seen.curve
-    reach = [
-        min(taps // 2, span.start) for taps, span in zip(psfs.shape[1:], parts[0], strict=True)
-    ]
-    around = (
-        [slice(span.start - r, span.stop + r) for span, r in zip(part, reach, strict=True)]
+    xp, psf, curve = backend_of(scene).xp, seen.psf, seen.curve
+    reach = [min(taps // 2, span.start) for taps, span in zip(psf.taps, parts[0], strict=True)]
+    around = [
+        tuple(slice(span.start - r, span.stop + r) for span, r in zip(part, reach, strict=True))
         for part in parts
-    )
+    ]
     wide = xp.stack([scene[(..., *window)] for window in around], axis=2)
     wide = curve.light(wide) if curve else wide
-    groups = [wide] if len(psfs) == 1 else [wide[:, c : c + 1] for c in range(len(psfs))]
-    blurred = [Blur(psf, wide.shape[3:]) @ group for psf, group in zip(psfs, groups, strict=True)]
-    inner = xp.concatenate(blurred, axis=1)[(..., *(slice(r, -r or None) for r in reach))]
+    if psf.varies:
+        each = [psf.within(window).blurred(wide[:, :, n]) for n, window in enumerate(around)]
+        blurred = xp.stack(each, axis=2)
+    else:
+        blurred = psf.blurred(wide)
+    inner = blurred[(..., *(slice(r, -r or None) for r in reach))]
     return curve.stored(inner) if curve else inner
 
 

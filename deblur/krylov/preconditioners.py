@@ -12,8 +12,10 @@ from deblur.operators import circulant
 from deblur.operators.base import Flip, Operator, Product
 from deblur.operators.blur import Blur
 from deblur.operators.evaluation import laplacian, padded_grid
+from deblur.operators.local import LocalCirculants
 
 _ZERO = 1e-14  # an eigenvalue below this share of the largest is a rounded zero
+_LEAST_POWER = 1e-7  # likewise, for the square of a local one
 
 
 class Tuning(NamedTuple):
@@ -83,6 +85,22 @@ def without_wrapping(name: str, A: Blur, b: Array, tuning: Tuning) -> Operator:
     M = Product(A.H, circulant.Section(weights, A.image_shape))
     M.note = spectra.note
     return M
+
+
+def local(A: Blur, b: Array, tuning: Tuning) -> Operator:
+    """The same for a field, with a circulant for each patch in place of one for the mean PSF."""
+    assert A.mix is not None
+    backend, mix = backend_of(b), A.mix
+    if A.boundary != "periodic":
+        grid = padded_grid(A.image_shape, tuple(2 * taps for taps in A.psf.shape))
+        mix = mix.on(
+            *(np.arange(n).clip(0, last - 1) for n, last in zip(grid, mix.grid, strict=True))
+        )
+    damping = backend.asarray(np.reshape(tuning.damping, (-1, 1, 1)), b.dtype)
+    unit = laplacian(mix.grid, backend, b.dtype)
+    penalty = damping * (unit if tuning.shaped else backend.xp.ones_like(unit)) + _LEAST_POWER
+    weights = LocalCirculants(mix, backend, b.dtype).inverse(penalty)
+    return Product(A.H, circulant.Section(weights, A.image_shape))
 
 
 def flip(A: Operator, b: Array, tuning: Tuning) -> Operator:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deblur.psf.placed import Psf, is_nearly_a_point
 from deblur.sensor.inpainting import inside_of
 from deblur.sensor.levels import GLARE
 from deblur.sensor.observation import AT_LEAST
 from deblur.sensor.patches import patch_windows
-from deblur.sensor.psfs import is_nearly_a_point
 from deblur.sensor.quiet import SOME_POINTS, has_bright_points
 from deblur.sensor.survey import Survey
 from deblur.sky.optics import Optics
@@ -71,21 +71,21 @@ def _is_sky(survey: Survey, is_dark: np.ndarray) -> np.ndarray:
     may_be &= ~survey.levels.has_trend.any(axis=1)
     if len(space) != 2 or min(space) < LEAST_SIDE:
         return np.zeros(len(may_be), bool)
-    if not may_be.any() or not Optics(survey.psfs).suits_stars:
+    if not may_be.any() or not Optics.of(Psf.even(survey.psf.middle)).suits_stars:
         return np.zeros(len(may_be), bool)
     survey = replace(survey, defects=survey.defects.without_tracks())
-    patches = list(map(survey.observe, patch_windows(space, survey.psfs.shape[1:])))
+    patches = list(map(survey.observe, patch_windows(space, survey.psf.taps)))
     stack = survey.source.backend.xp.stack
     grey = stack([one.data.mean(axis=1) for one in patches], axis=1)
     clipped = stack([(one.clipped == AT_LEAST).any(axis=1) for one in patches], axis=1)
-    signs = Signs.of(grey, survey.psfs.mean(axis=0), inside_of(clipped, 3))
+    signs = Signs.of(grey, survey.psf.middle.mean(axis=0), inside_of(clipped, 3))
     return may_be & (signs.show_sky(is_dark | is_stated) | (is_stated & (signs.edges == 0)))
 
 
 def _is_dark_field(survey: Survey) -> np.ndarray:
     """For each member and channel. Black is 0 and white is 1."""
     noise = survey.noise.white
-    if is_nearly_a_point(survey.psfs):
+    if is_nearly_a_point(survey.psf.typical):
         return np.zeros(noise.shape, bool)
     darkest, ground, nine_tenths, top = np.percentile(survey.brightness, [1, 50, 90, 99.9], axis=2)
     floor, span = darkest + _NOISE_ALLOWANCE * noise, top.clip(1, GLARE)
@@ -106,7 +106,7 @@ def _is_dark_field(survey: Survey) -> np.ndarray:
 def _compactness(survey: Survey, ground: np.ndarray) -> np.ndarray:
     """How steep the light above the ground is: 1 for points, and near 0 for wide things."""
     pairs = survey.levels.scaled(survey.sample) - ground[..., None, None]
-    noise, psf = survey.noise.white[..., None], survey.psfs.mean(axis=0)
+    noise, psf = survey.noise.white[..., None], survey.psf.typical.mean(axis=0)
     is_light = pairs.mean(axis=-1) > _BEYOND_NOISE * noise
     slopes = (is_light * (np.diff(pairs)[..., 0] ** 2 - 2 * noise**2)).sum(axis=-1)
     light = (is_light * (pairs**2).mean(axis=-1)).sum(axis=-1)

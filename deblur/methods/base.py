@@ -9,6 +9,7 @@ import numpy as np
 
 from deblur.backend import Array
 from deblur.members import PerMember
+from deblur.psf.placed import Psf
 from deblur.report import Details
 from deblur.sensor.observation import Observation
 from deblur.sensor.survey import Survey
@@ -18,7 +19,6 @@ from deblur.windows import Shape
 # A border's harm has mostly faded three reaches of the PSF and a few DCT blocks away from it.
 _HALO_REACHES = 3
 _HALO_MARGINS = (8, 24, 24)  # along z, y and x; stacks have few slices to spare
-_REACH_SHARE = 0.95  # of the PSF's light; faint wings would make the halo huge, and do little
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class Method(ABC, Generic[Own]):
     keeps_dyes_apart: ClassVar[bool] = False  # whether even colours are pictures of their own
     one_by_one: ClassVar[bool] = False  # whether it takes only one member at a time
     planes_only: ClassVar[bool] = False  # whether its PSF must have two axes
+    takes_fields: ClassVar[bool] = True  # whether its PSF may vary over the picture
 
     boundary: str = "auto"
     iterations: int | None = None
@@ -94,13 +95,10 @@ class Method(ABC, Generic[Own]):
         """The options that name this method, with nothing left to `auto`."""
         return {"method": self.name}
 
-    def halo(self, psfs: np.ndarray) -> Shape:
+    def halo(self, psf: Psf) -> Shape:
         """How far around a part of the picture the method must see, along each axis."""
-        margins = _HALO_MARGINS[1 - psfs.ndim :]
-        return tuple(
-            margin + _HALO_REACHES * _reach(psfs, axis)
-            for axis, margin in enumerate(margins, start=1)
-        )
+        axes = zip(_HALO_MARGINS[-len(psf.taps) :], psf.reach, strict=True)
+        return tuple(margin + _HALO_REACHES * reach for margin, reach in axes)
 
     def leaner(self) -> Self:
         """The same method, with anything that is left to `auto` set to save memory."""
@@ -125,11 +123,3 @@ class Method(ABC, Generic[Own]):
     @abstractmethod
     def run(self, seen: Observation, prepared: Own, strength: float) -> Outcome:
         """Restore one window of some members."""
-
-
-def _reach(psfs: np.ndarray, axis: int) -> int:
-    """The distance from the centre along `axis` that holds most of the light."""
-    taps = psfs.shape[axis]
-    light = np.moveaxis(psfs, axis, 0).reshape(taps, -1).sum(axis=1)
-    within = np.bincount(abs(np.arange(taps) - taps // 2), light).cumsum()
-    return int(np.argmax(within >= _REACH_SHARE * within[-1]))

@@ -18,6 +18,7 @@ from deblur.methods.tv import PreparedTv, Variational, fitted
 from deblur.priors import dct, learned, network
 from deblur.priors.conditions import Conditions
 from deblur.priors.fitness import obstacle_to_network, suits_network
+from deblur.psf.placed import Psf
 from deblur.report import Details
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.observation import Observation
@@ -95,7 +96,7 @@ class Photo(Variational[PreparedPhoto]):
             return prepared
         if self._learns(survey):
             return replace(prepared, conditions=Conditions.of(survey), steps=_brief_steps(survey))
-        grid = Domain.around(survey.source.space, survey.psfs.shape[1:], self.boundary).shape
+        grid = Domain.around(survey.source.space, survey.psf.taps, self.boundary).shape
         has_blocks = len(grid) > 1 and grid[-2] >= dct.BLOCK  # a signal or a thin strip has none
         return replace(prepared, denoiser=dct.denoise if has_blocks else None)
 
@@ -108,16 +109,16 @@ class Photo(Variational[PreparedPhoto]):
     def run(self, seen: Observation, prepared: PreparedPhoto, strength: float) -> Outcome:
         doubt, conditions = prepared.doubt, prepared.conditions
         noise = prepared.joint_noise(gentle.calmer(strength, doubt.misfit))
-        psfs = seen.psfs if len(seen.space) == 2 and not self.denoiser else None
-        step = network.SIDE_STEP if conditions else 1 if psfs is None else COARSER
+        psf = seen.psf if len(seen.space) == 2 and not self.denoiser else None
+        step = network.SIDE_STEP if conditions else 1 if psf is None else COARSER
         domain = Domain.around(seen.space, seen.taps, self.boundary, step=step)
         term = with_loose_ceiling(DataTerm.of(seen, domain), prepared.loose_ceiling)
         settings = self.settings(seen, domain, noise, prepared.steps)
         if conditions:
             settings = settings._replace(data_penalty=BRIEF_PENALTY)
-            scene = _learned(term, settings, noise, prepared.ceiling, seen.psfs, conditions)
+            scene = _learned(term, settings, noise, prepared.ceiling, seen.psf, conditions)
         else:
-            scene = fitted(term, settings, noise, prepared, psfs)
+            scene = fitted(term, settings, noise, prepared, psf)
 
         if doubt.is_snapshot:
             scene = gentle.with_grain(scene, term, noise)
@@ -153,7 +154,7 @@ def _is_quiet(survey: Survey) -> np.ndarray:
 def _brief_steps(survey: Survey) -> int:
     if survey.lit.any():
         return _MOST_STEPS
-    steps = _STEPS_BY_SHARE * unseen_share(survey.source.space, survey.psfs)
+    steps = _STEPS_BY_SHARE * unseen_share(survey.source.space, survey.psf.taps)
     if _is_quiet(survey).all():
         steps *= 2
     return round(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
@@ -164,12 +165,12 @@ def _learned(
     settings: tv.Settings,
     noise: np.ndarray,
     ceiling: np.ndarray,
-    psfs: np.ndarray,
+    psf: Psf,
     conditions: Conditions,
 ) -> Array:
     weights = learned.shipped(term.backend, term.data.shape[1])
     with progress.part(0, 0.35):
-        first = sketch(term, settings, ceiling, noise, psfs)
+        first = sketch(term, settings, ceiling, noise, psf)
     start, excess = first.apart_from_lights()
     with progress.part(0.35, 1):
         net = learned.Network(weights, conditions.rows(noise))

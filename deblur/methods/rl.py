@@ -125,7 +125,7 @@ class RichardsonLucy(Method[PreparedRl]):
 
     def _trial_windows(self, survey: Survey) -> list[Window]:
         """For each member, a window around the patch with the most contrast."""
-        source, taps = survey.source, survey.psfs.shape[1:]
+        source, taps = survey.source, survey.psf.taps
         shape, sides = source.space, _TRIAL_SIDES[len(source.space)]
         if self.boundary == "periodic" or np.less_equal(shape, sides).all():
             return [whole(shape)] * len(source.frames)

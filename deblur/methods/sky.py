@@ -8,12 +8,12 @@ from deblur import progress
 from deblur.backend import backend_of
 from deblur.errors import InputError
 from deblur.methods.base import Method, Outcome, Prepared
+from deblur.psf.placed import Psf
 from deblur.psf.points import mean_point
 from deblur.psf.refining import A_LITTLE, refined, width_ratio
 from deblur.psf.stacking import centred
 from deblur.report import Details
 from deblur.sensor.observation import Observation
-from deblur.sensor.psfs import psf_of_channel
 from deblur.sensor.survey import Survey
 from deblur.sky import stars
 from deblur.sky.detail import sharpened
@@ -63,10 +63,11 @@ class Sky(Method[PreparedSky]):
     background: float | None = None
     target: float | None = None
 
-    def halo(self, psfs: np.ndarray) -> Shape:
+    def halo(self, psf: Psf) -> Shape:
         # Every job under `auto` asks for this, and `Optics.fwhm` would take a few milliseconds.
-        fwhm = np.sqrt(4 / np.pi * np.count_nonzero(psfs > psfs.max() / 2) / len(psfs))
-        return tuple(max(n, round(_HALO_FWHMS * fwhm)) for n in super().halo(psfs))
+        peaks = psf.cells.max(axis=(0, -2, -1), keepdims=True)
+        fwhm = np.sqrt(4 / np.pi * np.count_nonzero(psf.cells > peaks / 2) / len(psf.every))
+        return tuple(max(n, round(_HALO_FWHMS * fwhm)) for n in super().halo(psf))
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
         return _ARRAYS * channels * Domain.around(window, taps, "auto").size
@@ -77,10 +78,10 @@ class Sky(Method[PreparedSky]):
     def prepare(self, survey: Survey) -> PreparedSky:
         survey = replace(survey, defects=survey.defects.without_tracks())  # which may cut a star
         model = SkyNoise.of(survey, self.gain, self.background)
-        psfs, warnings = _checked_on_stars(survey)
+        psf, warnings = _checked_on_stars(survey)
         pitch = 2 if survey.givens.is_mosaic else 1
-        optics, notes = Optics(psfs), []
-        if psfs is not survey.psfs and not survey.doubt.is_estimate:
+        optics, notes = Optics.of(psf), []
+        if psf is not survey.psf and not survey.doubt.is_estimate:
             notes.append(_REFINED)
         if model.of_map is not None and not survey.noise_is_stated:
             notes.append(_OWN_ERRORS)
@@ -98,6 +99,8 @@ class Sky(Method[PreparedSky]):
 
     def run(self, seen: Observation, prepared: PreparedSky, strength: float) -> Outcome:
         optics, steps = self._optics(prepared, strength), self.iterations or stars.STEPS
+        if seen.psf.varies:  # then it is the one that is used, and knows where the window lies
+            optics = replace(optics, psf=seen.psf)
         frame = Frame.of(seen, prepared.model, optics, prepared.despike)
         with progress.part(0, 0.8):
             parts = stars.separated(frame, optics, self.boundary, steps)
@@ -128,23 +131,27 @@ class Sky(Method[PreparedSky]):
         )
 
 
-def _checked_on_stars(survey: Survey) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The survey's own PSFs, or better ones; and a warning if the stars are far narrower."""
+def _checked_on_stars(survey: Survey) -> tuple[Psf, tuple[str, ...]]:
+    """The survey's own PSF, or a better one; and a warning if the stars are far narrower.
+
+    The mean star is no better than a field, whose narrowest cell need only be as narrow.
+    """
     starts = [max(n - _STARS_SIDE, 0) // 2 for n in survey.source.space]
     middle = survey.observe(tuple(slice(start, start + _STARS_SIDE) for start in starts))
     psfs, ratios, is_changed = [], [], False
     for channel, image in enumerate(survey.source.backend.to_host(middle.data[0])):
-        given, shown = psf_of_channel(survey.psfs, channel), mean_point(image, None)
+        cells = survey.psf.of_channels(slice(channel, channel + 1)).every
+        given, shown = max(cells, key=np.max), mean_point(image, None)
         psfs.append(refined(given, shown))
         ratios.append(width_ratio(given, shown))
         is_changed |= psfs[-1].shape != given.shape or not np.array_equal(psfs[-1], given)
     warnings: tuple[str, ...] = ()
     if (ratio := float(np.median(ratios))) > A_LITTLE:  # what is wider than the PSF may be no stars
         warnings = (f"the PSF is {ratio:.1f} times as wide as the picture's stars; try --psf auto",)
-    if not is_changed:
-        return survey.psfs, warnings
+    if survey.psf.varies or not is_changed:
+        return survey.psf, warnings
     shape = np.max([psf.shape for psf in psfs], axis=0) | 1
-    return np.array([centred(psf, shape) for psf in psfs]), warnings
+    return Psf.even(np.array([centred(psf, shape) for psf in psfs])), warnings
 
 
 METHOD = Sky

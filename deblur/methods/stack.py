@@ -9,6 +9,7 @@ from deblur import progress
 from deblur.backend import backend_of
 from deblur.backend.tables import as_volume
 from deblur.methods.base import Method, Outcome, Prepared
+from deblur.psf.placed import Psf
 from deblur.report import Details
 from deblur.sensor.defects import MANY_MARKS, MARKS_NOTE
 from deblur.sensor.observation import Observation
@@ -62,15 +63,16 @@ class Stack(Method[PreparedStack]):
     measures_noise = True
     one_by_one = True  # each member stops by itself, and one stack is work enough for any device
     keeps_dyes_apart = True
+    takes_fields = False
 
     gain: float | None = None
     background: float | None = None
 
-    def halo(self, psfs: np.ndarray) -> Shape:
-        usual = super().halo(psfs)
-        if psfs.ndim < 4:
+    def halo(self, psf: Psf) -> Shape:
+        usual = super().halo(psf)
+        if len(psf.taps) < 3:
             return usual
-        side = side_margin(psfs.shape[1:])
+        side = side_margin(psf.taps)
         return usual[0], min(usual[1], side), min(usual[2], side)
 
     def memory(self, window: Shape, taps: Shape, channels: int) -> int:
@@ -121,7 +123,7 @@ class Stack(Method[PreparedStack]):
             givens.despike,
             maps.noise is not None,
         )
-        if self.iterations or not can_show_stretch(survey.source.space, survey.psfs[0]):
+        if self.iterations or not can_show_stretch(survey.source.space, survey.psf.middle[0]):
             return prepared
         part, _ = _mended(_busiest_part(survey, patches), prepared, Details())
         with progress.listening(None):
@@ -136,7 +138,9 @@ class Stack(Method[PreparedStack]):
             nothing, no_bound = 0 * seen.data, np.full((1, 1), -np.inf)
             return Outcome(seen.data, [[details]], no_bound, marks=nothing > 0, misses=nothing)
         mended, details = _mended(seen, prepared, self.foreseen(prepared))
-        mended = replace(mended, psfs=stretched(seen.psfs[0], prepared.stretch)[None])
+        mended = replace(
+            mended, psf=Psf.even(stretched(seen.psf.middle[0], prepared.stretch)[None])
+        )
         fitter = Fitter(prepared.photons, prepared.scales, self.boundary, strength, self.iterations)
         scene, misses, steps, stop = fitter.fit(mended)
         return Outcome(
@@ -150,14 +154,14 @@ class Stack(Method[PreparedStack]):
 
 def _patches(survey: Survey) -> list[Observation]:
     """Of the picture, and of the others of its series."""
-    windows = patch_windows(survey.source.space, survey.psfs.shape[1:])
+    windows = patch_windows(survey.source.space, survey.psf.taps)
     sources = survey.source, *survey.source.companions
     return [replace(survey, source=one).observe(window) for one in sources for window in windows]
 
 
 def _busiest_part(survey: Survey, patches: list[Observation]) -> Observation:
     """Around the picture's own patch with the most contrast."""
-    space, taps = survey.source.space, survey.psfs.shape[1:]
+    space, taps = survey.source.space, survey.psf.taps
     own = patches[: len(patch_windows(space, taps))]
     spreads = np.array([float(patch.data.std()) for patch in own])
     return survey.observe(around_best_patch(spreads, SIDES, space, taps))
@@ -167,7 +171,7 @@ def _without_blank(patch: Observation, survey: Survey) -> Observation:
     if len(patch.space) < 3:
         return patch
     sigma = (survey.levels.rough_noise / survey.levels.contrast).item()
-    return _without(patch, Slices(patch.data, patch.psfs[0], sigma).blank())
+    return _without(patch, Slices(patch.data, patch.psf.middle[0], sigma).blank())
 
 
 def _mended(
@@ -178,7 +182,7 @@ def _mended(
     seen = replace(seen, data=seen.data - prepared.photons.ground, noise=noise)
     if not prepared.despike:
         return seen, details
-    psf, notes = seen.psfs[0], list(details.notes)
+    psf, notes = seen.psf.middle[0], list(details.notes)
     if psf.ndim == 3:
         slices = Slices(seen.data, psf, prepared.noise.item())
         if (blank := slices.blank()).any():

@@ -11,9 +11,9 @@ from deblur.backend import Array
 from deblur.methods.base import Method, Outcome, Prepared
 from deblur.priors import Denoiser
 from deblur.priors.custom import CustomDenoiser
+from deblur.psf.placed import Psf
 from deblur.report import Details
 from deblur.sensor.observation import Observation
-from deblur.sensor.psfs import area_of
 from deblur.sensor.survey import Survey
 from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
@@ -64,7 +64,7 @@ class Variational(Method[Own]):
         self, seen: Observation, domain: Domain, noise: np.ndarray, usual_steps: int
     ) -> tv.Settings:
         steps = self.iterations or usual_steps * (2 if domain.mirrored else 1)  # the mirrors lag
-        return tv.Settings.for_noise(noise, seen.channels, steps, area_of(seen.psfs))
+        return tv.Settings.for_noise(noise, seen.channels, steps, seen.psf.area)
 
     def details(self, settings: tv.Settings, prepared: Own) -> list[Details]:
         """For each member."""
@@ -93,14 +93,14 @@ def fitted(
     settings: tv.Settings,
     noise: np.ndarray,
     prepared: PreparedTv,
-    psfs: np.ndarray | None = None,
+    psf: Psf | None = None,
 ) -> Array:
-    """The scene, polished if there is a denoiser. See `sketch` for `psfs`."""
+    """The scene, polished if there is a denoiser. See `sketch` for `psf`."""
     if prepared.denoiser is None:
-        first = sketch(term, settings, prepared.ceiling, noise, psfs)
+        first = sketch(term, settings, prepared.ceiling, noise, psf)
         return first.with_lights(first.scene)
     with progress.part(0, 0.55):
-        first = sketch(term, settings, prepared.ceiling, noise, psfs)
+        first = sketch(term, settings, prepared.ceiling, noise, psf)
     with progress.part(0.55, 1):
         own = noise, prepared.amplification, settings.tolerance, prepared.denoiser
         return first.with_lights(polish(first.term, first.scene, *own))

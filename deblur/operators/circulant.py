@@ -60,7 +60,7 @@ class Section(Operator):
 
     cheap = True
 
-    def __init__(self, whole: Circulant, image_shape: tuple[int, ...]) -> None:
+    def __init__(self, whole: Operator, image_shape: tuple[int, ...]) -> None:
         self.whole, self.image_shape, self.dtype = whole, image_shape, whole.dtype
 
     def apply(self, x: Array) -> Array:

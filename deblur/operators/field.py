@@ -56,7 +56,7 @@ class PsfField:
         return "{} x {} cells, with PSFs of {} x {} pixels".format(*self.psfs.shape)
 
 
-def refuse_cells(is_bad: np.ndarray, fault: str) -> None:
+def refuse_cells(is_bad: Any, fault: str) -> None:
     if is_bad.any():
         row, column = np.argwhere(is_bad)[0]
         raise InputError(f"the field's cell [{row}, {column}] {fault}")

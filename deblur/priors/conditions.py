@@ -39,7 +39,7 @@ class Conditions(PerMember):
         if curve:
             slopes = curve.slope_at(np.broadcast_to([_SHADOW, 1], (*total.shape, 2)))
             bend = np.log(slopes[..., 1] / slopes[..., 0]).mean(axis=1)
-        response = abs(evaluation.transfer(survey.psfs[0], _GRID, host(), float)) ** 2
+        response = abs(evaluation.transfer(survey.psf.typical_of(0), _GRID, host(), float)) ** 2
         return cls(
             white=(survey.measured.white / total).mean(axis=1),
             own=(own / total).mean(axis=1),

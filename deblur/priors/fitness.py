@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from deblur.sensor.psfs import area_of
 from deblur.sensor.survey import Survey
 
 _LEAST_SIDE = 16  # pixels; a smaller picture is all border
@@ -20,7 +19,7 @@ def obstacle_to_network(survey: Survey) -> str | None:
         return "a stack or a signal"
     if survey.source.channels not in (1, 3):
         return f"{survey.source.channels} channels that show one scene"
-    if (survey.psfs != survey.psfs[0]).any():
+    if (survey.psf.cells != survey.psf.cells[0]).any():
         return "colours with PSFs of their own"
     return None
 
@@ -28,7 +27,7 @@ def obstacle_to_network(survey: Survey) -> str | None:
 def suits_network(survey: Survey) -> np.ndarray:
     """For each member and channel, whether it is like the photographs that the network knows."""
     is_large = min(survey.source.space) >= _LEAST_SIDE
-    is_in_range = is_large and _NARROWEST <= area_of(survey.psfs) <= _WIDEST
+    is_in_range = is_large and _NARROWEST <= survey.psf.area <= _WIDEST
     curve = survey.sensor.curve
     is_from_camera = curve.is_bent if curve else False
     is_like = (survey.noise.total > _LEAST_NOISE) & (is_from_camera | ~_is_mostly_ground(survey))

@@ -1,28 +1,41 @@
-"""The PSFs of a picture's channels as one array, ready for a method."""
-
-from collections.abc import Sequence
+"""The PSFs of a picture's channels as one `Psf`, ready for a method."""
 
 import numpy as np
 
 from deblur.errors import InputError
+from deblur.operators.field import refuse_cells
 from deblur.psf import measured
+from deblur.psf.placed import Psf
+from deblur.windows import Shape
 
 
-def stacked(
-    psfs: list[np.ndarray], picture: Sequence[int], clean: bool
-) -> tuple[np.ndarray, list[str]]:
+def stacked(channels: list[np.ndarray], picture: Shape, clean: bool) -> tuple[Psf, list[str]]:
     """Cut, normalized and brought to one size; and any doubts about them.
 
-    The first axis has one PSF if they are all the same.
+    Each channel has (rows, columns, *taps). Only its middle cell raises doubts.
     """
+    rows, columns = grid = channels[0].shape[:2]
+    if grid != (1, 1):
+        for cells in channels:
+            refuse_cells((cells.sum(axis=(2, 3)) <= 0) & (not clean), "must have a positive sum")
+    every = [cells[at] for cells in channels for at in np.ndindex(grid)]
+    middles = slice(rows // 2 * columns + columns // 2, None, rows * columns)
+    stack, doubts = _of_one_size(every, middles, picture, clean)
+    stack = stack.reshape(len(channels), *grid, *stack.shape[1:])
+    return Psf.over(stack[:1] if (stack == stack[0]).all() else stack, picture), doubts
+
+
+def _of_one_size(
+    psfs: list[np.ndarray], judged: slice, picture: Shape, clean: bool
+) -> tuple[np.ndarray, list[str]]:
     swapped = np.greater(measured.trimmed(psfs[0]).shape, picture).all()
     swapped &= not (_is_cone(psfs[0]) or (clean and psfs[0].ndim == 3))
     is_measured = clean or psfs[0].ndim == 3  # a kernel of shake has many peaks
-    has_neighbour = is_measured and any(map(measured.has_second_bead, psfs))
+    has_neighbour = is_measured and any(map(measured.has_second_bead, psfs[judged]))
     if clean:
         psfs = [measured.cleaned(taps) if taps.any() else taps for taps in psfs]
     psfs = [measured.normalized(taps) for taps in psfs]
-    doubts = [] if clean else [doubt for taps in psfs for doubt in measured.doubts(taps)]
+    doubts = [] if clean else [doubt for taps in psfs[judged] for doubt in measured.doubts(taps)]
     if has_neighbour:
         doubts.append(
             "the PSF seems to hold a second bead or star, which would put a ghost beside every "
@@ -36,7 +49,7 @@ def stacked(
         raise InputError("psf has all its light farther from its centre than the picture is wide")
     common = np.max([taps.shape for taps in psfs], axis=0)
     stack = np.array([centred(measured.normalized(taps), common) for taps in psfs])
-    return (stack[:1] if (stack == stack[0]).all() else stack), list(dict.fromkeys(doubts))
+    return stack, list(dict.fromkeys(doubts))
 
 
 def _is_cone(psf: np.ndarray) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from deblur.backend import Array, backend_of
+from deblur.psf.placed import Psf
 from deblur.sensor.lines import Lines
-from deblur.sensor.psfs import psf_of_channel
 
 _FLAT = 12  # pixels before a step, where the fill's value is read; JPEG disturbs up to 8 of them
 _EQUAL = 5  # of those must have that very value
@@ -66,13 +66,13 @@ class Reach(NamedTuple):
         return Edges(votes, (near >= 0.9 * step[:, None]).argmax(axis=1) - 1)
 
 
-def fill_values(lines: Lines, psfs: np.ndarray) -> np.ndarray:
+def fill_values(lines: Lines, psf: Psf) -> np.ndarray:
     """The values that fills may have: (members, channels, any), padded with NaN."""
     backend, planes = backend_of(lines.rows), lines.rows.shape[:2]
     span = backend.to_host(_span(lines.rows)).ravel()
-    if psfs.ndim < 3:
+    if len(psf.taps) < 2:
         return np.empty((*planes, 0))
-    reaches = (Reach.along(psfs.mean(axis=0), axis) for axis in (-1, -2))
+    reaches = (Reach.along(psf.typical.mean(axis=0), axis) for axis in (-1, -2))
     found = [
         _flat_before_steps(part, span, reach) for part, reach in zip(lines, reaches, strict=True)
     ]
@@ -130,13 +130,13 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
     return np.concatenate(found)
 
 
-def fill_pixels(light: Array, values: np.ndarray, contrast: np.ndarray, psfs: np.ndarray) -> Array:
+def fill_pixels(light: Array, values: np.ndarray, contrast: np.ndarray, psf: Psf) -> Array:
     """True on each region of one of these values, whose edges are those of a fill."""
     backend = backend_of(light)
     found = backend.xp.zeros(light.shape, bool)
     for member, channel, which in np.argwhere(np.isfinite(values)).tolist():
         picture, value = backend.to_host(light[member, channel]), values[member, channel, which]
-        reaches = [Reach.along(psf_of_channel(psfs, channel), axis) for axis in (-2, -1)]
+        reaches = [Reach.along(psf.typical_of(channel), axis) for axis in (-2, -1)]
         for plane in np.ndindex(picture.shape[:-2]):
             regions = _fills_in(picture[plane], value, contrast[member, channel], reaches)
             found[(member, channel, *plane)] |= backend.asarray(regions)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from deblur.psf.placed import Psf
 from deblur.sensor.clipping import Clipping, find_piles
 from deblur.sensor.colours import are_colours
 from deblur.sensor.defects import Defects
@@ -55,7 +56,7 @@ class Inspection:
         source: Source,
         lines: Lines,
         fills: np.ndarray,
-        psfs: np.ndarray,
+        psf: Psf,
         givens: Givens,
         starry: np.ndarray,
     ) -> Range:
@@ -64,27 +65,25 @@ class Inspection:
             "range", (source.space, fills.tobytes()), lambda: _range(source, lines, fills, givens)
         )
         if np.isfinite(rest).any():
-            rest = np.where(is_only_blurred(lines, levels.grey_level, psfs), np.nan, rest)
+            rest = np.where(is_only_blurred(lines, levels.grey_level, psf), np.nan, rest)
             rest[starry] = np.nan
             rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
             levels = levels.beside_trend(rest)
             piles = piles.only(~levels.has_trend, ~levels.has_trend)
         return Range(levels.from_zero() if givens.keeps_zero else levels, piles, is_colour)
 
-    def patches(
-        self, source: Source, found: Range, defects: Defects, psfs: np.ndarray
-    ) -> list[Patches]:
+    def patches(self, source: Source, found: Range, defects: Defects, psf: Psf) -> list[Patches]:
         """For each channel. Every pile counts as clipped in them."""
-        windows = patch_windows(source.space, psfs.shape[1:])
+        windows = patch_windows(source.space, psf.taps)
 
         def measure() -> list[Patches]:
-            parts = map(source.within, windows)
-            observed = [observe(part, found.levels, found.piles, defects, psfs) for part in parts]
+            known = found.levels, found.piles, defects
+            observed = [observe(source.within(at), *known, psf.within(at)) for at in windows]
             return [Patches.of(observed, channel) for channel in range(source.channels)]
 
-        edges = psfs.tobytes() if defects.fills.size else None  # are judged by the PSF
+        edges = psf.typical.tobytes() if defects.fills.size else None  # are judged by the PSF
         trends = found.levels.has_trend.tobytes()
-        depends_on = source.space, windows, spike_widths(psfs), edges, trends
+        depends_on = source.space, windows, spike_widths(psf.every), edges, trends
         return self._once("patches", depends_on, measure)
 
     def _once(self, name: str, depends_on: object, measure: Callable[[], Result]) -> Result:

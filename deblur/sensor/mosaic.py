@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from deblur.backend import Array, backend_of
+from deblur.psf.placed import Psf
 from deblur.sensor.lines import Lines
 from deblur.sensor.source import Source
-from deblur.windows import Shape
+from deblur.windows import Shape, Window
 
 _SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
 _LEAST_SIDE = 16  # a smaller picture shows no pattern beyond doubt
@@ -61,6 +62,11 @@ def as_sites(source: Source, corner: Shape = (0, 0)) -> Source:
     return replace(source, frames=frames, maps=maps, companions=others)
 
 
+def of_sites(window: Window) -> Window:
+    """The cells that `as_sites` makes of this part of the picture."""
+    return tuple(slice(span.start // 2, (span.stop + 1) // 2) for span in window)
+
+
 def as_mosaic(sites: Array, corner: Shape, space: Shape) -> Array:
     """The inverse of `as_sites`, for a source of this `space`."""
     members, _, height, width = sites.shape
@@ -69,13 +75,16 @@ def as_mosaic(sites: Array, corner: Shape, space: Shape) -> Array:
     return cells.reshape(members, 1, 2 * height, 2 * width)[(..., *inside)]
 
 
-def psfs_for_sites(psfs: np.ndarray) -> np.ndarray:
-    """The one PSF, on pixels of twice the size."""
-    (psf,) = psfs
+def psf_for_sites(psf: Psf) -> Psf:
+    """On pixels of twice the size."""
+    return psf.changed(lambda psfs: np.array([_halved(one) for one in psfs]), coarser=2)
+
+
+def _halved(psf: np.ndarray) -> np.ndarray:
     for axis, taps in enumerate(psf.shape):
         reach = (taps // 2 + 1) // 2
         distance = np.subtract.outer(2 * np.arange(-reach, reach + 1), np.arange(taps) - taps // 2)
         shares = np.interp(distance, np.arange(-3, 4), _BETWEEN, left=0, right=0)
         psf = np.moveaxis(np.tensordot(shares, psf, (1, axis)), 0, axis)
     psf = psf.clip(0)
-    return psf[None] / psf.sum()
+    return psf / psf.sum()

@@ -12,6 +12,7 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.members import PerMember
+from deblur.psf.placed import is_nearly_a_point
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.grain import most_noise, variance_line
@@ -20,7 +21,6 @@ from deblur.sensor.levels import GLARE, Levels
 from deblur.sensor.observation import AT_LEAST, AT_MOST
 from deblur.sensor.patches import Patches, share_of
 from deblur.sensor.power import Power
-from deblur.sensor.psfs import is_nearly_a_point
 from deblur.sensor.quiet import has_bright_points, quiet_noise, sharing
 from deblur.sensor.spectrum import Spectrum, fit_spectrum
 
@@ -60,6 +60,11 @@ class Noise(PerMember):
     @classmethod
     def of_all(cls, channels: Sequence["Noise"]) -> "Noise":
         return cls(*(np.column_stack([getattr(c, f.name) for c in channels]) for f in fields(cls)))
+
+    def beyond_doubt(self) -> "Noise":
+        """With all that may be noise counted as such."""
+        white, total = np.hypot(self.white, self.doubt), np.hypot(self.total, self.doubt)
+        return replace(self, white=white, total=total, doubt=np.zeros_like(white))
 
     @property
     def misfit(self) -> np.ndarray:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
+from deblur.psf.placed import Psf
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_pixels
 from deblur.sensor.inpainting import filled
 from deblur.sensor.levels import Levels
-from deblur.sensor.psfs import psf_of_channel, psfs_of_channels
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import despiked
 from deblur.sensor.tracks import without_tracks
@@ -24,10 +24,10 @@ AT_LEAST, AT_MOST = 1, -1  # what a clipped pixel says of its brightness
 
 @dataclass(frozen=True)
 class Observation:
-    """But for `psfs`, arrays are (members, channels, *space), and on the device.
+    """But for `psf`, arrays are (members, channels, *space), and on the device.
 
     Attributes:
-        psfs: One PSF, or one for each channel, along the first axis.
+        psf: As it is within this window.
         data: With black at 0 and a contrast of 1. Bad pixels are filled in.
         weights: How much each pixel counts, from 0 to 1. Booleans will do.
         clipped: `AT_LEAST` or `AT_MOST` where a pixel is only a bound, and 0 elsewhere.
@@ -38,7 +38,7 @@ class Observation:
         noise: The σ of each pixel, if the caller or the picture's file gives a map of it.
     """
 
-    psfs: np.ndarray
+    psf: Psf
     data: Array
     weights: Array
     clipped: Array
@@ -54,7 +54,7 @@ class Observation:
 
     @property
     def taps(self) -> Shape:
-        return self.psfs.shape[1:]
+        return self.psf.taps
 
     @property
     def channels(self) -> int:
@@ -66,10 +66,10 @@ class Observation:
         data, weights, clipped = (
             backend.asarray(a[:, which]) for a in (self.data, self.weights, self.clipped)
         )
-        psfs = psfs_of_channels(self.psfs, which)
+        psf = self.psf.of_channels(which)
         curve = self.curve and self.curve.of_channels(which)
         noise = None if self.noise is None else self.noise[:, which]
-        return Observation(psfs, data, weights, clipped, curve=curve, noise=noise)
+        return Observation(psf, data, weights, clipped, curve=curve, noise=noise)
 
     def in_light(self) -> "Observation":
         return replace(self, data=self.curve.light(self.data), curve=None) if self.curve else self
@@ -80,7 +80,7 @@ class Observation:
         for c in range(self.channels):
             own = backend_of(data).asarray(self.data[:, c])
             lights = defects.lights(c, own, self.clipped[:, c] == AT_LEAST)
-            psf = psf_of_channel(self.psfs, c)
+            psf = self.psf.typical_of(c)
             mended = without_tracks(own, self.weights[:, c], defects.track[:, c], psf, lights)
             if mended is not own:
                 if data is self.data:
@@ -103,7 +103,7 @@ class Observation:
 
 
 def observe(
-    source: Source, levels: Levels, clipping: Clipping, defects: Defects, psfs: np.ndarray
+    source: Source, levels: Levels, clipping: Clipping, defects: Defects, psf: Psf
 ) -> Observation:
     """All of the source, with boolean weights. Tracks are still in it."""
     xp, light = source.backend.xp, source.light()
@@ -111,7 +111,7 @@ def observe(
     missing, fills = None if present.all() else ~present, None
     if np.isfinite(defects.fills).any():
         stored = source.values()
-        fills = fill_pixels(stored, defects.fills, levels.contrast, psfs)
+        fills = fill_pixels(stored, defects.fills, levels.contrast, psf)
         fills |= fills.any(axis=1, keepdims=True) & (per_member(defects.shares_fills, light) > 0)
         fills &= present
         present &= ~fills
@@ -121,12 +121,12 @@ def observe(
     if missing is not None or fills is not None:
         mean = per_member(levels.scaled(levels.mean), data)
         data = filled(data, present, len(source.space), otherwise=mean)
-    clean = despiked(data, defects.spike, psfs)
+    clean = despiked(data, defects.spike, psf.every)
     believed = present & (clean == data)
     bounds, trend = _bounds(source, clipping, believed), None
     if levels.has_trend.any():
-        clean, trend = without_trend(clean, psfs, levels.has_trend)
-    return Observation(psfs, clean, believed, bounds, missing, fills, trend)
+        clean, trend = without_trend(clean, psf, levels.has_trend)
+    return Observation(psf, clean, believed, bounds, missing, fills, trend)
 
 
 def _bounds(source: Source, clipping: Clipping, believed: Array) -> Array:

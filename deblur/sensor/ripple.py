@@ -17,8 +17,8 @@ from deblur.backend import Array, backend_of
 from deblur.operators import evaluation
 from deblur.report import Gamma
 from deblur.sensor.curve import Curve
+from deblur.sensor.patches import patch_windows
 from deblur.sensor.periodogram import hann, tapered_response, tapered_spectra
-from deblur.sensor.psfs import spread_of
 from deblur.sensor.survey import Survey
 
 _BAND = 0.015, 0.27  # cycles per pixel. Below it there are too few frequencies, and above it noise
@@ -35,17 +35,15 @@ class Ripples:
 
     def __init__(self, survey: Survey) -> None:
         self._levels, self._logs = survey.levels, dict[Gamma, np.ndarray]()
-        self._patches = survey.source.backend.xp.stack(
-            [one.data for one in survey.evidence], axis=1
-        )
+        self._patches, psfs = _patches_and_psfs(survey)
         self._shape = shape = self._patches.shape[3:]
         self._tapers = [hann(n) for n in shape]
         radii = np.hypot(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
-        region = max(_REGION * spread_of(survey.psfs), _LEAST_REGION)
+        region = max(_REGION * survey.psf.spread, _LEAST_REGION)
         self._smoothing = np.exp(-2 * (np.pi * region * radii) ** 2)
         self._band = (radii > _BAND[0]) & (radii < _BAND[1])
-        response = tapered_response(survey.psfs.mean(axis=0), self._tapers)
-        self._stamp = self._rippled(np.log(response + _DEEPEST)[None])[0]
+        responses = np.array([tapered_response(psf, self._tapers) for psf in psfs])
+        self._stamp, self._kinds = self._rippled(np.log(responses + _DEEPEST)).ravel(), len(psfs)
 
     @property
     def can_tell(self) -> bool:
@@ -57,7 +55,7 @@ class Ripples:
         return float(change @ self._stamp / (np.linalg.norm(self._stamp) * change.std() + 1e-3))
 
     def _log_spectrum(self, exponent: float) -> np.ndarray:
-        """Its ripples. Patches are averaged as logarithms, so that a bright one does not decide."""
+        """Its ripples, for each PSF. As logarithms, so that a bright patch does not decide."""
         if exponent not in self._logs:
             backend, (detail, contrast) = backend_of(self._patches), self._stored
             if exponent != 1:
@@ -65,8 +63,9 @@ class Ripples:
                 detail, own = self._detail_and_contrast(curve.light(self._patches))
                 detail *= contrast / own
             power = abs(tapered_spectra(detail, self._tapers)) ** 2
-            logs = backend.xp.log(power + 1e-14).mean(axis=1)
-            self._logs[exponent] = self._rippled(backend.to_host(logs))
+            logs = backend.xp.log(power + 1e-14)
+            logs = logs.reshape(len(power) * self._kinds, -1, *power.shape[2:]).mean(axis=1)
+            self._logs[exponent] = self._rippled(backend.to_host(logs)).reshape(len(power), -1)
         return self._logs[exponent]
 
     @cached_property
@@ -88,3 +87,22 @@ class Ripples:
             logs, widths, mode=["wrap", "wrap", "mirror"], truncate=2.5
         )
         return (logs - smooth)[:, self._band]
+
+
+def _patches_and_psfs(survey: Survey) -> tuple[Array, list[np.ndarray]]:
+    """(members, channels, patches, *shape); and one PSF for all patches, or one for each.
+
+    The zeros of a field move from place to place, and only a quarter of a patch shows them.
+    """
+    xp, psf = survey.source.backend.xp, survey.psf
+    patches = xp.stack([one.data for one in survey.evidence], axis=1)
+    if not psf.varies:
+        return patches, [psf.middle.mean(axis=0)]
+    shape = np.array(patches.shape[3:])
+    sides = np.maximum(shape // 2, np.minimum(shape, 2 * _LEAST_SIDE))
+    corners = np.unique(list(np.ndindex(2, 2)) * (shape - sides), axis=0)
+    parts = [patches[(..., *map(slice, corner, corner + sides))] for corner in corners]
+    origins = [[span.start for span in one] for one in patch_windows(survey.source.space, psf.taps)]
+    centres = corners[:, None] + origins + (sides - 1) / 2
+    psfs = [psf.at(*centre).mean(axis=0) for centre in centres.reshape(-1, 2)]
+    return xp.concatenate(parts, axis=2), psfs

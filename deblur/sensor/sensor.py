@@ -7,6 +7,7 @@ import numpy as np
 from deblur.backend import Array, backend_of, per_member
 from deblur.members import PerMember
 from deblur.operators.blur import Blur
+from deblur.psf.placed import Psf
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
@@ -30,9 +31,9 @@ class Sensor(PerMember):
     is_colour: np.ndarray  # whether the channels show one scene, and so share their levels
     curve: Curve | None = None  # if the stored values are not in proportion to light
 
-    def observe(self, source: Source, defects: Defects, psfs: np.ndarray) -> Observation:
+    def observe(self, source: Source, defects: Defects, psf: Psf) -> Observation:
         """All of the source, with a lower weight where the noise is higher."""
-        seen = observe(source, self.levels, self.clipping, defects, psfs).without_tracks(defects)
+        seen = observe(source, self.levels, self.clipping, defects, psf).without_tracks(defects)
         sigma = source.map("errors" if source.maps.noise is None else "noise", source.dtype)
         noise = None if sigma is None else abs(sigma) / per_member(self.levels.contrast, sigma)
         seen = replace(seen, curve=self.curve, noise=noise)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from deblur.psf.placed import Psf, is_nearly_a_point
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
@@ -19,7 +20,6 @@ from deblur.sensor.lines import Lines
 from deblur.sensor.noise import LEAST_NOISE, Evidence, Noise, NoiseMeter
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.patches import Patches, share_of
-from deblur.sensor.psfs import psf_of_channel, psfs_of_channels, spread_of
 from deblur.sensor.quiet import AROUND, has_bright_points
 from deblur.sensor.sensor import Sensor
 from deblur.sensor.source import Source
@@ -43,7 +43,7 @@ class Survey:
     """
 
     source: Source
-    psfs: np.ndarray
+    psf: Psf
     sensor: Sensor
     defects: Defects
     spectra: tuple[Spectrum, ...]
@@ -59,7 +59,7 @@ class Survey:
         source: Source,
         lines: Lines,
         inspection: Inspection,
-        psfs: np.ndarray,
+        psf: Psf,
         givens: Givens,
         stated: StatedNoise,
         doubt: PsfDoubt,
@@ -67,16 +67,16 @@ class Survey:
         """It takes the stored values for light. See `through` for a tone curve."""
         fills = np.empty((*source.frames.shape[:2], 0))
         if givens.despike:
-            fills = fill_values(lines, psfs)
+            fills = fill_values(lines, psf)
 
         def inspected(starry: np.ndarray) -> tuple[Range, Defects, list[Patches]]:
-            found = inspection.range(source, lines, fills, psfs, givens, starry)
+            found = inspection.range(source, lines, fills, psf, givens, starry)
             joint = found.is_colour | givens.is_mosaic
             defects = Defects.of(found.levels, fills, joint, givens.despike)
-            return found, defects, inspection.patches(source, found, defects, psfs)
+            return found, defects, inspection.patches(source, found, defects, psf)
 
         found, defects, channels = inspected(starry=np.zeros(len(fills), bool))
-        may_hide_stars = found.levels.has_trend.any() and spread_of(psfs) < AROUND
+        may_hide_stars = found.levels.has_trend.any() and psf.spread < AROUND
         if may_hide_stars and (starry := has_bright_points(channels[0].data)).any():
             found, defects, channels = inspected(starry)
         levels, piles, is_colour = found
@@ -84,9 +84,9 @@ class Survey:
 
         measurements = []
         for c, patches in enumerate(channels):
-            psf, own = psf_of_channel(psfs, c), slice(c, c + 1)
-            meter = NoiseMeter(psf, levels.of_channels(own), piles.of_channels(own))
-            measurements.append(meter.measure(patches, patches.without_tracks(defects, c, psf)))
+            taps, own = psf.typical_of(c), slice(c, c + 1)
+            meter = NoiseMeter(taps, levels.of_channels(own), piles.of_channels(own))
+            measurements.append(meter.measure(patches, patches.without_tracks(defects, c, taps)))
         spectra, evidence, noises, *verdicts = zip(*measurements, strict=True)
         has_ceiling, has_floor, has_marks = map(np.column_stack, verdicts)
         measured = Noise.of_all(noises)
@@ -99,11 +99,11 @@ class Survey:
 
         level = stated.level(source, fills)
         is_stated = level is not None
-        noise = Noise.even(level / levels.contrast) if is_stated else _bounded(measured, doubt)
+        noise = Noise.even(level / levels.contrast) if is_stated else _bounded(measured, doubt, psf)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         measures = sensor, defects, spectra, evidence, measured
-        return cls(source, psfs, *measures, is_stated, doubt, givens)
+        return cls(source, psf, *measures, is_stated, doubt, givens)
 
     def through(self, curve: Curve) -> "Survey":
         """For a picture with this tone curve. Levels, clipping and defects stay as they are."""
@@ -113,12 +113,12 @@ class Survey:
         found = []
         for c, (spectrum, evidence) in enumerate(zip(self.spectra, self.evidence, strict=True)):
             own, piles = slice(c, c + 1), self.sensor.clipping
-            meter = NoiseMeter(psf_of_channel(self.psfs, c), self.levels.of_channels(own), piles)
+            meter = NoiseMeter(self.psf.typical_of(c), self.levels.of_channels(own), piles)
             noise = self.measured.of_channels(c)
             found.append(meter.in_light(curve.of_channels(own), evidence, spectrum, noise))
         spectra, noises = zip(*found, strict=True)
         measured = Noise.of_all(noises)
-        noise = self.noise if self.noise_is_stated else _bounded(measured, self.doubt)
+        noise = self.noise if self.noise_is_stated else _bounded(measured, self.doubt, self.psf)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -133,7 +133,7 @@ class Survey:
     @property
     def lit(self) -> np.ndarray:
         """For each member and channel, whether enough of its pixels are clipped to need care."""
-        return self.sensor.clipping.is_lit & (self.psfs.max() < _NARROW)
+        return self.sensor.clipping.is_lit & (self.psf.peak < _NARROW)
 
     @property
     def light_levels(self) -> np.ndarray:
@@ -170,7 +170,7 @@ class Survey:
         return replace(
             self,
             source=self.source.of_channels(which),
-            psfs=psfs_of_channels(self.psfs, which),
+            psf=self.psf.of_channels(which),
             sensor=self.sensor.of_channels(which),
             defects=self.defects.of_channels(which),
             spectra=self.spectra[which],
@@ -184,11 +184,17 @@ class Survey:
 
     def observe(self, window: Window) -> Observation:
         """In light."""
-        return self.sensor.observe(self.source.within(window), self.defects, self.psfs).in_light()
+        source, psf = self.source.within(window), self.psf.within(window)
+        return self.sensor.observe(source, self.defects, psf).in_light()
 
 
-def _bounded(noise: Noise, doubt: PsfDoubt) -> Noise:
-    """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot."""
+def _bounded(noise: Noise, doubt: PsfDoubt, psf: Psf) -> Noise:
+    """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot.
+
+    A field's sharp cells pass texture. But what is rough even under its soft ones is noise.
+    """
+    if psf.varies and not all(map(is_nearly_a_point, psf.every)):
+        noise = noise.beyond_doubt()
     most = np.maximum(noise.white, _MOST_IN_SNAPSHOT) if doubt.is_snapshot else np.inf
     return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE), most))
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from deblur.backend import Array, backend_of, per_member
 from deblur.operators.blur import Blur
+from deblur.psf.placed import Psf
 from deblur.sensor.lines import Lines
-from deblur.sensor.psfs import psf_of_channel, spread_of
 
 _WIDTH = 4  # pixels: the σ of the Gaussian that finds the trend. It matters little
 _STEP = 4  # pixels between the points of a difference
@@ -43,12 +43,12 @@ def contrast_beside_trend(lines: Lines, contrast: np.ndarray, grey_level: np.nda
     return np.where(is_smooth & is_sloped & is_most, np.maximum(rest, least), np.nan)
 
 
-def is_only_blurred(lines: Lines, grey_level: np.ndarray, psfs: np.ndarray) -> np.ndarray:
+def is_only_blurred(lines: Lines, grey_level: np.ndarray, psf: Psf) -> np.ndarray:
     """For each member and channel, whether a smooth picture has detail as wide as its PSF.
 
     Under a wide PSF, any photograph is smooth from one pixel to the next.
     """
-    step, has_detail = round(2 * spread_of(psfs)), np.zeros(grey_level.shape, bool)
+    step, has_detail = round(2 * psf.spread), np.zeros(grey_level.shape, bool)
     for part in lines:
         if step > _STEP and part.size and part.shape[-1] > 3 * step:
             first, third = (_quantiles(part[..., ::step], order)[1] for order in (1, 3))
@@ -71,14 +71,11 @@ def _quantiles(points: Array, order: int) -> np.ndarray:
     return np.moveaxis(backend.to_host(xp.take_along_axis(sizes, ranks, -1)), -1, 0)
 
 
-def without_trend(data: Array, psfs: np.ndarray, chosen: np.ndarray) -> tuple[Array, Array]:
+def without_trend(data: Array, psf: Psf, chosen: np.ndarray) -> tuple[Array, Array]:
     """What is left of the chosen channels' data, and the trend of their scenes."""
     space, trend = data.shape[2:], data * per_member(chosen, data)
     taps = np.exp(-((np.arange(-3 * _WIDTH, 3 * _WIDTH + 1) / _WIDTH) ** 2) / 2)
     for axis in range(len(space)):
         along = np.expand_dims(taps / taps.sum(), [a for a in range(len(space)) if a != axis])
         trend = Blur(along, space, "antireflect") @ trend
-    rest = data.copy()
-    for c in range(data.shape[1]):
-        rest[:, c] -= Blur(psf_of_channel(psfs, c), space, "antireflect") @ trend[:, c]
-    return rest, trend
+    return data - psf.blurred(trend, "antireflect"), trend

@@ -4,10 +4,10 @@ The filter is linear, since a bound such as Richardson-Lucy's draws a galaxy's l
 Each of its bands acts only where it stands out from its noise.
 """
 
-from deblur.backend import Array, backend_of, per_member
-from deblur.sky.filters import closed, filtered, highest, lowest, opened, smoothed
+from deblur.backend import Array, backend_of
+from deblur.sky.filters import closed, highest, lowest, opened, smoothed
 from deblur.sky.frame import Frame
-from deblur.sky.optics import Optics, noise_gain
+from deblur.sky.optics import Optics
 
 _SIGNIFICANT = 2.2  # times the power of its noise
 _BEYOND_DOUBT = 100  # in σ
@@ -25,8 +25,8 @@ def sharpened(rest: Array, starlit: Array, frame: Frame, optics: Optics) -> Arra
     if is_unblurred.any():
         gate *= 1 - smoothed(highest(is_unblurred, _RINGING * fwhm).astype(rest.dtype), fwhm)
     for taps in optics.bands:
-        band = filtered(rest, taps)
-        sigmas = band / (frame.noise * per_member(noise_gain(taps), rest) + _SMALL)
+        band = optics.filtered(rest, taps)
+        sigmas = band / (frame.noise * optics.noise_gain(taps, rest) + _SMALL)
         power = (sigmas.clip(-_BEYOND_DOUBT, _BEYOND_DOUBT) ** 2).mean(axis=1, keepdims=True)
         power = xp.maximum(smoothed(power, 0.8 * fwhm), _SIGNIFICANT)
         gate = xp.minimum(1 - _SIGNIFICANT / power, gate)

@@ -6,7 +6,10 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
+from deblur.psf.placed import Psf
 from deblur.sensor.extremes import extreme
+from deblur.variational.domain import Domain
+from deblur.variational.varying import VaryingBlur
 
 _REACH = 2.5  # of a Gaussian's taps, in σ
 _GUARD = 0.25  # in σ; keeps the logarithm of a value near zero from dominating
@@ -19,6 +22,17 @@ def filtered(x: Array, taps: np.ndarray) -> Array:
         return Blur(taps[0], x.shape[-2:]) @ x
     channels = [Blur(own, x.shape[-2:]) @ x[:, c] for c, own in enumerate(taps)]
     return backend_of(x).xp.stack(channels, axis=1)
+
+
+def filtered_locally(x: Array, filters: Psf) -> Array:
+    """Each pixel takes the filter of its own place, so a level ground stays level."""
+    backend, reaches = backend_of(x), [taps // 2 for taps in filters.taps]  # whose sides are odd
+    padded = backend.xp.pad(x, [(0, 0), (0, 0), *[(r, r) for r in reaches]], mode="symmetric")
+    window = tuple(slice(-r, n + r) for r, n in zip(reaches, x.shape[2:], strict=True))
+    flipped = filters.within(window).changed(lambda taps: taps[:, ::-1, ::-1])
+    blur = VaryingBlur(flipped, Domain.around(padded.shape[2:], filters.taps, "periodic"), like=x)
+    inside = (slice(r, r + n) for r, n in zip(reaches, x.shape[2:], strict=True))
+    return backend.asarray(blur.adjoint(backend.asarray(padded))[(..., *inside)])
 
 
 def _bell(sigma: float) -> np.ndarray:

@@ -44,7 +44,7 @@ class SkyNoise:
     def of(cls, survey: Survey, gain: float | None, background: float | None) -> "SkyNoise":
         """The options come first, then what the picture's file says, and then the picture."""
         levels, stack = survey.levels, survey.source.backend.xp.stack
-        windows = patch_windows(survey.source.space, survey.psfs.shape[1:])
+        windows = patch_windows(survey.source.space, survey.psf.taps)
         patches = list(map(survey.observe, windows))
         usable = stack([(one.weights > 0) & (one.clipped == 0) for one in patches], axis=2)
         data = stack([one.data for one in patches], axis=2)

@@ -1,16 +1,18 @@
 """The PSF, the target, and the filters that follow from them. They are made on the host."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy  # its submodules load on first use
 
+from deblur.backend import Array
 from deblur.psf.measured import fwhm_of, trimmed
 from deblur.psf.models import moffat_profile
+from deblur.psf.placed import Psf, is_nearly_a_point
 from deblur.psf.stacking import centred
-from deblur.sensor.psfs import is_nearly_a_point
+from deblur.sky.filters import filtered, filtered_locally
 
 _FWHM_PER_SIGMA = 2.355
 # A point between pixels is spread over 3 by 3 of them by the quadratic B-spline. That keeps its
@@ -29,19 +31,41 @@ _DAMPINGS = (0.3, 0.03, 0.003)  # tuned; each lets through about 3 times the noi
 
 @dataclass(frozen=True, eq=False)
 class Optics:
-    """`psfs` holds one PSF, or one for each channel; so does each filter. Widths are in pixels."""
+    """Each filter has taps for every one of the `psfs`. Widths are in pixels."""
 
-    psfs: np.ndarray
+    psf: Psf
+    fwhm: float  # the mean over channels and cells
     target: float = LEAST_TARGET
 
-    @cached_property
-    def fwhm(self) -> float:
-        return max(float(np.mean([fwhm_of(psf) for psf in self.psfs])), LEAST_TARGET)
+    @classmethod
+    def of(cls, psf: Psf) -> "Optics":
+        return cls(psf, max(float(np.mean([fwhm_of(one) for one in psf.every])), LEAST_TARGET))
+
+    @property
+    def psfs(self) -> np.ndarray:
+        return self.psf.every
+
+    def placed(self, taps: np.ndarray) -> Psf:
+        """One of the filters, by channel and cell."""
+        return self.psf.changed(lambda _: taps)
+
+    def filtered(self, x: Array, taps: np.ndarray) -> Array:
+        """With one of the filters."""
+        return filtered_locally(x, self.placed(taps)) if self.psf.varies else filtered(x, taps)
+
+    def noise_gain(self, taps: np.ndarray, like: Array) -> Array:
+        """What one of the filters multiplies white noise by."""
+        return self.psf.map_of(np.linalg.norm(taps, axis=(1, 2)), like)
+
+    def peak(self, like: Array) -> Array:
+        """The share of a star's light that its brightest pixel has, in the sharpest channel."""
+        return self.psf.map_of(self.psfs.max(axis=(1, 2)), like).max(axis=1, keepdims=True)
 
     @property
     def longest(self) -> float:
         """The FWHM, or for a long PSF the length of its bright part."""
-        places = np.argwhere(self.psfs[0] > 0.4 * self.psfs[0].max())
+        psf = self.psf.middle[0]
+        places = np.argwhere(psf > 0.4 * psf.max())
         return max(self.fwhm, *(float(np.ptp(places @ way)) for way in _WAYS))
 
     @property
@@ -50,12 +74,13 @@ class Optics:
         is_flat = np.sum(self.psfs**2) > _FLAT * self.psfs.max(axis=(1, 2)).sum()
         return not (is_flat or is_nearly_a_point(self.psfs) or self.longest > _STREAK * self.fwhm)
 
-    def steepness(self, axis: int) -> float:
+    def steepness(self, axis: int, like: Array) -> Array:
         """The sum of a PSF's squared slopes along one of its axes, 1 or 2."""
-        return float(np.sum(np.diff(self.psfs, axis=axis) ** 2)) / len(self.psfs)
+        sums = np.sum(np.diff(self.psfs, axis=axis) ** 2, axis=(1, 2))
+        return self.psf.map_of(sums, like).mean(axis=1, keepdims=True)
 
     def aiming_at(self, target: float) -> "Optics":
-        return Optics(self.psfs, target)
+        return replace(self, target=target)
 
     @cached_property
     def narrowed(self) -> np.ndarray:
@@ -146,11 +171,6 @@ class Optics:
     def _measuring_flux(self, response: np.ndarray) -> np.ndarray:
         of_point = self._taps(response * self._transfer).max(axis=(1, 2), keepdims=True)
         return self._taps(response) / of_point
-
-
-def noise_gain(taps: np.ndarray) -> np.ndarray:
-    """What each filter multiplies white noise by, as a row that `per_member` takes."""
-    return np.linalg.norm(taps, axis=(1, 2))[None]
 
 
 def _round_taps(variance: float) -> np.ndarray:

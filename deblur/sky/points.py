@@ -53,7 +53,8 @@ def _points_among(sources: Array, pull: Array, optics: Optics) -> tuple[Array, A
     for axis, at in ((2, down), (3, across)):
         # A step of Gauss-Newton leads to the least-squares centre, which noise moves the least.
         slope = _mean(stamps, xp.gradient(pulls, axis=axis))
-        step = slope / (flux * optics.steepness(axis - 1) + _SMALL)
+        steepness = xp.broadcast_to(optics.steepness(axis - 1, sources)[0, 0], (height, width))
+        step = slope / (flux * steepness[y, x].reshape(-1, 1, 1, 1) + _SMALL)
         point = point * _spline(at - _mean(stamps, at) - step.clip(-_MOST_STEP, _MOST_STEP))
     point = point * inside / ((point * inside).sum(axis=(2, 3), keepdims=True) + _SMALL)
     points, used = (scattered(one).reshape(sources.shape) for one in (flux * point, stamps))

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.backend import Array, backend_of
+from deblur.psf.placed import Psf
 from deblur.sensor.noise import LEAST_NOISE
 from deblur.sensor.quiet import roughness
 from deblur.sky.filters import filtered, highest, lowest, usual_size
 from deblur.sky.marks import steps_in
 from deblur.sky.noise import MAP_SIGMA
-from deblur.sky.optics import Optics, noise_gain
+from deblur.sky.optics import Optics
 
 LEAST_SIDE = 32  # pixels; a smaller picture shows too little
 
@@ -41,13 +42,13 @@ class Signs(NamedTuple):
     @classmethod
     def of(cls, patches: Array, psf: np.ndarray, clipped: Array | None = None) -> "Signs":
         """From grey patches with a contrast of 1: (members, patches, height, width)."""
-        backend, optics, axes = backend_of(patches), Optics(psf[None]), (1, 2, 3)
+        backend, optics, axes = backend_of(patches), Optics.of(Psf.even(psf[None])), (1, 2, 3)
         xp, flux = backend.xp, filtered(patches, optics.peak_filter)
         rim = min(round(_RIM * optics.fwhm), min(flux.shape[-2:]) // 4)
         for lines in (flux, flux.swapaxes(2, 3)):
             lines[..., :rim] = lines[..., -rim:] = 0
         noise = usual_size(roughness(patches), LEAST_NOISE, MAP_SIGMA)
-        of_noise = noise_gain(optics.peak_filter).item() * noise
+        of_noise = optics.noise_gain(optics.peak_filter, noise) * noise
         clutter = 1.48 * _quantile(abs(flux[..., rim:-rim, rim:-rim]), 0.5)
         least = _SIGMAS * xp.maximum(of_noise, clutter)
         top, depth = highest(flux, 2 * optics.fwhm), -lowest(flux, 2 * optics.fwhm)

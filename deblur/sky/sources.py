@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array, backend_of, per_member
-from deblur.sky.filters import filtered, highest, ramp, usual_size
-from deblur.sky.optics import Optics, noise_gain
+from deblur.backend import Array, backend_of
+from deblur.sky.filters import highest, ramp, usual_size
+from deblur.sky.optics import Optics
 
 _SIGMAS = 4.5  # white noise has such a peak among about 200,000 pixels
 _TEXTURES = 9  # tuned; a galaxy's texture has far more high peaks than noise has
@@ -37,9 +37,9 @@ class Peaks(NamedTuple):
     @classmethod
     def of(cls, data: Array, noise: Array, optics: Optics, hidden: Array) -> "Peaks":
         """The `hidden` pixels do not count for the clutter."""
-        xp, own = backend_of(data).xp, filtered(data, optics.peak_filter)
+        xp, own = backend_of(data).xp, optics.filtered(data, optics.peak_filter)
         flux = own.sum(axis=1, keepdims=True)
-        variance = (noise * per_member(noise_gain(optics.peak_filter), data)) ** 2
+        variance = (noise * optics.noise_gain(optics.peak_filter, data)) ** 2
         noise = xp.sqrt(variance.sum(axis=1, keepdims=True))
         ordinary = xp.where(hidden.any(axis=1, keepdims=True), _MEDIAN_SIZE * noise, flux)
         clutter = usual_size(ordinary, noise, _CLUTTER_SIGMA * optics.fwhm)
@@ -48,7 +48,9 @@ class Peaks(NamedTuple):
     @property
     def clutter_of_pixels(self) -> Array:
         """As the σ of white noise in one channel."""
-        gain = float(noise_gain(self.optics.peak_filter).mean())
+        gain = self.optics.noise_gain(self.optics.peak_filter, self.flux).mean(
+            axis=1, keepdims=True
+        )
         return self.clutter / (gain * self.of_channels.shape[1] ** 0.5)
 
     def sources(self, data: Array, least: Array | float = 0) -> Array:
@@ -61,7 +63,7 @@ class Peaks(NamedTuple):
         flux, clutter, texture = self.flux[places], self.clutter[places], self._texture(places)
         is_source = flux > xp.hypot(_SIGMAS * clutter, _TEXTURES * texture)
         sharpness = _STARLIKE + (_COMPACT - _STARLIKE) * ramp(flux / clutter, *_HIGH)
-        body = filtered(data, optics.body_filter).sum(axis=1, keepdims=True)[places]
+        body = optics.filtered(data, optics.body_filter).sum(axis=1, keepdims=True)[places]
         is_source &= flux > sharpness * body
         found[places] = is_source & ~_on_ridges(self.flux, places, _RIDGE_REACH * optics.longest)
         return found
@@ -73,7 +75,7 @@ class Peaks(NamedTuple):
         rim = xp.clip(_RIM_TEXTURES * self._texture(...), _RIM[0] * tops, _RIM[1] * tops)
         patches = free & (tops > 0) & (flux > rim)
         # A star's peak is narrower than the PSF, so this holds about its flux.
-        start = 2 * float(self.optics.psfs.max()) * xp.maximum(self.of_channels, _RIM[0] * flux)
+        start = 2 * self.optics.peak(flux) * xp.maximum(self.of_channels, _RIM[0] * flux)
         return patches * start
 
     def _texture(self, where: Any) -> Array:

@@ -13,8 +13,8 @@ from deblur.sky.frame import Frame
 from deblur.sky.ground import COMPANION, PSF_ERROR, Ground, Starlight, without_stars
 from deblur.sky.optics import Optics
 from deblur.sky.sources import Peaks
+from deblur.variational.data_term import blur_on
 from deblur.variational.domain import Domain
-from deblur.variational.periodic import PeriodicBlur
 
 STEPS = 14
 
@@ -54,7 +54,7 @@ class _Fit:
         rule = "periodic" if boundary == "periodic" else "auto"
         self._domain = domain = Domain.around(data.shape[2:], optics.glare.shape[1:], rule, gap=0)
         self._blur, self._wider, self._back = (
-            PeriodicBlur(taps, domain, like=data)
+            blur_on(optics.placed(taps), domain, like=data)
             for taps in (optics.narrowed, optics.glare, optics.steeper)
         )
         self._weights = domain.padded(frame.seen, data.dtype)
@@ -76,7 +76,7 @@ class _Fit:
         is_unusual = hidden | highest(self._is_off_limits, 2 * optics.fwhm)
         peaks = Peaks.of(rest, frame.noise, optics, is_unusual)
         height = COMPANION[0] * self._stars.glare + _OVER_STRUCTURE * structure * hidden
-        least_flux = height.sum(axis=1, keepdims=True) / float(optics.psfs.max())
+        least_flux = height.sum(axis=1, keepdims=True) / optics.peak(height)
         found = peaks.sources(rest, least_flux) & ~self._is_off_limits
         start = peaks.first_guess(found, free=self._scene[inside] == 0)
         self._scene[inside] += start

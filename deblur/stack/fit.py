@@ -8,6 +8,7 @@ import numpy as np
 from deblur.backend import Array, backend_of
 from deblur.backend.tables import as_volume
 from deblur.operators.blur import Blur
+from deblur.psf.placed import Psf
 from deblur.sensor.observation import Observation
 from deblur.stack.grid import SlabBlur, domain_for, margin_of
 from deblur.stack.penalty import Penalty
@@ -48,7 +49,7 @@ class Fitter:
         return Fit(scene, misses, steps, stop)
 
     def _posed(self, seen: Observation) -> tuple[Counts, Penalty, Array, Array]:
-        photons, psf, dtype = self.photons, seen.psfs[0], seen.data.dtype
+        photons, psf, dtype = self.photons, seen.psf.middle[0], seen.data.dtype
         domain = domain_for(seen.space, seen.taps, self.boundary)
         blur, light = SlabBlur(psf, domain, like=seen.data), _smoothed(seen.data).clip(0)
         variance = photons.variance_of(light)
@@ -73,10 +74,10 @@ class Fitter:
 
 def _as_volume(seen: Observation) -> Observation:
     """A plane is a stack of one slice."""
-    shape, psfs = (1, 1, *as_volume(seen.space)), seen.psfs.reshape(1, *as_volume(seen.taps))
+    shape, psfs = (1, 1, *as_volume(seen.space)), seen.psf.middle.reshape(1, *as_volume(seen.taps))
     data, weights, clipped = (a.reshape(shape) for a in (seen.data, seen.weights, seen.clipped))
     noise = None if seen.noise is None else seen.noise.reshape(shape)
-    return Observation(psfs, data, weights, clipped, noise=noise)
+    return Observation(Psf.even(psfs), data, weights, clipped, noise=noise)
 
 
 def _smoothed(x: Array) -> Array:

@@ -14,6 +14,7 @@ import scipy  # its submodules load on first use
 
 from deblur.backend import Array
 from deblur.psf.measured import resampled, trimmed
+from deblur.psf.placed import Psf
 from deblur.sensor.observation import Observation
 from deblur.stack.fit import Fitter
 
@@ -45,8 +46,10 @@ def best_stretch(seen: Observation, fitter: Fitter) -> float:
 
     @cache
     def misfit(rung: int) -> float:
-        psf = stretched(coarse.psfs[0], _RUNG**rung)
-        return float((fitter.fit(replace(coarse, psfs=psf[None])).misses ** 2 / variance).mean())
+        psf = stretched(coarse.psf.middle[0], _RUNG**rung)
+        return float(
+            (fitter.fit(replace(coarse, psf=Psf.even(psf[None]))).misses ** 2 / variance).mean()
+        )
 
     if misfit(0) < _EXPLAINED:
         return 1
@@ -81,6 +84,6 @@ def _binned(seen: Observation) -> Observation:
         return whole.reshape(1, 1, depth, rows, _BINNING, columns, _BINNING)
 
     exact = bins((seen.weights > 0) & (seen.clipped == 0)).all(axis=(4, 6))
-    psf = resampled(trimmed(seen.psfs[0], seen.space), [1, 1 / _BINNING, 1 / _BINNING])
+    psf = resampled(trimmed(seen.psf.middle[0], seen.space), [1, 1 / _BINNING, 1 / _BINNING])
     data, no_bounds = bins(seen.data).mean(axis=(4, 6)), 0 * exact.astype(np.int8)
-    return Observation(psf[None] / psf.sum(), data, exact, no_bounds)
+    return Observation(Psf.even(psf[None] / psf.sum()), data, exact, no_bounds)

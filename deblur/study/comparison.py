@@ -150,7 +150,7 @@ class Comparison:
     def _residual(self, result: Restoration[Any]) -> float:
         """Relative, and away from the border, so that all methods are judged alike."""
         data, frames = self.picture.data, self.layout.frames
-        refit = blurred(Picture(result.image, self.picture.axes), result.psf)[0]
+        refit = blurred(Picture(result.image, self.picture.axes), result.field or result.psf)[0]
         sides = zip(np.shape(result.psf)[-self.layout.ndim :], self.layout.space, strict=True)
         margins = [min(taps // 2, (n - 1) // 2) for taps, n in sides]
         inside = (..., *(slice(margin, -margin or None) for margin in margins))

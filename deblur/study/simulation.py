@@ -11,8 +11,8 @@ from deblur.files.picture import Picture
 from deblur.job.arrangement import Arrangement
 from deblur.job.axes import NamedImage
 from deblur.job.values import AUTO, check_gamma
-from deblur.operators.blur import Blur
 from deblur.psf.measured import normalized
+from deblur.psf.placed import Psf
 from deblur.sensor.curve import Curve, usual_white
 from deblur.sensor.stated import StatedNoise
 
@@ -47,7 +47,8 @@ def blurred(
     to_light, to_stored = _conversions(gamma_for(picture, gamma), picture, clean)
     light = to_light(clean)
     for c in range(layout.channels):
-        A = Blur(normalized(given[c % len(given)]), layout.space, boundary)
+        cells = np.array([[normalized(one) for one in row] for row in given[c % len(given)]])
+        A = Psf.over(cells[None], layout.space).operator(0, layout.space, boundary)
         light[:, c] = A @ light[:, c]
     clean = to_stored(light)
     if level.poisson:

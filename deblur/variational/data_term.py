@@ -11,10 +11,12 @@ from typing import Protocol
 import numpy as np
 
 from deblur.backend import Array, Backend, backend_of, per_member
+from deblur.psf.placed import Psf
 from deblur.sensor.curve import Curve
 from deblur.sensor.observation import Observation
 from deblur.variational.domain import Domain
 from deblur.variational.periodic import PeriodicBlur
+from deblur.variational.varying import VaryingBlur
 
 RELAXATION = 1.7  # of every ADMM step; Boyd and others (2011) advise 1.5 to 1.8
 
@@ -41,8 +43,13 @@ class SceneBlur(Protocol):
 
     def adjoint(self, x: Array) -> Array: ...
 
-    def solver(self, penalty: Array) -> Solver:
-        """For the circulant P that has this half spectrum."""
+    def solver(self, penalty: Array, start: Array | None = None) -> Solver:
+        """For the circulant P that has this half spectrum. One that iterates begins at `start`."""
+
+
+def blur_on(psf: Psf, domain: Domain, like: Array) -> SceneBlur:
+    """For arrays on the device and in the precision of `like`."""
+    return VaryingBlur(psf, domain, like) if psf.varies else PeriodicBlur(psf.middle, domain, like)
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class DataTerm:
     def of(cls, seen: Observation, domain: Domain, eased: bool = False) -> "DataTerm":
         """See `Domain.continued` for `eased`."""
         return cls(
-            PeriodicBlur(seen.psfs, domain, like=seen.data),
+            blur_on(seen.psf, domain, like=seen.data),
             domain.continued(seen.data, eased),
             domain.padded(seen.weights, seen.data.dtype),
             domain.padded(seen.clipped, np.int8),

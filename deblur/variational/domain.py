@@ -76,6 +76,14 @@ class Domain:
         """How many times the grid holds the scene."""
         return 2 ** len(self.shape) if self.mirrored else 1
 
+    @property
+    def places(self) -> list[np.ndarray]:
+        """Along each axis, where each point of the grid lies in the picture, or beyond it."""
+        axes = [(np.arange(n), side, n) for side, n in zip(self.picture, self.shape, strict=True)]
+        if self.mirrored:
+            return [np.minimum(points, points[::-1]) for points, _, _ in axes]
+        return [np.where(2 * points < side + n, points, points - n) for points, side, n in axes]
+
     def continued(self, pictures: Array, eased: bool = False) -> Array:
         """The pictures on the grid, with a first guess for what lies beyond them.
 

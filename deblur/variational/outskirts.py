@@ -14,11 +14,10 @@ from scipy import sparse
 from deblur import progress
 from deblur.backend import Array, backend_of
 from deblur.backend.tables import Remap
-from deblur.sensor.psfs import spread_of
+from deblur.psf.placed import Psf
 from deblur.variational import tv
-from deblur.variational.data_term import DataTerm
+from deblur.variational.data_term import DataTerm, blur_on
 from deblur.variational.domain import Domain
-from deblur.variational.periodic import PeriodicBlur
 from deblur.windows import Shape
 
 COARSER = 4  # times; a grid's sides must be a multiple of this
@@ -31,12 +30,12 @@ _LEAST_SPREAD = 3  # pixels. A smaller PSF makes no waves
 _LEAST_WAVES = 0.25  # the spread times the `unseen_share`; below it they are not worth the time
 
 
-def with_outskirts(term: DataTerm, psfs: np.ndarray, noise: np.ndarray) -> DataTerm:
+def with_outskirts(term: DataTerm, psf: Psf, noise: np.ndarray) -> DataTerm:
     """For planes in light. The data that were seen stay as they are."""
     domain = term.domain
     if domain.mirrored or domain.picture == domain.shape:
         return term
-    spread, share = spread_of(psfs), unseen_share(domain.picture, psfs)
+    spread, share = psf.spread, unseen_share(domain.picture, psf.taps)
     if spread <= _LEAST_SPREAD or spread * share <= _LEAST_WAVES:
         return term
     picture, grid = (tuple(n // COARSER for n in sides) for sides in (domain.picture, domain.shape))
@@ -44,7 +43,7 @@ def with_outskirts(term: DataTerm, psfs: np.ndarray, noise: np.ndarray) -> DataT
     data = _resampled(term.data, _means, domain.shape)
     last = np.s_[..., COARSER - 1 :: COARSER, COARSER - 1 :: COARSER]  # pixel of each block
     seen, is_lit = term.weights[last] > 0, term.bounds[last] > 0
-    blur = PeriodicBlur(_coarse(psfs), coarse, like=data)
+    blur = blur_on(psf.changed(_coarse, COARSER), coarse, like=data)
     small = DataTerm(blur, data, seen.astype(data.dtype), is_lit.astype(np.int8))
     level = np.maximum(noise / COARSER, _LEAST_NOISE)
     steps = round(np.clip(_STEPS_BY_SHARE * share, *_STEPS))
@@ -56,11 +55,9 @@ def with_outskirts(term: DataTerm, psfs: np.ndarray, noise: np.ndarray) -> DataT
     return replace(term, data=model)
 
 
-def unseen_share(picture: Shape, psfs: np.ndarray) -> float:
+def unseen_share(picture: Shape, taps: Shape) -> float:
     """How much of the scene whose light reaches the picture lies beyond its border."""
-    return 1 - math.prod(
-        n / (n + taps - 1) for n, taps in zip(picture, psfs.shape[1:], strict=True)
-    )
+    return 1 - math.prod(n / (n + side - 1) for n, side in zip(picture, taps, strict=True))
 
 
 def _coarse(psfs: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ class PeriodicBlur:
             spread = self._summed(self._backward, x)
         return self.domain.tied(spread)
 
-    def solver(self, penalty: Array) -> "FourierSolver":
+    def solver(self, penalty: Array, start: Array | None = None) -> "FourierSolver":
         return FourierSolver(self, 1 / (self.power + penalty))
 
     def right_side(self, u: Array, pull: Array | None) -> Array:

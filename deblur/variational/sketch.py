@@ -10,6 +10,7 @@ import numpy as np
 
 from deblur import progress
 from deblur.backend import Array, per_member
+from deblur.psf.placed import Psf
 from deblur.variational import tv
 from deblur.variational.data_term import DataTerm
 from deblur.variational.lights import Lights, split_off_lights
@@ -45,11 +46,11 @@ def sketch(
     settings: tv.Settings,
     ceiling: np.ndarray,
     noise: np.ndarray,
-    psfs: np.ndarray | None = None,
+    psf: Psf | None = None,
 ) -> Sketch:
     """Each member has a noise, and each of its channels a clipping level, which may be infinite.
 
-    With `psfs`, the fit starts from a guess of the `outskirts`.
+    With a `psf`, the fit starts from a guess of the `outskirts`.
     """
     curve = term.curve
     if curve:
@@ -62,7 +63,7 @@ def sketch(
     with progress.part(0, begin):
         rest, lights = split_off_lights(term.in_light(), ceiling, noise)
     with progress.part(begin, 1):
-        guessed = rest if psfs is None else with_outskirts(rest, psfs, noise)
+        guessed = rest if psf is None else with_outskirts(rest, psf, noise)
         scene = tv.total_variation(guessed, settings)
     if curve is None:
         return Sketch(rest, scene, lights)

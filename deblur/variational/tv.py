@@ -47,7 +47,7 @@ def total_variation(term: DataTerm, settings: Settings) -> Array:
     """The scene. All channels share one gradient norm, so their edges stay together."""
     backend, data, channels = term.backend, term.data, term.data.shape[1]
     balance = per_member(_GRADIENT_PENALTY * settings.weight / settings.data_penalty, data)
-    solver = term.blur.solver(balance * term.domain.laplacian(data))
+    solver = term.blur.solver(balance * term.domain.laplacian(data), start=data)
     x, model = solver.scene_and_blur(data)
     splitting = DataSplitting(term, model, settings.data_penalty)
     state, target = backend.xp.zeros((2, len(term.domain.shape), *x.shape), x.dtype)

@@ -29,12 +29,13 @@ def wiener(term: DataTerm, weight: np.ndarray, steps: int = STEPS) -> tuple[Arra
     surplus = np.maximum(_FIRST_WEIGHT / weight, 1)
     weights = [weight * surplus ** (1 - step / descent) for step in range(descent)] + [weight]
 
-    model, laplacian = term.data.copy(), term.domain.laplacian(term.data)
+    x, model, laplacian = term.data, term.data.copy(), term.domain.laplacian(term.data)
     splitting = DataSplitting(term, model, _PENALTY)
     believe_all = per_member(np.full(len(weight), np.inf), model)
     for step in range(steps):
         if step < len(weights):
-            solver = term.blur.solver(per_member(weights[step] / _PENALTY, model) * laplacian)
+            factor = per_member(weights[step] / _PENALTY, model)
+            solver = term.blur.solver(factor * laplacian, start=x)
         if step > 0:
             splitting.advance(model, believe_all)
         x, model = solver.scene_and_blur(model)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from deblur.psf.placed import Psf
 from deblur.sensor.observation import Observation
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
@@ -17,7 +18,7 @@ PSF = np.array([[0.05, 0.2, 0], [0.1, 0.4, 0.1], [0, 0.05, 0.1]])
 def term_of(data, weights=1.0, clipped=False, boundary="auto", psfs=PSF[None]):
     """For one member, whose data are (channels, *shape)."""
     weights, clipped = (np.broadcast_to(a, (1, *data.shape)) for a in (weights, clipped))
-    seen = Observation(psfs, data[None], weights, clipped)
+    seen = Observation(Psf.even(psfs), data[None], weights, clipped)
     return DataTerm.of(seen, Domain.around(seen.space, seen.taps, boundary))
 
 
@@ -55,7 +56,7 @@ class MatrixBlur:
     def adjoint(self, x):
         return (x.reshape(-1, len(self.K)) @ self.K).reshape(x.shape)
 
-    def solver(self, penalty):
+    def solver(self, penalty, start=None):
         inverse = np.linalg.inv(self.K.T @ self.K + circulant(penalty, self.domain.shape))
 
         def scene(u, pull=None):

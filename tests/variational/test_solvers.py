@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, optimize
 
 from deblur import restore
+from deblur.psf.placed import Psf
 from deblur.sensor.observation import Observation
 from deblur.variational import rl, tv, wiener
 from deblur.variational.data_term import DataTerm
@@ -124,10 +125,12 @@ def test_a_coarse_fit_beyond_the_border_spares_a_short_fit_its_waves():
     psf[2:5, 2:6], psf[26:29, 35:39] = 1 / 24, 1 / 24
     image, truth = scenes.photographed(scenes.grey(260, 300), psf)
     data, noise = image[None, None], np.array([0.004])
-    seen = Observation(psf[None], data, np.ones(data.shape, bool), np.zeros(data.shape, "i1"))
+    seen = Observation(
+        Psf.even(psf[None]), data, np.ones(data.shape, bool), np.zeros(data.shape, "i1")
+    )
     domain = Domain.around(seen.space, seen.taps, "auto", step=COARSER)
     plain = DataTerm.of(seen, domain)
-    guessed = with_outskirts(plain, seen.psfs, noise)
+    guessed = with_outskirts(plain, seen.psf, noise)
     np.testing.assert_allclose(guessed.data[domain.inside], data, atol=1e-6)
     before, after = (
         scenes.psnr(

@@ -24,7 +24,6 @@ from deblur.methods.krylov.replay import KrylovReplay
 from deblur.operators.boundary import BOUNDARIES
 from deblur.report import Details
 from deblur.sensor.observation import Observation
-from deblur.sensor.psfs import psf_of_channel
 from deblur.sensor.survey import Survey
 from deblur.variational import wiener
 from deblur.windows import Shape
@@ -38,6 +37,11 @@ _LOPSIDED = 0.1  # beyond this asymmetry, M1 to M4 lose a decibel or more unless
 # no longer tells noise from scene. With 30, every method loses a little.
 _DAMPING = 10
 _SPARE_STEPS = 4  # tuned; that Tikhonov and TSVD take once they can meet the discrepancy
+
+_FLIPPED = (
+    "on the flipped blur, which is symmetric; for a PSF like this one, use precond flip or C1"
+)
+_WITH_ADJOINT = "on the blur times its adjoint; for a field like this one, use precond C1"
 
 # Under precond="auto", an option of one preconditioner selects that one.
 _SELECTS = {"kp": "M1", "seed": "C3", "damping": "C2"}
@@ -108,7 +112,7 @@ class KrylovMethod(Method[PreparedKrylov]):
 
     def prepare(self, survey: Survey) -> PreparedKrylov:
         noise, source = survey.noise, survey.source
-        psfs = (psf_of_channel(survey.psfs, c) for c in range(source.frames.shape[1]))
+        psfs = (survey.psf.of_channels(slice(c, c + 1)) for c in range(source.channels))
         return PreparedKrylov(
             noise.total,
             unfitted=np.maximum(noise.white, _MISFIT_SHARE * noise.total),
@@ -164,7 +168,7 @@ class KrylovMethod(Method[PreparedKrylov]):
         own = seen.of_channels(slice(channel, channel + 1))
         posed = Posed.of(own, prepared.weight * strength**2, self.boundary)
         if self.low_rank and self.boundary == "auto" and prepared.asymmetry[channel] > _LOPSIDED:
-            posed = posed.flipped()
+            posed = posed.symmetric()
         delta = strength * prepared.unfitted[:, channel] * np.sqrt(np.maximum(posed.noisy, 1))
         if not prepared.noise_is_stated:  # an estimate that is a little low would ruin the picture
             delta = np.maximum(delta, posed.misfit)
@@ -199,11 +203,9 @@ class KrylovMethod(Method[PreparedKrylov]):
 
     def _warnings(self, attempt: Attempt, member: int, remedy: str) -> tuple[str, ...]:
         texts = []
-        if attempt.posed.backwards:
-            texts.append(
-                f"{self.preconditioner} needs a nearly symmetric PSF, so it ran on the flipped "
-                "blur, which is symmetric; for a PSF like this one, use precond flip or C1"
-            )
+        if attempt.posed.turn:
+            remade = _WITH_ADJOINT if attempt.posed.blur.mix else _FLIPPED
+            texts.append(f"{self.preconditioner} needs a nearly symmetric PSF, so it ran {remade}")
         if failure := attempt.failure(member):
             texts.append(f"{self.name} with precond {self.preconditioner} {failure}; {remedy}")
         return tuple(texts)

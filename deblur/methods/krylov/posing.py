@@ -6,11 +6,12 @@ import numpy as np
 
 from deblur.backend import Array, backend_of
 from deblur.krylov.catalog import PRECONDITIONERS, LowRank
-from deblur.krylov.preconditioners import Tuning, without_wrapping
+from deblur.krylov.preconditioners import Tuning, local, without_wrapping
 from deblur.krylov.solve import preconditioner
 from deblur.operators.asymmetry import asymmetry
 from deblur.operators.base import Flip, Operator, Product
 from deblur.operators.blur import Blur
+from deblur.psf.placed import Psf
 from deblur.sensor.observation import Observation
 from deblur.variational.data_term import DataTerm
 from deblur.variational.domain import Domain
@@ -27,20 +28,25 @@ def domain_for(shape: Shape, taps: Shape, boundary: str) -> Domain:
     return Domain.around(shape, taps, "periodic" if boundary == "periodic" else "auto", _GAP)
 
 
-def blur_for(psf: np.ndarray, shape: Shape, boundary: str) -> Blur:
-    """A, for a picture of this shape.
+def blur_for(psf: Psf, shape: Shape, boundary: str) -> Blur:
+    """A, for one channel of a picture of this shape.
 
     No boundary rule is true of a real picture. So under `auto` the pilot's blur continues the data
     onto its own grid, and there the periodic rule holds.
     """
-    if boundary == "auto":
-        return Blur(psf, domain_for(shape, psf.shape, boundary).shape, "periodic")
-    return Blur(psf, shape, boundary)
+    if boundary != "auto":
+        return psf.operator(0, shape, boundary)
+    domain = domain_for(shape, psf.taps, boundary)
+    return Blur(
+        psf.mix(0, domain.places) if psf.varies else psf.middle[0], domain.shape, "periodic"
+    )
 
 
-def lopsidedness(psf: np.ndarray, shape: Shape, boundary: str) -> float:
-    """The asymmetry of A."""
-    return asymmetry(blur_for(psf, tuple(min(n, _LARGE) for n in shape), boundary))
+def lopsidedness(psf: Psf, shape: Shape, boundary: str) -> float:
+    """The asymmetry of A. A field's is that of its most lopsided corner, or of its middle."""
+    shape, corners = tuple(min(n, _LARGE) for n in shape), psf.cells[0, [0, 0, -1, -1], [0, -1] * 2]
+    kernels = [*psf.middle, *corners] if psf.varies else psf.middle
+    return max(asymmetry(blur_for(Psf.even(one[None]), shape, boundary)) for one in kernels)
 
 
 @dataclass(frozen=True)
@@ -54,12 +60,12 @@ class Posed:
     noisy: np.ndarray  # how many entries of b were measured, and so hold noise
     mean: Array
     shape: tuple[int, ...]  # of the picture, which may be only a corner of the scene
-    backwards: bool = False  # whether x holds the scene's pixels from the last to the first
+    turn: Operator | None = None  # from x to the scene, if x is not the scene itself
 
     @classmethod
     def of(cls, seen: Observation, weight: np.ndarray, boundary: str) -> "Posed":
         """The pilot, fitted with this `weight`, fills in whatever was not measured."""
-        backend, blur = backend_of(seen.data), blur_for(seen.psfs[0], seen.space, boundary)
+        backend, blur = backend_of(seen.data), blur_for(seen.psf, seen.space, boundary)
         term = DataTerm.of(seen, domain_for(seen.space, seen.taps, boundary), eased=True)
         scene, blurred = wiener(term, weight)
         measured = (term.weights > 0) & (term.bounds == 0)
@@ -79,23 +85,27 @@ class Posed:
         mean = b.mean(axis=1, keepdims=True)
         if boundary == "zero":  # the one rule under which it does not
             mean[...] = 0
-        return cls(blur, b - mean, rows(scene) - mean, misfit, noisy, mean, seen.space)
+        # Where a field's PSFs change, light gathers or thins out a little.
+        blurred_mean = blur.apply(mean * backend.xp.ones_like(b)) if blur.mix else mean
+        return cls(blur, b - blurred_mean, rows(scene) - mean, misfit, noisy, mean, seen.space)
 
-    def flipped(self) -> "Posed":
-        """With the unknowns numbered backwards, which makes any periodic blur symmetric."""
-        return replace(self, backwards=True)
+    def symmetric(self) -> "Posed":
+        """Unknowns that are numbered backwards make a periodic blur so. A field needs A Aᵀ."""
+        return replace(self, turn=self.blur.H if self.blur.mix else Flip(self.blur.image_shape))
 
     @property
     def A(self) -> Operator:
-        return Product(self.blur, Flip(self.blur.image_shape)) if self.backwards else self.blur
+        return Product(self.blur, self.turn) if self.turn else self.blur
 
     def scene(self, x: Array) -> Array:
-        """A solution of A x = b, with its pixels in the order of the pilot's."""
-        return Flip(self.blur.image_shape).apply(x) if self.backwards else x
+        """From a solution of A x = b."""
+        return self.turn.apply(x) if self.turn else x
 
     def preconditioner(self, name: str, tuning: Tuning) -> Operator | LowRank | None:
         if not PRECONDITIONERS[name].circulant:
             return preconditioner(name, self.A, self.b, tuning)
+        if self.blur.mix:
+            return local(self.blur, self.b, tuning)
         if self.blur.boundary == "periodic":  # then the blur is its own C1, C2 and C3
             return preconditioner("C1", self.blur, self.b, tuning)
         return without_wrapping(name, self.blur, self.b, tuning)
