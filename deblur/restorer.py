@@ -134,6 +134,7 @@ def estimate_psf(
     mask: Values | None = None,
     gamma: float | Literal["auto", "srgb"] = "auto",
     bead: float | None = None,
+    field: bool | Literal["auto"] = "auto",
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> PsfEstimate:
@@ -153,6 +154,8 @@ def estimate_psf(
         gamma: As in `restore`.
         bead: The beads' diameter in nm, which is then taken out of their mean. It needs a
             `Picture` with a spacing.
+        field: Whether the PSF may vary over the picture. Under `auto` it does where that is
+            clearly better than one PSF. With `True` it does wherever a field can be fitted.
         threads: As in `restore`.
         progress: As in `restore`.
     """
@@ -163,7 +166,7 @@ def estimate_psf(
     )
     named = NamedImage.of(image, axes, channel_axis)
     with listening(counting_for(options["progress"])), part(0, 1):
-        estimate = estimate_for(named, options, Hints(kind, size, region, bead))
+        estimate = estimate_for(named, options, Hints(kind, size, region, bead, field))
     if doubt := warning_about(estimate, restores=False):
         warn(doubt)
     return estimate

@@ -16,3 +16,4 @@ class Hints:
     size: int | None = None
     region: object = None
     bead: float | None = None
+    field: bool | Literal["auto"] = "auto"

@@ -11,7 +11,7 @@ from deblur.operators import evaluation
 from deblur.variational.domain import Domain
 
 _CONTRAST = 0.18  # the standard deviation that prices of edges assume
-_DARKEST = 0.02  # of the light; a darker region is lifted no further
+DARKEST = 0.02  # of the light; a darker region is lifted no further
 _MANY_MISSING, _BRIDGING_STEPS = 0.01, 12  # of the pixels; and of accelerated smoothing
 _REGION = 1 / 16  # of the picture's side: the σ over which a region's brightness is taken
 
@@ -58,6 +58,9 @@ class Canvas:
         return self.domain.padded(planes[:, None], np.float32)
 
     def transfer(self, kernel: np.ndarray) -> Array:
+        """Of one kernel, or of one for each part."""
+        if kernel.ndim > 2:
+            return self.backend.xp.stack([self.transfer(one) for one in kernel])[:, None]
         return evaluation.transfer(kernel, self.grid, self.backend, np.float32)
 
     def filtered(self, x: Array, response: Array) -> Array:
@@ -89,7 +92,7 @@ class Canvas:
     def _evened(self, data: Array) -> Array:
         xp, width = self.backend.xp, _REGION * min(self.level.shape)
         brightness = self.filtered(data, xp.exp(-(width**2) / 2 * self.laplacian))
-        slopes = self.slopes(data) / xp.sqrt(brightness.clip(0) + _DARKEST)
+        slopes = self.slopes(data) / xp.sqrt(brightness.clip(0) + DARKEST)
         return self.backend.irfft(self.gathered(slopes) * (1 / (self.laplacian + 1e-7)), self.grid)
 
 

@@ -10,7 +10,15 @@ from deblur.estimate.estimators import estimators_for
 from deblur.estimate.frame import Frame
 from deblur.estimate.panel import LONG, Verdict
 from deblur.estimate.pyramid import STEP
-from deblur.estimate.result import BLANK, NOT_FOUND, SURE, TRUSTED, PsfEstimate, without_kernel
+from deblur.estimate.result import (
+    BLANK,
+    NOT_FOUND,
+    SHOWN,
+    SURE,
+    TRUSTED,
+    PsfEstimate,
+    without_kernel,
+)
 from deblur.estimate.search import Judged, distinct, finished, search
 from deblur.estimate.sharpness import has_sharp_edges, if_sharp, is_measured_softness
 from deblur.estimate.stage import Candidate, Past, Stage
@@ -25,7 +33,6 @@ _HARMFUL = 2.5  # pixels; a kernel of a larger σ rings if it is wrong
 _ECHOING, _RUINOUS = -0.5, -5  # phases: a kernel scatters more echoes than it gathers, or far more
 _RIPPLES = 0.45, 0.8  # of a kernel that fits only roughly, and of one that fits the whole frame
 _GUESS = 2  # what a confidence of 0 adds to the misfit
-_SHOWN = 6  # candidates
 _ALIKE = 0.75  # of a kernel's score, another picture must reach to share the kernel
 
 
@@ -66,7 +73,7 @@ def choose(frame: Frame, kind: str, size: int | None, lamp: Frame | None = None)
         return Choice(without_kernel("unknown", NOT_FOUND))
     stage, ranked = found.stage, _ranked(found.stage, found.judged)
     best, (gamma, canvas) = ranked[0], tone_under(stage, ranked[0].verdict.hearing)
-    finalists = finished(stage, canvas, best), *distinct(ranked, _SHOWN)[1:]
+    finalists = finished(stage, canvas, best), *distinct(ranked, SHOWN)[1:]
     shown = tuple(_at_full_size(one, stage, size, kind, gamma) for one in finalists)
 
     if kind == "auto" and (alone := if_sharp(stage, best)):

@@ -37,14 +37,14 @@ class Recipe(NamedTuple):
     def refined(self, canvas: Canvas, kernel: np.ndarray, most_reach: int) -> np.ndarray:
         if self.plain:
             canvas = canvas.plain
-        fit = _Fit(canvas, self, boxed(kernel, most_reach))
+        fit = EdgeFit(canvas, self, boxed(kernel, most_reach))
         for price in np.geomspace(*self.prices, self.rounds).tolist():
             start = with_room(boxed(kernel, most_reach), _ROOM, most_reach)
-            kernel = fit.refit(start, max(price, _NOISE_PRICE * canvas.noise**2))
+            kernel = fit.refit(start, price)
         return kernel
 
 
-class _Fit:
+class EdgeFit:
     """What the rounds of one recipe share. It is made with the kernel that they begin with."""
 
     def __init__(self, canvas: Canvas, recipe: Recipe, kernel: np.ndarray) -> None:
@@ -64,8 +64,16 @@ class _Fit:
 
     def refit(self, kernel: np.ndarray, price: float) -> np.ndarray:
         """Minimize ‖k * z - ∇y‖² + γ‖k‖² over k ≥ 0, for the edges z that `kernel` gives."""
+        canvas, recipe = self._canvas, self._recipe
+        edges, slopes = self.spectra(kernel, price)
+        auto, cross = taps.correlations(canvas, edges, slopes, kernel.shape, recipe.calm)
+        ridge = recipe.ridge * float(auto.max()) + 1
+        return taps.pruned(taps.nonnegative(auto, cross, ridge, kernel, recipe.steps), recipe.faint)
+
+    def spectra(self, kernel: np.ndarray, price: float) -> tuple[Array, Array]:
+        """Of z and of ∇y. Each part may have a kernel of its own."""
         canvas, recipe, backend = self._canvas, self._recipe, self._canvas.backend
-        transfer = canvas.transfer(kernel)
+        transfer, price = canvas.transfer(kernel), max(price, _NOISE_PRICE * canvas.noise**2)
         all_edges, slopes = self._edges(transfer, price), self._slopes
         edges = all_edges * self._trust
         if recipe.shuns_lights:  # the edges that are left out still explain their part of the data
@@ -73,13 +81,11 @@ class _Fit:
                 canvas.filtered(all_edges - edges, transfer) * self._seen, 2
             )
         if recipe.strongest:
-            edges = _strongest(canvas, edges, max(kernel.shape))
+            edges = _strongest(canvas, edges, max(kernel.shape[-2:]))
         edges = backend.rfft(edges, 2)
         if recipe.softness:
             edges *= backend.xp.exp(-(recipe.softness**2) / 2 * canvas.laplacian)
-        auto, cross = taps.correlations(canvas, edges, slopes, kernel.shape, recipe.calm)
-        ridge = recipe.ridge * float(auto.max()) + 1
-        return taps.pruned(taps.nonnegative(auto, cross, ridge, kernel, recipe.steps), recipe.faint)
+        return edges, slopes
 
     def _edges(self, transfer: Array, price: float) -> Array:
         """The few strong gradients of a scene that explains the data.

@@ -1,6 +1,7 @@
 """Judges of a kernel. One sees only the size of its spectrum; the other looks at a restoration."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Marks(NamedTuple):
 
 class Judges:
     def __init__(self, canvas: Canvas) -> None:
-        self._canvas, self.backend, self.ripple = canvas, canvas.backend, Ripple(canvas)
+        self._canvas, self.backend = canvas, canvas.backend
         rim, xp = _RIM * (min(canvas.level.shape) > 4 * _RIM), canvas.backend.xp
         seen = xp.zeros_like(canvas.level.missing)
         inner = (..., *(slice(rim, n - rim) for n in canvas.level.shape))
@@ -72,10 +73,18 @@ class Judges:
             for one, most in ((xp.min, xp.minimum), (xp.max, xp.maximum))
         ]
 
-    def marks(self, kernel: np.ndarray) -> Marks:
-        """The right phase gathers each edge's echoes into one, and a wrong one scatters them.
+    @cached_property
+    def ripple(self) -> Ripple:
+        return Ripple(self._canvas)
 
-        Two quick restorations are compared that differ in nothing else, so mere sharpening is idle.
+    def marks(self, kernel: np.ndarray) -> Marks:
+        return Marks(*self.ripple.marks(kernel), *self.of_restoration(kernel))
+
+    def of_restoration(self, kernel: np.ndarray) -> tuple[float, float, float, float, float]:
+        """The last of `Marks`.
+
+        The right phase gathers each edge's echoes into one, and a wrong one scatters them. Two
+        quick restorations are compared that differ in nothing else, so mere sharpening is idle.
         """
         canvas, transfer = self._canvas, self._canvas.transfer(kernel)
         inverse = transfer.conj() / (abs(transfer) ** 2 + _PENALTY * canvas.laplacian)
@@ -88,7 +97,7 @@ class Judges:
         own, restored, unphased = np.reshape(of_slopes, (3, 3))
         phase, unlit_phase = 100 * (unphased - restored)[:2]
         scatter, gain = 100 * (restored[0] - own[0]), math.log(restored[2] / own[2])
-        return Marks(*self.ripple.marks(kernel), phase, scatter, gain, overshoot, unlit_phase)
+        return phase, scatter, gain, overshoot, unlit_phase
 
     def _slopes(self, scene: Array) -> tuple[Array, Array, Array]:
         """How evenly they scatter, everywhere and where unlit; and their mean square.

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from deblur import progress
 from deblur.backend import backend_of, is_lazy, select, threads
 from deblur.errors import InputError, check_choice, check_count, check_positive
-from deblur.estimate import PSF_KINDS, Hints, kernels
+from deblur.estimate import PSF_KINDS, Hints, fields, kernels
 from deblur.estimate.choice import Choice, choose
 from deblur.estimate.frame import Cleaner, Frame
 from deblur.estimate.points import Bead, from_points, is_field_of_points
@@ -34,6 +35,7 @@ _POINTS_AREA, _POINTS_VOLUME = 2048**2, 1 << 23  # points are sparse, and quick 
 _LEAST_REGION = 8  # pixels; nothing shows in less
 _LEAST_BEAD = 10  # nm; a smaller number is meant in micrometres
 _SAME_POINTS = 0.99  # a likeness from which the points of two pictures have the same PSF
+_FOR_ONE_PSF = 0.8  # of the progress
 
 _log = logging.getLogger(__name__)
 
@@ -84,6 +86,7 @@ class _Batch:
         hints = replace(hints, kind=check_choice("kind", hints.kind, PSF_KINDS), size=size)
         if bead := _bead_of(hints, image):
             hints = replace(hints, kind="points")
+        hints = replace(hints, field=_field_of(hints))
         if image.most_space < 2:
             raise InputError(
                 f"a PSF can be estimated for pictures and stacks only; got {image.array.shape}"
@@ -109,19 +112,19 @@ class _Batch:
     def middle(self) -> Choice:
         source = self._member(self.layout.members // 2)
         if stars := self._from_points(source):
-            return Choice(stars)
+            return Choice(self._over_sky(stars, source))
         if self.layout.ndim == 3:
             return Choice(PsfEstimate(np.ones((1, 1, 1)), "unknown", confidence=0))
-        return self._chosen(source, self._frame(source))
+        return self._chosen(source, self._view(source))
 
     def own_or(self, shared: Choice, member: int) -> PsfEstimate:
         source = self._member(member)
         if shared.estimate.kind == "points":
             own = self._from_points(source, may_fail=True)
             is_same = not own or kernels.likeness(own.psf, shared.estimate.psf) > _SAME_POINTS
-            return own if own and not is_same else shared.estimate
-        frame = self._frame(source)
-        return shared.estimate if shared.fits(frame) else self._chosen(source, frame).estimate
+            return self._over_sky(own, source) if own and not is_same else shared.estimate
+        view = self._view(source)
+        return shared.estimate if shared.fits(view.frame) else self._chosen(source, view).estimate
 
     def _member(self, member: int) -> Source:
         return self.source.of_members(slice(member, member + 1))
@@ -147,15 +150,30 @@ class _Batch:
             )
         return found
 
-    def _frame(self, source: Source) -> Frame:
-        window = None if self.hints.kind == "trail" else self._region(source)
-        return Frame.of(source, window or _best_window(source, self.most_area), self.tone)
+    def _over_sky(self, stars: PsfEstimate, source: Source) -> PsfEstimate:
+        def grey(window: Window) -> np.ndarray:
+            return source.backend.to_host(Cleaner(source, window, despike=False).grey())
 
-    def _chosen(self, source: Source, frame: Frame) -> Choice:
+        if self.hints.field is False or self.layout.ndim == 3:
+            return stars
+        return fields.of_sky(stars, grey, source.space, self.hints)
+
+    def _view(self, source: Source) -> fields.View:
+        window = None if self.hints.kind == "trail" else self._region(source)
+        window = window or _best_window(source, self.most_area)
+        return fields.View(Frame.of(source, window, self.tone), window, source.space)
+
+    def _chosen(self, source: Source, view: fields.View) -> Choice:
         kind, size = self.hints.kind, self.hints.size
         region = self._region(source) if kind == "trail" else None
         lamp = Frame.of(source, region, self.tone) if region else None
-        choice = choose(frame, kind, size, lamp)
+        with progress.part(0, 1 if self.hints.field is False else _FOR_ONE_PSF):
+            choice = choose(view.frame, kind, size, lamp)
+        if self.hints.field is not False:
+            finest = choice.stage.number if choice.stage else 0
+            with progress.part(_FOR_ONE_PSF, 1):
+                found = fields.of_photograph(choice.estimate, view, finest, self.hints)
+            choice = replace(choice, estimate=found)
         _log.debug(
             "estimate: %s, with confidence %.2f", choice.estimate, choice.estimate.confidence
         )
@@ -168,6 +186,21 @@ class _Batch:
             if region is None
             else checked_window("region", region, source.space, _LEAST_REGION)
         )
+
+
+def _field_of(hints: Hints) -> bool | Literal["auto"]:
+    """A region, a light's trail or a bead's diameter asks for one PSF."""
+    if not (
+        isinstance(hints.field, bool) or (isinstance(hints.field, str) and hints.field == "auto")
+    ):
+        raise InputError(f"field must be 'auto', True or False; got {hints.field!r}")
+    if hints.region is None and hints.bead is None and hints.kind != "trail":
+        return hints.field
+    if hints.field is True:
+        raise InputError(
+            "a field is found on the whole frame; leave out region, bead and kind trail"
+        )
+    return False
 
 
 def _bead_of(hints: Hints, image: NamedImage) -> Bead | None:

@@ -12,6 +12,7 @@ from deblur.sensor.doubt import PsfDoubt
 SURE = 0.5  # a kernel of less confidence gets a warning
 TRUSTED = 0.8  # and so does a wide one of less than this
 CERTAIN = 0.96  # a kernel of so much may overrule any edges
+SHOWN = 6  # candidates
 
 SHARP = "the picture is already sharp"
 SHARP_SUBJECT = "the subject is already sharp, and only its ground is blurred"
@@ -56,7 +57,7 @@ class PsfEstimate:
     confidence: float = 1.0
     candidates: tuple["PsfEstimate", ...] = field(default=(), repr=False)
     gamma: Gamma | None = None
-    _reason: str | None = field(default=None, repr=False)
+    _text: str | None = field(default=None, repr=False)
     _may_ring: bool = field(default=False, repr=False)
     _misfit: float = field(default=0, repr=False)  # see `PsfDoubt`
     _frame: tuple[int, ...] = field(default=(), repr=False)  # that the field's cells tile
@@ -66,19 +67,19 @@ class PsfEstimate:
         return np.array(self.psf, dtype, copy=copy)
 
     def __str__(self) -> str:
-        if self.model:
-            return self.model
+        if text := self._text or self.model:
+            return text
         if self.fwhm:
             widths = " x ".join(f"{width:.2f}" for width in self.fwhm)
             return f"the mean of {self.points} points, {widths} pixels wide (FWHM)"
         if self.kind in ("sharp", "unknown"):
-            return self._reason or (SHARP if self.kind == "sharp" else BLANK)
+            return SHARP if self.kind == "sharp" else BLANK
         what = "a light's trail" if self.kind == "trail" else "camera shake"
         return f"{what} over {' x '.join(map(str, self.psf.shape))} pixels"
 
 
 def without_kernel(kind: str, reason: str, confidence: float = 0) -> PsfEstimate:
-    return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _reason=reason)
+    return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _text=reason)
 
 
 def percent(confidence: Any) -> str:

@@ -23,11 +23,19 @@ def correlations(
     products = backend.xp.stack([(one * reverse).sum(axis=(0, 1, 2)) for one in (scene, picture)])
     if calm:
         products *= 1 / (1 + calm * canvas.laplacian)
+    auto, cross = products
+    return lags_of(canvas, auto, np.subtract(shape, 1)), lags_of(
+        canvas, cross, np.array(shape) // 2
+    )
+
+
+def lags_of(canvas: Canvas, products: Array, reaches: np.ndarray) -> np.ndarray:
+    """From the half spectra of correlations, their values up to these distances from no shift."""
+    backend = canvas.backend
     lags = backend.irfft(products, canvas.grid)
-    for axis, side in enumerate(shape, 1):
-        lags = lags.take(backend.xp.arange(1 - side, side) % lags.shape[axis], axis)
-    auto, cross = backend.to_host(lags)
-    return auto, cross[tuple(slice(side // 2, side // 2 + side) for side in shape)]
+    for axis, reach in zip((-2, -1), reaches.tolist(), strict=True):
+        lags = lags.take(backend.xp.arange(-reach, reach + 1) % lags.shape[axis], axis)
+    return backend.to_host(lags)
 
 
 def nonnegative(
@@ -35,12 +43,12 @@ def nonnegative(
 ) -> np.ndarray:
     """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
     size = [fft.next_fast_len(side, real=True) for side in auto.shape]
-    matrix = fft.rfft2(auto, size)
+    matrix = fft.rfftn(auto, size)
     valid = tuple(slice(side - 1, 2 * side - 1) for side in start.shape)
     rate = 1 / (float(abs(matrix).max()) + ridge)
     kernel = ahead = start.astype(np.float32)
     for step in range(steps):
-        slope = fft.irfft2(matrix * fft.rfft2(ahead, size), size)[valid] + ridge * ahead - cross
+        slope = fft.irfftn(matrix * fft.rfftn(ahead, size), size)[valid] + ridge * ahead - cross
         new = np.maximum(ahead - rate * slope, 0)
         kernel, ahead = new, new + step / (step + 3) * (new - kernel)
     return kernel.astype(float) if kernel.max() > 1e-6 else start
@@ -49,7 +57,7 @@ def nonnegative(
 def pruned(kernel: np.ndarray, faint: float = FAINT) -> np.ndarray:
     """A spot where the camera rested may be far brighter than its path, and does not count."""
     peak = min(kernel.max(), 2 * usual_tap(kernel))
-    labels, _ = ndimage.label(kernel >= faint * peak, np.ones((3, 3)))
+    labels, _ = ndimage.label(kernel >= faint * peak, np.ones([3] * kernel.ndim))
     masses = np.bincount(labels.ravel(), (kernel * (labels > 0)).ravel())
     kernel = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[labels]
     return kernel / kernel.sum()

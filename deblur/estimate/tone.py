@@ -7,6 +7,7 @@ import numpy as np
 from deblur.estimate.canvas import Canvas
 from deblur.estimate.frame import Frame
 from deblur.estimate.panel import Hearing
+from deblur.estimate.pyramid import Level
 from deblur.estimate.ripple import Ripple
 from deblur.estimate.stage import Stage
 from deblur.report import Gamma
@@ -36,8 +37,7 @@ def tone_under(stage: Stage, hearing: Hearing) -> Toned:
     if is_bent or not frame.is_bent:
         return Toned(frame.gamma(is_bent), stage.canvases[is_bent])
     parts, plain = stage.parts, stage.canvases[False]
-    halfway = (parts.stored.clip(0) * parts.straightened.clip(0)) ** 0.5
-    mild = Canvas(parts._replace(straightened=halfway), True, plain.margin)
+    mild = Canvas(in_light(parts, frame, _MILD), False, plain.margin)
     ripples = stage.judges[False].ripple, Ripple(mild), stage.judges[True].ripple
     without, under, fully = (one.depth(hearing.kernel) for one in ripples)
     if under <= without * (_DEEPER_IF_JPEG if _shows_blocks(frame) else _DEEPER):
@@ -45,6 +45,15 @@ def tone_under(stage: Stage, hearing: Hearing) -> Toned:
     if fully <= _DEEPER * under:
         return Toned(_MILD, mild)
     return Toned(frame.curve, stage.canvases[True])
+
+
+def in_light(level: Level, frame: Frame, gamma: Gamma | None) -> Level:
+    """With light for its stored values, under a curve that `tone_under` has found."""
+    if gamma == frame.curve:
+        return level._replace(stored=level.straightened)
+    if gamma == _MILD:
+        return level._replace(stored=(level.stored.clip(0) * level.straightened.clip(0)) ** 0.5)
+    return level
 
 
 def _shows_blocks(frame: Frame) -> bool:

@@ -35,13 +35,13 @@ def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> 
     reach = np.ceil(_REACH * widths).astype(int)
     reach = np.minimum(reach, (bound or 999) // 2).clip(1, (np.array(image.shape) - 1) // 2)
     room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
-    is_usable = _alone(peaks / widths, heights) & room.all(axis=1)
+    is_usable = are_alone(peaks / widths, heights) & room.all(axis=1)
     lone = peaks[chosen[is_usable[chosen]]][:_MOST_POINTS]
-    aligned = [_aligned(stamp_at(image, peak, reach + 2, np.nan), widths) for peak in lone]
-    if not aligned:
+    stamps = [aligned(stamp_at(image, peak, reach + 2, np.nan), widths) for peak in lone]
+    if not stamps:
         return None
-    grounds, noises = np.transpose([_surroundings(stamp, widths, noise) for stamp in aligned])
-    psf, alike = robust_mean(aligned - grounds[:, None, None], widths, noises[:, None, None])
+    grounds, noises = np.transpose([_surroundings(stamp, widths, noise) for stamp in stamps])
+    psf, alike = robust_mean(stamps - grounds[:, None, None], widths, noises[:, None, None])
     fwhm = float(widths.prod() ** 0.5)
     star = with_wings(psf, fwhm)
     error = clutter_of(psf, fwhm) * np.pi * (_TELLING_REACH * fwhm) ** 2 / star.sum()
@@ -71,7 +71,7 @@ def core_offset(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return shift
 
 
-def _alone(places: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def are_alone(places: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """With places in widths. A bump on a far brighter point's wings is no neighbour of it."""
     nearby = scipy.spatial.KDTree(places).query_ball_point(places, 3)
     rivals = [(heights[near] > 0.1 * own).sum() for near, own in zip(nearby, heights, strict=True)]
@@ -95,7 +95,7 @@ def _weight(
     return np.exp(-2 * ((offsets / widths) ** 2).sum(axis=-1)).T, offsets
 
 
-def _aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """With its weighted centroid on the centre, and two pixels cut from each side."""
     values, middle = np.nan_to_num(stamp), np.array(stamp.shape) // 2
     core = stamp_at(values, middle, np.minimum(np.ceil(2 * widths).astype(int) + 2, middle))
