@@ -19,6 +19,10 @@ def estimate(
     size: Annotated[int | None, flag("N", "A bound on the PSF's side, in pixels.")] = None,
     region: flags.Region = None,
     bead: flags.Bead = None,
+    field: Annotated[
+        bool | None, flag(None, f"Whether to {flags.FIELD}", "--field/--no-field")
+    ] = None,
+    grid: Annotated[Path | None, flag("FILE", "Draw the PSF at each place of the picture.")] = None,
     sheet: Annotated[
         Path | None, flag("FILE", "Draw the best candidates, with a restored crop each.")
     ] = None,
@@ -41,19 +45,24 @@ def estimate(
     Examples:
       deblur estimate shaken.jpg -o psf.tif
       deblur estimate shaken.jpg --sheet candidates.png
+      deblur estimate shaken.jpg -o field.npz --grid field.png
       deblur estimate stars.fits --kind points -o psf.fits
       deblur estimate beads.ome.tif --bead 170 -o psf.tif
     """
+    from deblur.cli.fields import save_psf
     from deblur.estimate.result import percent
-    from deblur.files.access import write_psf
     from deblur.restorer import estimate_psf
 
     picture = flags.read_picture(image, key, axes, max_pixels)
     if output:
         flags.check_psf_output(output, [image, mask])
     if sheet:
-        _check_sheet(sheet, output, [image, mask])
+        flags.check_sheet(sheet)
+    if grid:
+        flags.check_grid(grid, [image, mask])
+    _check_drawings({"--sheet": sheet, "--grid": grid}, output, [image, mask])
     options: dict[str, Any] = flags.options_of(given) | {"device": device, "bead": bead}
+    options["field"] = "auto" if field is None else field
     options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
     with progress_bar("Estimating") as show:
         where = flags.region_of(region)
@@ -68,23 +77,46 @@ def estimate(
             )
         found = found.candidates[candidate - 1]
     if output:
-        write_psf(output, found.psf, note=str(found), of=picture)
+        save_psf(output, found.psf, found.field, picture, note=str(found))
+    if grid:
+        _write_grid(grid, found)
     print(jsonlib.dumps(_fields(found)) if json else found)
     if found.psf.size > 1 and not json:
         say(f"confidence {percent(found.confidence)}")
-    if output or not (found.model or found.psf.size == 1):
-        say(f"{output}: written" if output else "-o writes this PSF to a file")
+    if field and not found.field:
+        say("no field could be fitted to this picture")
+    if output:
+        say(f"{output}: written")
+    elif found.field:
+        say("-o FILE.npz writes this field")
+    elif not found.model and found.psf.size > 1:
+        say("-o writes this PSF to a file")
 
 
-def _check_sheet(sheet: Path, output: Path | None, inputs: list[Path | None]) -> None:
+def _check_drawings(
+    drawings: dict[str, Path | None], output: Path | None, inputs: list[Path | None]
+) -> None:
     from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination, real
 
-    flags.check_sheet(sheet)
-    refuse_overwriting([sheet], inputs)
-    check_destination(sheet)
-    if output and real(output) == real(sheet):
-        raise InputError("--sheet needs a file of its own")
+    taken = [real(output)] if output else []
+    for name, path in drawings.items():
+        if path:
+            refuse_overwriting([path], inputs)
+            check_destination(path)
+            if real(path) in taken:
+                raise InputError(f"{name} needs a file of its own")
+            taken.append(real(path))
+
+
+def _write_grid(grid: Path, found: Any) -> None:
+    from deblur.cli.fields import draw
+    from deblur.operators.field import PsfField
+
+    if found.psf.ndim != 2:
+        raise InputError("--grid is for pictures, not for stacks")
+    draw(grid, [found.field or PsfField(found.psf[None, None])])
+    say(f"{grid}: written" + ("" if found.field else ", with one PSF for the whole picture"))
 
 
 def _write_sheet(sheet: Path, picture: Any, found: Any, device: str) -> None:
@@ -99,6 +131,7 @@ def _write_sheet(sheet: Path, picture: Any, found: Any, device: str) -> None:
 def _fields(found: Any) -> dict[str, Any]:
     fields = {name: getattr(found, name) for name in ("kind", "model", "points", "fwhm", "gamma")}
     fields |= {"shape": found.psf.shape, "confidence": round(found.confidence, 3)}
+    fields["field"] = found.field and found.field.psfs.shape
     return fields | (
         {"candidates": list(map(_fields, found.candidates))} if found.candidates else {}
     )

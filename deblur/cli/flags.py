@@ -11,6 +11,7 @@ from typer import Argument, Option
 from deblur.errors import InputError, errors_about
 from deblur.job.options import OPTIONS, Function
 
+_GRIDS = ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp"
 _SHEETS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _COPIES = 3  # the fewest that `blur` and `compare` hold
 
@@ -19,13 +20,16 @@ def flag(metavar: str | None, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
+FIELD = "let the PSF vary over the picture. By default it does where that is clearly better."
+
 Image: TypeAlias = Annotated[Path, Argument(metavar="IMAGE", help="The picture.", readable=False)]
 Output: TypeAlias = Annotated[Path | None, flag("PATH", "Where to write.", "--output", "-o")]
 Psfs: TypeAlias = Annotated[
     list[str] | None,
     flag(
         "PSF",
-        "A file, auto, or a model such as motion:length=21,angle=30. Repeat for each channel.",
+        "A file, a field in an .npz, auto, or a model such as motion:length=21,angle=30. "
+        "Repeat for each channel.",
         "--psf",
     ),
 ]
@@ -148,6 +152,12 @@ def region_of(text: str | None) -> list[int] | None:
 def check_sheet(path: Path) -> None:
     if path.suffix.lower() not in _SHEETS:
         raise InputError(f"{path}: the contact sheet must be one of {' '.join(_SHEETS)}")
+
+
+def check_grid(path: Path, inputs: Iterable[str | Path | None]) -> None:
+    if path.suffix.lower() not in _GRIDS:
+        raise InputError(f"{path}: a field is drawn to one of {' '.join(_GRIDS)}")
+    check_psf_output(path, inputs)
 
 
 def check_psf_output(path: Path, inputs: Iterable[str | Path | None]) -> None:

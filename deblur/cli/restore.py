@@ -29,7 +29,7 @@ def restore(
     *,
     mask: flags.Mask = None,
     save_psf: Annotated[
-        Path | None, flag("FILE", "Write the PSF that was used or estimated.")
+        Path | None, flag("FILE", "Write the PSF that was used or estimated; a field to an .npz.")
     ] = None,
     region: flags.Region = None,
     psf_kind: Annotated[
@@ -37,6 +37,9 @@ def restore(
     ] = None,
     psf_size: Annotated[
         int | None, flag("N", "For --psf auto: a bound on the PSF's side, in pixels.")
+    ] = None,
+    psf_field: Annotated[
+        bool | None, flag(None, f"For --psf auto: {flags.FIELD}", "--psf-field/--no-psf-field")
     ] = None,
     bead: flags.Bead = None,
     key: flags.Key = None,
@@ -79,6 +82,7 @@ def restore(
         "region": flags.region_of(region),
         "psf_kind": psf_kind,
         "psf_size": psf_size,
+        "psf_field": psf_field,
         "bead": bead,
     }
     for name, hint in hints.items():
@@ -89,7 +93,7 @@ def restore(
     if is_auto(psfs):
         kind = check_choice("--psf-kind", psf_kind or "auto", PSF_KINDS)
         size = None if psf_size is None else check_count("--psf-size", psf_size, 3)
-        psfs = Hints(kind, size, hints["region"], bead)
+        psfs = Hints(kind, size, hints["region"], bead, "auto" if psf_field is None else psf_field)
     with cluster(scheduler) as check_cluster:
         run = Run(
             targets=targets,

@@ -15,13 +15,14 @@ from deblur.assembly import needs_estimate
 from deblur.backend import is_lazy
 from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
+from deblur.cli.fields import save_psf
 from deblur.cli.maps import MapFlags
 from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
 from deblur.cli.terminal import explained, progress_bar, say, warnings_to
 from deblur.errors import InputError
 from deblur.files import lazy
-from deblur.files.access import write, write_psf
+from deblur.files.access import write
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
@@ -172,8 +173,7 @@ class Run:
     def _restore_and_write(self, item: Item, show: Show) -> tuple[Report, int]:
         result = self._restored(item.picture, show, **self.maps.maps_for(item.source))
         if self.save_psf:
-            channels = isinstance(result.psf, list)
-            write_psf(self.save_psf, np.asarray(result.psf), channels=channels, of=item.picture)
+            save_psf(self.save_psf, result.psf, result.field, item.picture)
         return self._write(item, result.image, result.report, show)
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:

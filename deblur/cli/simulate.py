@@ -1,6 +1,7 @@
 """`deblur blur` and `deblur psf`."""
 
 import json as jsonlib
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -8,6 +9,7 @@ from typer import Argument
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import say
+from deblur.errors import InputError
 
 
 def blur(
@@ -85,18 +87,21 @@ def blur(
 
 def psf(
     model: Annotated[
-        str | None, Argument(metavar="[MODEL]", help="Leave it out for the list.")
+        str | None,
+        Argument(metavar="[MODEL]", help="Or a field's .npz. Leave it out for the list."),
     ] = None,
     output: flags.Output = None,
 ) -> None:
-    """List the PSF models, or write one to a file.
+    """List the PSF models, write one to a file, or draw a field as a grid.
 
     \b
     Examples:
       deblur psf
       deblur psf motion:length=21,angle=30 -o psf.tif
+      deblur psf field.npz -o grid.png
     """
     from deblur.files.access import write_psf
+    from deblur.files.fields import holds_fields
     from deblur.files.picture import Picture
     from deblur.job.optics import voxel_of
     from deblur.psf.models import MODELS
@@ -109,6 +114,9 @@ def psf(
             "\nLengths are in pixels. Angles are in degrees, counter-clockwise from the horizontal."
         )
         return
+    if holds_fields(Path(model)):
+        _describe_field(model, output)
+        return
     taps = from_spec(model)
     if output:
         voxel = voxel_of([model], Picture(taps)) or ()
@@ -117,3 +125,17 @@ def psf(
         )
     hint = "" if output else "; -o writes it to a file"
     say(f"{output or model}: {' x '.join(map(str, taps.shape))} pixels{hint}")
+
+
+def _describe_field(file: str, grid: Path | None) -> None:
+    from deblur.cli.fields import draw
+    from deblur.files.fields import fields_in
+
+    if grid:
+        flags.check_grid(grid, [file])
+    if not (fields := fields_in(flags.read_psfs([file], None))):
+        raise InputError(f"{file} has no array named field")
+    if grid:
+        draw(grid, fields)
+    each = f" for each of {len(fields)} channels" if len(fields) > 1 else ""
+    say(f"{file}: {fields[0]}{each}; " + (f"drawn to {grid}" if grid else "-o draws it as a grid"))

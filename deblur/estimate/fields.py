@@ -22,7 +22,8 @@ from deblur.psf.star_field import Part, star_field
 from deblur.windows import Shape, Window
 
 _CELLS = 7  # along a side of a square picture
-_TURN_BY_CELL, _MOST_CELLS = 1.6, 13  # pixels of turn for each cell along a side; and at most
+_TURN_BY_CELL, _TURN_CELLS = 1.6, (5, 13)  # pixels of turn for each of those; and their range
+_MOST_CELLS = 25  # along the side of a panorama
 _LEAST_SEEN = 0.5  # of the picture's area; a field from less would be a guess
 _PARTS, _PART_SIDES = 5, (128, 512)  # along a side, in which stars are sought; and in pixels
 _PATHS = "shake", "trail", "motion"
@@ -104,7 +105,7 @@ def _of_turn(best: PsfEstimate, view: View, finest: int, insists: bool) -> _Foun
     levels = view.levels(best)
     if not (turn := turn_in(levels, best.psf, finest, insists)):
         return None
-    field = view.field(turn.path.kernels, np.clip(turn.path.turn / _TURN_BY_CELL, 3, _MOST_CELLS))
+    field = view.field(turn.path.kernels, np.clip(turn.path.turn / _TURN_BY_CELL, *_TURN_CELLS))
     degrees = math.degrees(2 * turn.path.turn / math.hypot(*levels[0].shape))
     height, width = field.psfs.shape[2:]
     text = f"camera shake with a turn of {degrees:.1f} degrees, over {height} x {width} pixels"
@@ -131,7 +132,7 @@ def _of_lens(best: PsfEstimate, view: View) -> _Found | None:
 def _cells(shape: Shape, across_square: float) -> tuple[list[int], np.ndarray]:
     """Their odd numbers along each axis, so that one is in the middle; and their centres."""
     counts = across_square * np.divide(shape, math.sqrt(math.prod(shape)))
-    odd = [int(n) | 1 for n in counts.clip(1, 2 * _MOST_CELLS)]
+    odd = [int(n) | 1 for n in counts.clip(1, _MOST_CELLS)]
     return odd, pairs_of(*centres_of(odd, shape))
 
 

@@ -1,5 +1,6 @@
 """A sheet of an estimate's candidates: each kernel, above a crop that it has restored."""
 
+import textwrap
 import warnings
 from typing import Any, BinaryIO
 
@@ -15,7 +16,7 @@ from deblur.windows import window_with_most_edges
 
 _CROP = 320  # pixels, at least
 _CROP_BY_KERNEL = 4  # and so many times the chosen kernel's side
-_COLUMNS = 4
+_COLUMNS, _TITLE = 4, 48  # and the letters in a line of a title
 _INCHES, _DPI = 3.4, 100  # of a column
 
 
@@ -47,7 +48,8 @@ def save_candidates(
         warnings.simplefilter("ignore", DeblurWarning)
         for number, (cell, one) in enumerate(zip(cells[1:], shown, strict=False), 1):
             image = Restorer(plane, one, device=device).restore(window).image
-            _draw(cell, image / top, f"{number}: {one}\nconfidence {percent(one.confidence)}")
+            title = textwrap.fill(f"{number}: {one}", _TITLE)
+            _draw(cell, image / top, f"{title}\nconfidence {percent(one.confidence)}")
             inset = cell.inset_axes((0, 0.72, 0.28, 0.28))
             inset.imshow(np.sqrt(one.psf.clip(0)), "gray", interpolation="nearest")
             inset.set_axis_off()
