@@ -25,7 +25,7 @@ _CELLS = 7  # along a side of a square picture
 _TURN_BY_CELL, _TURN_CELLS = 1.6, (5, 13)  # pixels of turn for each of those; and their range
 _MOST_CELLS = 25  # along the side of a panorama
 _LEAST_SEEN = 0.5  # of the picture's area; a field from less would be a guess
-_PARTS, _PART_SIDES = 5, (128, 512)  # along a side, in which stars are sought; and in pixels
+_PARTS, _PART_SIDES = 5, (160, 448)  # along a side, in which stars are sought; and in pixels
 _PATHS = "shake", "trail", "motion"
 _MILD = 2.5  # pixels; a kernel of a larger σ is no lens's
 _PROVEN = 0.85  # the confidence in a clear field; that is not calibrated
@@ -79,7 +79,7 @@ def of_sky(
     """Likewise, from the mean star. `grey` gives a window of the picture."""
     spans = []
     for n in shape:
-        side = min(int(np.clip(1.2 * n / _PARTS, *_PART_SIDES)), n)
+        side = min(int(np.clip(1.3 * n / _PARTS, *_PART_SIDES)), n)
         starts = np.linspace(0, n - side, min(_PARTS, math.ceil(n / side)), dtype=int).tolist()
         spans.append([slice(start, start + side) for start in starts])
     parts = (Part(grey((y, x)), (y.start, x.start)) for y in spans[0] for x in spans[1])

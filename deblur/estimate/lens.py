@@ -53,7 +53,7 @@ class Lens(NamedTuple):
         sigmas = np.sqrt(self.middle + growth).tolist()
         psfs = [gaussian(a, sigma_y=b, angle=t) for (a, b), t in zip(sigmas, angles, strict=True)]
         shape = np.max([one.shape for one in psfs], axis=0)
-        return np.array([centred(one, shape) for one in psfs])
+        return np.array([centred(one / one.sum(), shape) for one in psfs])
 
 
 def lens_in(level: Level) -> tuple[Lens, bool] | None:

@@ -14,10 +14,11 @@ from deblur.psf.peaks import background, peaks_of, scatter, stamp_at, stars_amon
 from deblur.psf.points import aligned, are_alone, are_clipped, half_widths
 from deblur.psf.stacking import centred
 
-_MOST_STARS = 30  # of one part
+_MOST_STARS, _ALIKE = 30, 0.3  # of one part; and how far the logarithms of their widths may differ
+_REACH = 15  # pixels; of the stamp in which a width is measured
 _CORE, _TAPER = 2.2, 0.35  # its radius, in the FWHM of a wide star; and the share where it fades
 _MOST_DEGREE, _STARS_BY_TERM = 4, 4
-_MODEL_ERROR = 0.01  # of the peak; it bounds what a bright star counts
+_MODEL_ERROR = 0.01  # of the flux; it bounds what a bright star counts
 _STRAY = 2.5  # a star that is so many times farther from the model than is usual is left out
 _REJECTIONS = 2
 _MOST_LEVERAGE = 3  # a cell may be so much less sure than one star, in variance
@@ -48,7 +49,8 @@ class _Stars(NamedTuple):
 class _Fit(NamedTuple):
     degree: int
     factors: np.ndarray  # (terms, pixels)
-    errors: np.ndarray  # for each star, were it left out; weighted, and squared
+    misses: np.ndarray  # of each star, were it left out; for its own error
+    error: float  # their mean size, in which bright stars count the most
     inverse: np.ndarray  # of the normal matrix
 
     @classmethod
@@ -58,12 +60,8 @@ class _Fit(NamedTuple):
         inverse = np.linalg.pinv(terms.T @ weighted, hermitian=True)
         factors = inverse @ weighted.T @ stars.cores
         own = ((terms @ inverse) * weighted).sum(axis=1).clip(max=0.99)
-        errors = ((stars.cores - terms @ factors) ** 2).sum(axis=1) / (1 - own) ** 2
-        return cls(degree, factors, weights * errors, inverse)
-
-    @property
-    def error(self) -> float:
-        return float(np.sqrt(self.errors).mean())
+        gaps = np.linalg.norm(stars.cores - terms @ factors, axis=1) / (1 - own)
+        return cls(degree, factors, gaps * weights**0.5, np.average(gaps, weights=weights), inverse)
 
     def at(self, places: np.ndarray) -> np.ndarray:
         return _terms(places, self.degree) @ self.factors
@@ -89,10 +87,11 @@ def star_field(
         *map(np.concatenate, zip(*(one.stars(aperture, shape) for one in found), strict=True))
     )
     stars = stars.only(np.isfinite(stars.cores).all(axis=1))
+    stars = stars.only(np.unique(stars.places, axis=0, return_index=True)[1])  # parts overlap
     places = 2 * (pixels + 0.5) / shape - 1
     if not (fits := _fits(stars, places)):
         return None
-    (even, best), used = fits, len(fits[0].errors)
+    (even, best), used = fits, len(fits[0].misses)
     cores = best.at(places)
     change = np.linalg.norm(cores - even.factors, axis=1).max() / np.linalg.norm(even.factors)
     is_clear = best.error < _CLEAR * even.error and change > _NOTICEABLE
@@ -113,10 +112,14 @@ class _Lone(NamedTuple):
         chosen = np.flatnonzero(~are_clipped(part.image, peaks, scatter(image)))
         if len(chosen) == 0:
             return None
-        chosen = chosen[stars_among(image, peaks[chosen])]
-        widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[chosen[:9]]], 0)
-        chosen = chosen[are_alone(peaks / widths, heights)[chosen]][:_MOST_STARS]
-        lone = cls(part._replace(image=image), peaks[chosen], float(widths.max()))
+        sure = peaks[chosen[stars_among(image, peaks[chosen])[:9]]]
+        usual = np.median([half_widths(stamp_at(image, at, _REACH)) for at in sure], axis=0)
+        chosen = chosen[are_alone(peaks / usual, heights)[chosen]][:_MOST_STARS]
+        widths = np.reshape(
+            [half_widths(stamp_at(image, at, _REACH)) for at in peaks[chosen]], (-1, 2)
+        )
+        chosen = chosen[abs(np.log(widths / usual).mean(axis=1)) < _ALIKE]
+        lone = cls(part._replace(image=image), peaks[chosen], float(usual.max()))
         return lone if len(chosen) else None
 
     def stars(self, aperture: np.ndarray, shape: tuple[int, ...]) -> _Stars:
@@ -125,7 +128,7 @@ class _Lone(NamedTuple):
         stamps = (stamp_at(image, at, len(aperture) // 2 + 2, np.nan) for at in self.peaks)
         cores = np.array([(aligned(one, widths) * aperture).ravel() for one in stamps])
         fluxes = cores.sum(axis=1).clip(1e-12)
-        variances = (scatter(image) / fluxes) ** 2 * aperture.size + (_MODEL_ERROR**2)
+        variances = (scatter(image) / fluxes) ** 2 * aperture.size + _MODEL_ERROR**2
         places = 2 * (self.peaks + self.part.corner + 0.5) / shape - 1
         return _Stars(cores / fluxes[:, None], 1 / variances, places)
 
@@ -135,7 +138,7 @@ def _fits(stars: _Stars, places: np.ndarray) -> tuple[_Fit, _Fit] | None:
     best = _best_fit(stars, places)
     for _ in range(_REJECTIONS):
         if best:
-            stars = stars.only(best.errors <= _STRAY**2 * np.median(best.errors))
+            stars = stars.only(best.misses <= _STRAY * np.median(best.misses))
             best = _best_fit(stars, places)
     return best and (_Fit.of(stars, 0), best)
 
