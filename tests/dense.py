@@ -21,6 +21,24 @@ def matrix(psf, shape, boundary="reflect"):
     return np.array([convolved(unit, psf, boundary).ravel() for unit in units]).T
 
 
+def shares(cells, length):
+    """Of each cell in each pixel of an axis: tents, which stay level beyond the outer centres."""
+    places = np.clip((np.arange(length) + 0.5) * cells / length - 0.5, 0, cells - 1)
+    return (1 - abs(places - np.arange(cells)[:, None])).clip(0)
+
+
+def spread(x, psfs, boundary="reflect"):
+    """By a field: each cell's PSF blurs that cell's share of the scene."""
+    down, across = map(shares, psfs.shape, x.shape)
+    cells = np.ndindex(psfs.shape[:2])
+    return sum(convolved(np.outer(down[i], across[j]) * x, psfs[i, j], boundary) for i, j in cells)
+
+
+def field_matrix(psfs, shape, boundary="reflect"):
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return np.array([spread(unit, psfs, boundary).ravel() for unit in units]).T
+
+
 def arnoldi(A, b, steps):
     V, H = [b / np.linalg.norm(b)], np.zeros((steps + 1, steps), np.result_type(A, b))
     for k in range(steps):

@@ -36,6 +36,7 @@ class Blur(Operator):
     """
 
     cheap = True
+    mix: Mix | None = None  # of a field
 
     def __init__(
         self, psf: Any, shape: Sequence[int], boundary: str = "reflect", *, evaluation: str = "auto"
@@ -44,7 +45,8 @@ class Blur(Operator):
         if isinstance(psf, PsfField):
             centres = centres_of(psf.psfs.shape[:2], self.image_shape)
             psf = Mix.of(psf.psfs, centres, [np.arange(n) for n in self.image_shape])
-        self.mix = psf if isinstance(psf, Mix) else None
+        if isinstance(psf, Mix):
+            self.mix = psf
         self.psf = checked_taps(self.mix.mean if self.mix else psf)
         self.dtype = self.psf.dtype
         if len(self.image_shape) != self.psf.ndim:

@@ -8,13 +8,20 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from deblur import Blur, InputError, Restorer, arnoldi, estimate_psf, restore, solve
-from deblur.backend import cuda
+from deblur import Blur, InputError, PsfField, Restorer, arnoldi, estimate_psf, restore, solve
+from deblur.backend import cuda, host
 from deblur.cli.app import main
+from deblur.estimate.camera import CameraPath
+from deblur.estimate.camera_fit import refined
+from deblur.estimate.edges import Recipe
+from deblur.estimate.lens import lens_in
+from deblur.estimate.pyramid import Level
+from deblur.estimate.spot_judges import SpotJudges
+from deblur.estimate.spots import Spots
 from deblur.krylov.catalog import PRECONDITIONERS
 from deblur.methods import METHODS
 from deblur.stack.stretch import stretched
-from tests import scenes
+from tests import fields, scenes
 from tests.gpu import standin
 from tests.krylov import relation
 from tests.scenes import HOOK, relative
@@ -31,6 +38,15 @@ BATCH = np.stack([BLURRED, BLURRED[::-1] ** 2])
 def test_blur(cupy, random, evaluation, boundary):
     psf, x = np.einsum("i,j,k", *random.random((3, 4)))[:2], random.random((2, 3, 9, 35))
     A = Blur(psf, x.shape[1:], boundary, evaluation=evaluation)
+    for operator in (A, A.H):
+        assert relative(cupy.asnumpy(operator @ cupy.asarray(x)), operator @ x) < 1e-13
+
+
+@pytest.mark.parametrize("evaluation", ["direct", "fft"])
+@pytest.mark.parametrize("boundary", ["reflect", "antireflect"])
+def test_blur_by_a_field(cupy, random, evaluation, boundary):
+    field, x = PsfField(random.random((2, 3, 4, 5))), random.random((2, 19, 35))
+    A = Blur(field, x.shape[1:], boundary, evaluation=evaluation)
     for operator in (A, A.H):
         assert relative(cupy.asnumpy(operator @ cupy.asarray(x)), operator @ x) < 1e-13
 
@@ -100,6 +116,21 @@ def test_restore(cupy, options):
         relative(cupy.asnumpy(result.image), restore(BATCH, HOOK, device="cpu", **options).image)
         < 2e-3
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": m} for m in ("auto", "wiener", "rl", "sky", "tsvd")]
+    + [{"precond": "M1", "kp": 6}, {"method": "gmres", "boundary": "reflect"}],
+    ids=str,
+)
+def test_restore_with_a_field(cupy, options):
+    psfs = fields.turning((60, 70), 8, (3, 3), 7)
+    image = fields.photographed(scenes.colour(74, 84), psfs)[0]
+    found, expected = (
+        restore(image, PsfField(psfs), device=d, iterations=3, **options) for d in ("cuda", "cpu")
+    )
+    assert relative(found.image, expected.image) < 2e-3
 
 
 def test_a_sky_with_every_fault(cupy):
@@ -224,7 +255,8 @@ def test_waits_for_the_device(emulated, members):
             solve, A, b, method="lsqr", iterations=9
         )
     for method in ("wiener", "tv", "photo", "rl"):
-        assert len({waits(restore, b, HOOK, method=method, iterations=n) for n in (2, 5)}) == 1
+        for psf in (HOOK, PsfField([[HOOK, HOOK[::-1]]])):
+            assert len({waits(restore, b, psf, method=method, iterations=n) for n in (2, 5)}) == 1
 
 
 @pytest.mark.cuda
@@ -299,6 +331,21 @@ def test_estimating_the_psf(cupy):
     for kind in ("shake", "gaussian"):
         found, expected = (estimate_psf(image, kind, 9, device=d).psf for d in ("cuda", "cpu"))
         assert relative(found, expected) < 0.1  # rounding tips some edges over their threshold
+
+
+def test_fitting_a_cameras_path_and_a_lens(cupy):
+    shape = (150, 170)
+    image = fields.photographed(scenes.grey(172, 192), psfs := fields.turning(shape, 4))[0]
+
+    def fitted(backend):
+        level = Level(
+            *(backend.asarray(one[None], "f4") for one in (image, image, *[0 * image] * 2))
+        )
+        path = CameraPath.through(psfs[2, 2, None])
+        path = refined(path, spots := Spots.of(level, 10), Recipe((4e-3, 2e-3), 0.05, rounds=1))
+        return path.turn, SpotJudges(spots).score(psfs[2, 2]), *lens_in(level)[0]
+
+    assert fitted(cuda.device(0)) == pytest.approx(fitted(host()), rel=0.05)
 
 
 @pytest.mark.parametrize("gamma", ["auto", 2.2])
