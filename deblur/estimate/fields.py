@@ -29,7 +29,10 @@ _PARTS, _PART_SIDES = 5, (160, 448)  # along a side, in which stars are sought; 
 _PATHS = "shake", "trail", "motion"
 _MILD = 2.5  # pixels; a kernel of a larger σ is no lens's
 _PROVEN = 0.85  # the confidence in a clear field; that is not calibrated
-_SCORES, _MISFIT = (2.5, 5), 0.7  # a clear turn has this misfit at the first, and none at the last
+_SCORES, _MISFIT = (
+    (2.5, 5),
+    0.7,
+)  # a clear turn has this misfit up to the first, and none at the last
 
 
 class View(NamedTuple):

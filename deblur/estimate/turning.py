@@ -18,11 +18,18 @@ from deblur.estimate.spot_judges import SpotJudges
 from deblur.estimate.spots import Spots
 from deblur.psf.measured import resampled
 
-# Each line begins on the level where the one kernel has this extent. They fail on other pictures.
-_LINES = (
-    (2, Recipe((4e-3, 2e-3), 0.05, steps=20, strongest=True, rounds=3)),
-    (6, Recipe((15e-3, 6e-3), 0.15, steps=20, rounds=3)),
-)
+
+class _Line(NamedTuple):
+    """A search from coarse to fine. Each fails on other pictures."""
+
+    extent: float  # that the one kernel has on the level where it begins
+    recipe: Recipe
+
+
+_STRONGEST = Recipe((4e-3, 2e-3), 0.05, steps=20, strongest=True, rounds=3)
+_FEW = Recipe((15e-3, 6e-3), 0.15, steps=20, rounds=3)
+_LINES = _Line(2, _STRONGEST), _Line(6, _FEW)
+_MORE_LINES = _Line(1.4, _FEW), _Line(5, _STRONGEST)
 _LAST = Recipe((5e-3, 2e-3), 0.1, steps=20, rounds=2)
 _POLISH = Recipe((5e-4, 5e-4), 0.005, steps=20, calm=0.5, rounds=2)
 _SOFTNESSES = 0, 0.55, 0.8  # pixels
@@ -32,7 +39,8 @@ _SHORT = 8  # pixels. Such a kernel may be from near the turn's centre, and say 
 _JUDGED_EXTENT = 20  # smaller spots show too little of a spectrum
 # Tuned on simulated shake with and without a turn.
 _PROMISING, _CLEAR = 0.6, 1.0  # leads over the one kernel: on the last level but one, and at last
-_CONVINCING = 2.5  # a score
+_OPEN = 0, 2.5  # between these leads, more lines are worth their time
+_CONVINCING = 1.9  # a score
 _LEAST_TURN = 2  # pixels at the corner
 
 _log = logging.getLogger(__name__)
@@ -55,24 +63,25 @@ def turn_in(levels: Sequence[Level], kernel: np.ndarray, finest: int, insists: b
     if top <= last:
         return None
     lead_in = 2 * (extent < _SHORT)
-    firsts = [round(math.log(extent / start, STEP)) + lead_in for start, _ in _LINES]
 
-    def line(first: int, recipe: Recipe) -> CameraPath:
+    def followed(line: _Line) -> CameraPath:
+        first = int(np.clip(round(math.log(extent / line.extent, STEP)) + lead_in, last + 1, top))
         path = CameraPath.through(_on_level(kernel, first + 1)[None])
         for level in levels[first:last:-1]:
             path = path.enlarged(STEP)
-            path = refined(path, Spots.of(level, path.extent + 1), recipe)
+            path = refined(path, Spots.of(level, path.extent + 1), line.recipe)
         return path
 
-    lines = list(
-        zip(np.clip(firsts, last + 1, top).tolist(), (one for _, one in _LINES), strict=True)
-    )
-    if backend_of(levels[0].stored).asynchronous:
-        paths = [line(*one) for one in lines]
-    else:
-        paths = threads.mapped(lambda one: line(*one), lines)
-    progress.report(0.5)
-    path, score, lead = _best(paths, levels[last + 1], _on_level(kernel, last + 1))
+    def best_of(lines: Sequence[_Line], *others: CameraPath) -> tuple[CameraPath, float, float]:
+        is_serial = backend_of(levels[0].stored).asynchronous
+        paths = map(followed, lines) if is_serial else threads.mapped(followed, lines)
+        return _best([*paths, *others], levels[last + 1], _on_level(kernel, last + 1))
+
+    path, score, lead = best_of(_LINES)
+    progress.report(0.4)
+    if _OPEN[0] < lead < _OPEN[1] and STEP * path.turn > _LEAST_TURN:
+        path, score, lead = best_of(_MORE_LINES, path)
+    progress.report(0.7)
     if not insists and (lead < _PROMISING or STEP * path.turn < _LEAST_TURN):
         return None
     path = path.enlarged(STEP)
