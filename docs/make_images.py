@@ -1,17 +1,21 @@
 """Make the manual's pictures: `make samples`."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 import deblur
+from deblur.psf.chart import chart_of
 from deblur.study.comparison import Comparison
 from deblur.study.convergence import save_convergence
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 
+from fields import BLURS, photographed
 from specimens import OPTICS as STACK_OPTICS
 from specimens import exposed, vesicles_and_fibres
 
@@ -56,6 +60,12 @@ views = [np.vstack([one[20], one[:, 85].repeat(2, axis=0)]) / one[20].max() for 
 deblur.write(HERE / "images/stack.png", np.hstack(views).clip(0, 1) ** 0.7, depth=8)
 
 sharp = deblur.read(HERE.parent / "data/sharp.png")
+turned, field = photographed(sharp.data[:380, 60:440] / 255, BLURS["turning camera"])
+with warnings.catch_warnings(action="ignore"):  # that one PSF does not explain the picture
+    results = [deblur.restore(turned, psf).image for psf in (field.psfs[3, 3], field)]
+chart = np.asarray(Image.fromarray(chart_of([field.psfs])).resize(turned.shape[::-1])) / 255
+deblur.write(HERE / "images/field.png", np.block([[chart, turned], results]).clip(0, 1), depth=8)
+
 comparison = Comparison(blurred, HERE.parent / "data/motion.png", sharp, {})
 for precond in ("none", "C1", "M1"):
     comparison.add("tsvd", precond)
