@@ -10,7 +10,7 @@ from deblur.psf.peaks import background, peaks_of, scatter, stamp_at, stars_amon
 from deblur.psf.wings import clutter_of, with_wings
 
 _MOST_POINTS = 100
-_REACH = 7.0  # of the PSF's frame, in widths at half maximum. Stars have wide wings
+REACH = 7.0  # of the PSF's frame, in widths at half maximum. Stars have wide wings
 _TELLING_REACH = 2.5  # in FWHM; most of what a wrong ground adds to a PSF lies within this
 _UNLIKE = 2.5  # a point this many times farther from the median one than is usual is a pair
 
@@ -32,7 +32,7 @@ def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> 
     if not any_peak:
         chosen = chosen[stars_among(image, peaks[chosen])]
     widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[chosen[:30]]], axis=0)
-    reach = np.ceil(_REACH * widths).astype(int)
+    reach = np.ceil(REACH * widths).astype(int)
     reach = np.minimum(reach, (bound or 999) // 2).clip(1, (np.array(image.shape) - 1) // 2)
     room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
     is_usable = are_alone(peaks / widths, heights) & room.all(axis=1)
@@ -40,7 +40,7 @@ def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> 
     stamps = [aligned(stamp_at(image, peak, reach + 2, np.nan), widths) for peak in lone]
     if not stamps:
         return None
-    grounds, noises = np.transpose([_surroundings(stamp, widths, noise) for stamp in stamps])
+    grounds, noises = np.transpose([surroundings(stamp, widths, noise) for stamp in stamps])
     psf, alike = robust_mean(stamps - grounds[:, None, None], widths, noises[:, None, None])
     fwhm = float(widths.prod() ** 0.5)
     star = with_wings(psf, fwhm)
@@ -103,10 +103,10 @@ def aligned(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(stamp), np.nan, moved)[(slice(2, -2),) * stamp.ndim]
 
 
-def _surroundings(stamp: np.ndarray, widths: np.ndarray, noise: float) -> tuple[float, float]:
+def surroundings(stamp: np.ndarray, widths: np.ndarray, noise: float) -> tuple[float, float]:
     """The level and the scatter around a star."""
     distances = np.linalg.norm(_weight(stamp.shape, widths)[1] / widths, axis=-1).T
-    around = stamp[(distances > 0.8 * _REACH) & ~np.isnan(stamp)]
+    around = stamp[(distances > 0.8 * REACH) & ~np.isnan(stamp)]
     if around.size == 0:
         return 0, noise
     return float(np.median(around)), scatter(around - np.median(around))

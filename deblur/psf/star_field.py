@@ -1,7 +1,8 @@
 """How stars change over a frame: a polynomial in their place, for each pixel of their cores.
 
 This follows Bertin (2011), "Automated morphometry with SExtractor and PSFEx". The degree is the one
-that best foretells each star from all the others. Wings are too faint for that, and stay the same.
+that best foretells each star from all the others. Wings are too faint for that: they are the mean
+star's, stretched as the core is.
 """
 
 import math
@@ -9,9 +10,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from deblur.psf.peaks import background, peaks_of, scatter, stamp_at, stars_among
-from deblur.psf.points import aligned, are_alone, are_clipped, half_widths
+from deblur.psf.points import REACH, aligned, are_alone, are_clipped, half_widths, surroundings
 from deblur.psf.stacking import centred
 
 _MOST_STARS, _ALIKE = 30, 0.3  # of one part; and how far the logarithms of their widths may differ
@@ -23,6 +25,9 @@ _STRAY = 2.5  # a star that is so many times farther from the model than is usua
 _REJECTIONS = 2
 _MOST_LEVERAGE = 3  # a cell may be so much less sure than one star, in variance
 _WORTH_A_DEGREE = 0.9  # of the error of a lower one
+# Stars, and a share of the PSF's norm. Without these, a galaxy's knots pass for a clear field.
+_FEWEST, _MOST_ERROR = 30, 0.15
+_BODY = 0.15  # of a core's peak; what lies above it gives its shape
 _CLEAR, _NOTICEABLE = 0.7, 0.12  # of one PSF's error; and of its norm, for some cell's difference
 
 
@@ -93,8 +98,9 @@ def star_field(
         return None
     (even, best), used = fits, len(fits[0].misses)
     cores = best.at(places)
-    change = np.linalg.norm(cores - even.factors, axis=1).max() / np.linalg.norm(even.factors)
-    is_clear = best.error < _CLEAR * even.error and change > _NOTICEABLE
+    size, change = np.linalg.norm(even.factors), np.linalg.norm(cores - even.factors, axis=1).max()
+    is_clear = best.error < _CLEAR * even.error and change > _NOTICEABLE * size
+    is_clear &= used >= _FEWEST and best.error < _MOST_ERROR * size
     return StarField(_with_wings(cores, aperture, mean), used, bool(is_clear))
 
 
@@ -126,9 +132,12 @@ class _Lone(NamedTuple):
         """One that crosses the part's border has NaN."""
         image, widths = self.part.image, np.full(2, self.width)
         stamps = (stamp_at(image, at, len(aperture) // 2 + 2, np.nan) for at in self.peaks)
-        cores = np.array([(aligned(one, widths) * aperture).ravel() for one in stamps])
+        wide = (stamp_at(image, at, math.ceil(REACH * self.width), np.nan) for at in self.peaks)
+        grounds, noises = np.transpose([surroundings(one, widths, 1) for one in wide])
+        cores = np.array([aligned(one, widths).ravel() for one in stamps])
+        cores = (cores - grounds[:, None]) * aperture.ravel()
         fluxes = cores.sum(axis=1).clip(1e-12)
-        variances = (scatter(image) / fluxes) ** 2 * aperture.size + _MODEL_ERROR**2
+        variances = (noises / fluxes) ** 2 * aperture.size + _MODEL_ERROR**2
         places = 2 * (self.peaks + self.part.corner + 0.5) / shape - 1
         return _Stars(cores / fluxes[:, None], 1 / variances, places)
 
@@ -162,5 +171,22 @@ def _with_wings(cores: np.ndarray, aperture: np.ndarray, mean: np.ndarray) -> np
     shape = np.maximum(mean.shape, aperture.shape) | 1
     mean, inside = centred(mean, shape), centred(aperture, shape)
     cores = np.array([centred(one.reshape(aperture.shape), shape) for one in cores])
-    psfs = (cores * (mean * inside).sum() + mean * (1 - inside)).clip(0)
+    stars = np.array([_stretched(mean, like=one) for one in cores])
+    shares = (stars * inside).sum(axis=(1, 2), keepdims=True)
+    psfs = (cores * shares + stars * (1 - inside)).clip(0)
     return psfs / psfs.sum(axis=(1, 2), keepdims=True)
+
+
+def _stretched(star: np.ndarray, like: np.ndarray) -> np.ndarray:
+    matrix, centre = _axes(star) @ np.linalg.inv(_axes(like)), np.array(star.shape) // 2
+    return scipy.ndimage.affine_transform(star, matrix, centre - matrix @ centre)
+
+
+def _axes(star: np.ndarray) -> np.ndarray:
+    """The symmetric matrix that stretches a circle to its shape."""
+    body, places = (
+        (star - _BODY * star.max()).clip(0).ravel(),
+        np.indices(star.shape).reshape(2, -1),
+    )
+    variances, ways = np.linalg.eigh(np.cov(places, aweights=body, bias=True))
+    return ways * np.sqrt(variances.clip(0.1)) @ ways.T
