@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from deblur.psf.placed import Psf, is_nearly_a_point
+from deblur.sensor import softest
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
@@ -99,7 +100,10 @@ class Survey:
 
         level = stated.level(source, fills)
         is_stated = level is not None
-        noise = Noise.even(level / levels.contrast) if is_stated else _bounded(measured, doubt, psf)
+        if is_stated:
+            noise = Noise.even(level / levels.contrast)
+        else:
+            noise = _bounded(_under(psf, measured, evidence, source), doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         measures = sensor, defects, spectra, evidence, measured
@@ -118,7 +122,9 @@ class Survey:
             found.append(meter.in_light(curve.of_channels(own), evidence, spectrum, noise))
         spectra, noises = zip(*found, strict=True)
         measured = Noise.of_all(noises)
-        noise = self.noise if self.noise_is_stated else _bounded(measured, self.doubt, self.psf)
+        noise = self.noise
+        if not self.noise_is_stated:
+            noise = _bounded(_under(self.psf, measured, self.evidence, self.source), self.doubt)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -188,13 +194,20 @@ class Survey:
         return self.sensor.observe(source, self.defects, psf).in_light()
 
 
-def _bounded(noise: Noise, doubt: PsfDoubt, psf: Psf) -> Noise:
-    """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot.
+def _under(psf: Psf, noise: Noise, evidence: tuple[Evidence, ...], source: Source) -> Noise:
+    """A field's sharp cells pass texture. But what is rough even under its soft ones is noise."""
+    if not psf.varies or all(map(is_nearly_a_point, psf.every)):
+        return noise
+    least = [
+        softest.least_noise(one.data, psf.of_channels(slice(c, c + 1)), source.space)
+        for c, one in enumerate(evidence)
+    ]
+    noise = noise.beyond_doubt()
+    return replace(noise, total=np.maximum(noise.total, np.column_stack(least)))
 
-    A field's sharp cells pass texture. But what is rough even under its soft ones is noise.
-    """
-    if psf.varies and not all(map(is_nearly_a_point, psf.every)):
-        noise = noise.beyond_doubt()
+
+def _bounded(noise: Noise, doubt: PsfDoubt) -> Noise:
+    """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot."""
     most = np.maximum(noise.white, _MOST_IN_SNAPSHOT) if doubt.is_snapshot else np.inf
     return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE), most))
 
