@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from deblur.psf.placed import Psf, is_nearly_a_point
-from deblur.sensor import softest
+from deblur.psf.placed import Psf
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.doubt import PsfDoubt
+from deblur.sensor.field_noise import under_field
 from deblur.sensor.fills import fill_values
 from deblur.sensor.inspection import Givens, Inspection, Range
 from deblur.sensor.levels import Levels
@@ -103,7 +103,7 @@ class Survey:
         if is_stated:
             noise = Noise.even(level / levels.contrast)
         else:
-            noise = _bounded(_under(psf, measured, evidence, source), doubt)
+            noise = _bounded(under_field(psf, measured, evidence, doubt.is_estimate), doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         measures = sensor, defects, spectra, evidence, measured
@@ -124,7 +124,8 @@ class Survey:
         measured = Noise.of_all(noises)
         noise = self.noise
         if not self.noise_is_stated:
-            noise = _bounded(_under(self.psf, measured, self.evidence, self.source), self.doubt)
+            noise = under_field(self.psf, measured, self.evidence, self.doubt.is_estimate)
+            noise = _bounded(noise, self.doubt)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -192,18 +193,6 @@ class Survey:
         """In light."""
         source, psf = self.source.within(window), self.psf.within(window)
         return self.sensor.observe(source, self.defects, psf).in_light()
-
-
-def _under(psf: Psf, noise: Noise, evidence: tuple[Evidence, ...], source: Source) -> Noise:
-    """A field's sharp cells pass texture. But what is rough even under its soft ones is noise."""
-    if not psf.varies or all(map(is_nearly_a_point, psf.every)):
-        return noise
-    least = [
-        softest.least_noise(one.data, psf.of_channels(slice(c, c + 1)), source.space)
-        for c, one in enumerate(evidence)
-    ]
-    noise = noise.beyond_doubt()
-    return replace(noise, total=np.maximum(noise.total, np.column_stack(least)))
 
 
 def _bounded(noise: Noise, doubt: PsfDoubt) -> Noise:

@@ -1,11 +1,14 @@
 """`restore` with a PSF that varies over the picture."""
 
+import io
 import json
 import tracemalloc
 
 import dask.array as da
 import numpy as np
 import pytest
+from PIL import Image
+from skimage import data
 
 from deblur import DeblurWarning, InputError, PsfField, Restorer, restore
 from deblur.methods import method_named
@@ -73,6 +76,22 @@ def test_a_lens_that_is_sharp_in_the_middle_leaves_the_noise_measurable():
     result = restore(blurred, PsfField(psfs))
     assert result.report.noise == pytest.approx(0.01, rel=0.25)
     assert gain(result.image, blurred, truth) > 2
+
+
+def test_a_jpegs_errors_are_not_amplified_in_soft_corners():
+    psfs = fields.lens((382, 494), middle=0.3, along=2.4, across=2.4)
+    blurred, truth = fields.photographed(data.coffee()[:, :512] / 255, psfs)
+    levels = np.rint(255 * blurred.clip(0, 1)).astype(np.uint8)
+    Image.fromarray(levels).save(file := io.BytesIO(), "JPEG", quality=85)
+    jpeg = np.array(Image.open(file))
+    assert gain(restore(jpeg, PsfField(psfs)).image / 255, jpeg / 255, truth) > 1.5
+
+
+def test_what_one_typical_psf_leaves_unexplained_is_no_noise():
+    psfs = fields.turning((382, 494), 1.5, reach=9)
+    blurred, truth = fields.photographed(data.coffee()[:, :512, 1] / 255, psfs)
+    stated = restore(blurred, PsfField(psfs), noise=0.003).image
+    assert gain(restore(blurred, PsfField(psfs)).image, stated, truth) > -1.5
 
 
 def test_colours_share_a_field_or_have_their_own():
