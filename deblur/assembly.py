@@ -90,7 +90,7 @@ class Assembly:
 
         estimates = _estimated(subject, psf)
         self._estimate = estimates[len(estimates) // 2] if estimates else None
-        psf = self._applied(self._estimate) if self._estimate else psfs.opened(psf)
+        psf = (self._estimate.field or self._estimate) if self._estimate else psfs.opened(psf)
         self._arranged = Arrangement.of(subject.image, psf, deep=subject.affords_deep_psf)
         self._voxel = psfs.voxel_of(psf, subject.image.picture)
         layout = self._arranged.layout
@@ -133,17 +133,13 @@ class Assembly:
         own = tuple(each or [psf] * len(reports))
         return Restoration(image, psf, report, reports, subject.storage, own, self._field)
 
-    def _applied(self, estimate: PsfEstimate) -> PsfEstimate | PsfField:
-        """Its field holds only for the frame that it was found on."""
-        is_of_frame = estimate.field and estimate._frame == self.subject.image.layout(2).space
-        return estimate.field if estimate.field and is_of_frame else estimate
-
     @property
     def _field(self) -> PsfField | list[PsfField] | None:
         if not self._arranged.is_field:
             return None
         shape = *self._arranged.psfs[0].shape[:2], *self._psf.taps  # equal cells have become one
-        fields = [PsfField(np.broadcast_to(cells, shape)) for cells in self._psf.cells]
+        frame = self._arranged.layout.space
+        fields = [PsfField(np.broadcast_to(cells, shape), frame=frame) for cells in self._psf.cells]
         return fields[0] if len(fields) == 1 else fields
 
     @property
@@ -167,7 +163,7 @@ class Assembly:
         for estimate, members in sorted(runs, key=lambda run: run[0] is not self._estimate):
             own, maps = layout_of(layout, members), self._maps.each(itemgetter(members))
             part = _Part(frames[members], own, maps, Measured(Inspection(keeps=False)), choice)
-            kernel, _ = self._stacked(Arrangement.of(subject.image, self._applied(estimate)))
+            kernel, _ = self._stacked(Arrangement.of(subject.image, estimate.field or estimate))
             runner = self._runner_for(part, kernel, estimate)
             choice = runner.shared.choice if runner and runner.shared else choice
             parts.append(Run(members, runner, str(estimate)))
@@ -249,8 +245,9 @@ class _Part(NamedTuple):
 
 def _estimated(subject: Subject, psf: Any) -> list[PsfEstimate]:
     """One for all pictures, or one for each; or none, if the PSF is no estimate."""
-    if isinstance(psf, PsfEstimate):
-        return [psf]
+    if isinstance(psf, PsfEstimate):  # a field holds only for the frame that it was found on
+        is_of_frame = psf.field and psf.field.frame == subject.image.layout(2).space
+        return [psf if is_of_frame else psf._single or psf]
     if not needs_estimate(psf):
         return []
     from deblur.estimate.region import estimates_for  # slow to import, and often not needed

@@ -49,7 +49,7 @@ def estimate(
       deblur estimate stars.fits --kind points -o psf.fits
       deblur estimate beads.ome.tif --bead 170 -o psf.tif
     """
-    from deblur.cli.fields import save_psf
+    from deblur.cli.fields import save_psf, say_curve
     from deblur.estimate.result import percent
     from deblur.restorer import estimate_psf
 
@@ -87,6 +87,7 @@ def estimate(
         say("no field could be fitted to this picture")
     if output:
         say(f"{output}: written")
+        say_curve(found.gamma)
     elif found.field:
         say("-o FILE.npz writes this field")
     elif not found.model and found.psf.size > 1:
@@ -131,7 +132,7 @@ def _write_sheet(sheet: Path, picture: Any, found: Any, device: str) -> None:
 def _fields(found: Any) -> dict[str, Any]:
     fields = {name: getattr(found, name) for name in ("kind", "model", "points", "fwhm", "gamma")}
     fields |= {"shape": found.psf.shape, "confidence": round(found.confidence, 3)}
-    fields["field"] = found.field and found.field.psfs.shape
+    fields |= {"field": found.field and found.field.psfs.shape, "text": str(found)}
     return fields | (
         {"candidates": list(map(_fields, found.candidates))} if found.candidates else {}
     )

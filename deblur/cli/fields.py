@@ -11,6 +11,7 @@ from deblur.files.fields import ONLY_NPZ, holds_fields, write_field
 from deblur.files.picture import Picture
 from deblur.operators.field import PsfField
 from deblur.psf.chart import chart_of
+from deblur.report import Gamma
 
 
 def save_psf(
@@ -27,6 +28,12 @@ def save_psf(
     write_psf(path, np.asarray(psf), note, channels=isinstance(psf, list), of=picture)
     if field:
         say(f"note: {ONLY_NPZ}")
+
+
+def say_curve(gamma: Gamma | None) -> None:
+    """The file of an estimate does not hold it."""
+    if gamma not in (None, 1):
+        say(f"note: the PSF was found under a tone curve; use its file with --gamma {gamma}")
 
 
 def draw(path: Path, fields: Sequence[PsfField]) -> None:

@@ -87,7 +87,8 @@ def restore(
     }
     for name, hint in hints.items():
         if hint is not None and not is_auto(psf or ""):
-            raise InputError(f"--{name.replace('_', '-')} is only for --psf auto")
+            typed = f"no_{name}" if hint is False else name
+            raise InputError(f"--{typed.replace('_', '-')} is only for --psf auto")
     options["mask"] = mask and flags.read_picture(mask, None, None, max_pixels).data
     psfs = flags.read_psfs(psf, psf_key, max_pixels)
     if is_auto(psfs):

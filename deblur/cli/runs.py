@@ -15,7 +15,7 @@ from deblur.assembly import needs_estimate
 from deblur.backend import is_lazy
 from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
-from deblur.cli.fields import save_psf
+from deblur.cli.fields import save_psf, say_curve
 from deblur.cli.maps import MapFlags
 from deblur.cli.summary import summary
 from deblur.cli.targets import Targets
@@ -174,6 +174,8 @@ class Run:
         result = self._restored(item.picture, show, **self.maps.maps_for(item.source))
         if self.save_psf:
             save_psf(self.save_psf, result.psf, result.field, item.picture)
+            if result.report.estimate:
+                say_curve(np.ravel(np.array(result.report.gamma, object))[0])
         return self._write(item, result.image, result.report, show)
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:

@@ -1,6 +1,7 @@
 """`deblur blur` and `deblur psf`."""
 
 import json as jsonlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,6 @@ from typer import Argument
 from deblur.cli import flags
 from deblur.cli.flags import flag
 from deblur.cli.terminal import say
-from deblur.errors import InputError
 
 
 def blur(
@@ -101,7 +101,6 @@ def psf(
       deblur psf field.npz -o grid.png
     """
     from deblur.files.access import write_psf
-    from deblur.files.fields import holds_fields
     from deblur.files.picture import Picture
     from deblur.job.optics import voxel_of
     from deblur.psf.models import MODELS
@@ -114,7 +113,7 @@ def psf(
             "\nLengths are in pixels. Angles are in degrees, counter-clockwise from the horizontal."
         )
         return
-    if holds_fields(Path(model)):
+    if Path(model).suffix.lower() == ".npz" or (Path(model).suffix and Path(model).is_file()):
         _describe_field(model, output)
         return
     taps = from_spec(model)
@@ -133,8 +132,8 @@ def _describe_field(file: str, grid: Path | None) -> None:
 
     if grid:
         flags.check_grid(grid, [file])
-    if not (fields := fields_in(flags.read_psfs([file], None))):
-        raise InputError(f"{file} has no array named field")
+    psf = flags.read_psfs([file], None)
+    fields = fields_in(replace(psf, data=psf.data[None, None]) if psf.data.ndim == 2 else psf)
     if grid:
         draw(grid, fields)
     each = f" for each of {len(fields)} channels" if len(fields) > 1 else ""

@@ -27,7 +27,7 @@ _MOST_CELLS = 25  # along the side of a panorama
 _LEAST_SEEN = 0.5  # of the picture's area; a field from less would be a guess
 _PARTS, _PART_SIDES = 5, (160, 448)  # along a side, in which stars are sought; and in pixels
 _PATHS = "shake", "trail", "motion"
-_MILD = 2.5  # pixels; a kernel of a larger σ is no lens's
+_MILD, _SHARP = 2.5, 1.1  # σ in pixels: the most of a short shake, and of a sharp middle
 _PROVEN = 0.85  # the confidence in a clear field; that is not calibrated
 _SCORES, _MISFIT = (
     (2.5, 5),
@@ -49,7 +49,7 @@ class View(NamedTuple):
         counts, pixels = _cells(self.shape, cells)
         pixels -= [span.start for span in self.window]
         psfs = kernels_at(places_in(self.frame.pyramid.levels[0].shape, pixels))
-        return PsfField(psfs.reshape(*counts, *psfs.shape[1:]))
+        return PsfField(psfs.reshape(*counts, *psfs.shape[1:]), frame=self.shape)
 
 
 class _Found(NamedTuple):
@@ -66,14 +66,13 @@ def of_photograph(estimate: PsfEstimate, view: View, finest: int, hints: Hints) 
     if hints.kind not in ("auto", "shake") and not insists:  # a model was asked for
         return estimate
     is_shaken = best.kind in _PATHS and str(estimate) != SHARP
-    is_soft = hints.kind not in _PATHS and (not is_shaken or kernels.widest(best.psf)[0] < _MILD)
     found = _of_turn(best, view, finest, insists) if is_shaken else None
-    if is_soft and not (found and found.is_clear):
-        lens = _of_lens(best, view)
+    if hints.kind not in _PATHS and not (found and found.is_clear):
+        lens = _of_lens(best, view, is_shaken and kernels.widest(best.psf)[0] > _MILD)
         found = lens if lens and (lens.is_clear or not found) else found
     if not _will_do(found, hints):
         return estimate
-    return replace(found.estimate, candidates=(found.estimate, *estimate.candidates)[:SHOWN])
+    return _in_place_of(estimate, found.estimate)
 
 
 def of_sky(
@@ -90,12 +89,18 @@ def of_sky(
     stars = star_field(parts, shape, estimate.psf, pixels)
     if stars is None:
         return estimate
-    field = PsfField(stars.psfs.reshape(*counts, *stars.psfs.shape[1:]))
+    field = PsfField(stars.psfs.reshape(*counts, *stars.psfs.shape[1:]), frame=shape)
     widths = np.array([half_widths(one) for one in stars.psfs])
     text = f"{stars.used} points, from {widths.min():.2f} to {widths.max():.2f} pixels wide (FWHM)"
-    varied = _with(estimate, field, shape, f"a field fitted to {text}")
+    varied = _with(estimate, field, f"a field fitted to {text}")
     varied = replace(varied, points=stars.used, fwhm=tuple(half_widths(varied.psf).tolist()))
-    return varied if _will_do(_Found(varied, stars.is_clear), hints) else estimate
+    will_do = _will_do(_Found(varied, stars.is_clear), hints)
+    return _in_place_of(estimate, varied) if will_do else estimate
+
+
+def _in_place_of(single: PsfEstimate, varied: PsfEstimate) -> PsfEstimate:
+    varied = replace(varied, _single=single)
+    return replace(varied, candidates=(varied, *(single.candidates or [single]))[:SHOWN])
 
 
 def _will_do(found: _Found | None, hints: Hints) -> TypeGuard[_Found]:
@@ -112,7 +117,7 @@ def _of_turn(best: PsfEstimate, view: View, finest: int, insists: bool) -> _Foun
     degrees = math.degrees(2 * turn.path.turn / math.hypot(*levels[0].shape))
     height, width = field.psfs.shape[2:]
     text = f"camera shake with a turn of {degrees:.1f} degrees, over {height} x {width} pixels"
-    found = _with(replace(best, kind="shake", model=None), field, view.shape, text)
+    found = _with(replace(best, kind="shake", model=None), field, text)
     if turn.is_clear:
         misfit = float(np.interp(turn.score, _SCORES, (_MISFIT, 0)))
         confidence = max(best.confidence, _PROVEN)
@@ -120,16 +125,19 @@ def _of_turn(best: PsfEstimate, view: View, finest: int, insists: bool) -> _Foun
     return _Found(found, turn.is_clear)
 
 
-def _of_lens(best: PsfEstimate, view: View) -> _Found | None:
+def _of_lens(best: PsfEstimate, view: View, is_long: bool) -> _Found | None:
+    """Only a lens that is clear, and sharp in the middle, disproves a shake that `is_long`."""
     if not (found := lens_in(in_light(view.frame.pyramid.levels[0], view.frame, best.gamma))):
         return None
     lens, is_clear = found
     middle, corner = lens.widths
+    if is_long and not (is_clear and middle < _SHARP):
+        return None
     confidence = _PROVEN if is_clear else min(best.confidence, TRUSTED)
     model = str(Model("gaussian", middle))
     plain = PsfEstimate(best.psf, "gaussian", model, confidence=confidence, gamma=best.gamma)
     text = f"a soft lens, whose sigma grows from {middle:.2f} to {corner:.2f} pixels in the corners"
-    return _Found(_with(plain, view.field(lens.kernels, _CELLS), view.shape, text), is_clear)
+    return _Found(_with(plain, view.field(lens.kernels, _CELLS), text), is_clear)
 
 
 def _cells(shape: Shape, across_square: float) -> tuple[list[int], np.ndarray]:
@@ -139,6 +147,6 @@ def _cells(shape: Shape, across_square: float) -> tuple[list[int], np.ndarray]:
     return odd, pairs_of(*centres_of(odd, shape))
 
 
-def _with(estimate: PsfEstimate, field: PsfField, shape: Shape, text: str) -> PsfEstimate:
+def _with(estimate: PsfEstimate, field: PsfField, text: str) -> PsfEstimate:
     middle = field.psfs[field.psfs.shape[0] // 2, field.psfs.shape[1] // 2].copy()
-    return replace(estimate, psf=middle, field=field, _frame=shape, _text=text, candidates=())
+    return replace(estimate, psf=middle, field=field, _text=text, candidates=())

@@ -60,7 +60,7 @@ class PsfEstimate:
     _text: str | None = field(default=None, repr=False)
     _may_ring: bool = field(default=False, repr=False)
     _misfit: float = field(default=0, repr=False)  # see `PsfDoubt`
-    _frame: tuple[int, ...] = field(default=(), repr=False)  # that the field's cells tile
+    _single: "PsfEstimate | None" = field(default=None, repr=False)  # what a field has replaced
     field: PsfField | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

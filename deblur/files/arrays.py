@@ -12,6 +12,7 @@ from deblur.files.picture import Picture
 from deblur.files.request import Request, check_memory
 
 FIELD, FIELDS = "field", "fields"  # the names of a PSF that varies, and of one for each channel
+FRAME = "frame"  # and of their picture's height and width
 
 
 def read_npy(path: Path, request: Request) -> Picture:
@@ -48,7 +49,10 @@ def read_npz(path: Path, request: Request) -> Picture:
             for entry in archive.infolist()
             if entry.filename != f"{key}.npy"
         ]
-    return Picture(data, metadata={"key": key, "npz_entries": others, "has_company": bool(others)})
+        metadata = {"key": key, "npz_entries": others, "has_company": bool(others)}
+        if key in fields and shapes.get(FRAME) == (2,):
+            metadata[FRAME] = np.lib.format.read_array(archive.open(f"{FRAME}.npy")).tolist()
+    return Picture(data, metadata=metadata)
 
 
 def write_npz(output: Output, picture: Picture, note: str) -> None:

@@ -1,24 +1,30 @@
-"""Fields on disk: the array `field` of an `.npz`, or `fields` with one for each channel."""
+"""Fields on disk: the array `field` of an `.npz`, or `fields` with one for each channel.
 
+The array `frame`, if there is one, has the height and width of their picture.
+"""
+
+import io
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from deblur.files.access import write
-from deblur.files.arrays import FIELD, FIELDS
+from deblur.files.arrays import FIELD, FIELDS, FRAME
 from deblur.files.picture import Picture
 from deblur.operators.field import PsfField
 
 ONLY_NPZ = "the PSF varies over the picture, and only its middle is written; an .npz holds it all"
 
 
+def is_named_field(psf: Picture) -> bool:
+    return psf.metadata.get("key") in (FIELD, FIELDS)
+
+
 def fields_in(psf: Picture) -> list[PsfField]:
-    """None if its array has another name."""
-    key = psf.metadata.get("key")
-    if key == FIELDS:
-        return [PsfField(one) for one in psf.data]
-    return [PsfField(psf.data)] if key == FIELD else []
+    each = psf.data if psf.metadata.get("key") == FIELDS else [psf.data]
+    return [PsfField(one, frame=psf.metadata.get(FRAME)) for one in each]
 
 
 def holds_fields(path: Path) -> bool:
@@ -27,7 +33,9 @@ def holds_fields(path: Path) -> bool:
 
 def write_field(path: Path, field: PsfField | Sequence[PsfField], note: str = "") -> None:
     if isinstance(field, PsfField):
-        key, data = FIELD, field.psfs
+        key, data, frame = FIELD, field.psfs, field.frame
     else:
-        key, data = FIELDS, np.array([one.psfs for one in field])
-    write(path, Picture(data, metadata={"key": key}), note=note)
+        key, data, frame = FIELDS, np.array([one.psfs for one in field]), field[0].frame
+    np.save(raw := io.BytesIO(), np.array(frame or ()))
+    entries = [(f"{FRAME}.npy", raw.getvalue(), zipfile.ZIP_STORED)] if frame else []
+    write(path, Picture(data, metadata={"key": key, "npz_entries": entries}), note=note)

@@ -1,5 +1,6 @@
 """A caller's image and PSF, checked and matched to each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from deblur.job.axes import NamedImage
 from deblur.job.layout import Layout
 from deblur.operators.field import PsfField, centres_of
 from deblur.report import Storage
+from deblur.windows import Shape
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Arrangement:
         for grid in grids:
             centres_of(grid, layout.space)  # or else the picture cannot have them
             given = [np.broadcast_to(one, (*grid, *one.shape[2:])).astype(float) for one in given]
+        for field in (one for one in found if isinstance(one, PsfField)):
+            doubts += [one for one in _doubts_about(field, layout.space) if one not in doubts]
         return cls(image, layout, given, bool(grids), doubts)
 
     @property
@@ -94,3 +98,14 @@ def precision_for(array: Array, dtype: Any) -> np.dtype[Any]:
     if name not in ("float32", "float64"):
         raise InputError(f"dtype must be float32 or float64; got {dtype!r}")
     return np.dtype(name)
+
+
+def _doubts_about(field: PsfField, space: Shape) -> Iterator[str]:
+    if field.frame not in (None, space):
+        yield (
+            "the field is for a picture of {} x {} pixels, so its PSFs do not lie where they "
+            "should in this one of {} x {}".format(*field.frame or (), *space)
+        )
+    by_cell, by_tap = (field.psfs.sum(axis=axes) for axes in ((2, 3), (0, 1)))
+    if by_cell.min() < 0.5 * by_cell.max() and np.allclose(by_tap, 1, atol=1e-3):
+        yield f"the field is read as {field}; its axes must be (rows, columns, height, width)"

@@ -10,7 +10,7 @@ from deblur.backend import adopt, backend_of
 from deblur.errors import InputError
 from deblur.files.access import read_as
 from deblur.files.appearance import ROWS_NOTE
-from deblur.files.fields import fields_in
+from deblur.files.fields import fields_in, is_named_field
 from deblur.files.picture import COLOUR_SAMPLES, Picture, in_order
 from deblur.files.request import Request
 from deblur.job import optics
@@ -117,11 +117,14 @@ def _is_several(psf: Any) -> bool:
 
 
 def _fields(psf: Any, image: NamedImage) -> list[PsfField]:
-    """An array of three axes is a field that lacks one, unless it can be a PSF of this image."""
+    """An array is a field, or is meant to be one, if it cannot be a PSF of this image."""
     if not isinstance(psf, Picture):
         return [psf] if isinstance(psf, PsfField) else []
     is_misshapen = psf.data.ndim == 3 > image.most_space and not _is_colour(psf.data, 2, True)
-    return fields_in(psf) if psf.data.ndim > 3 or is_misshapen else []
+    if is_named_field(psf):
+        return fields_in(psf) if psf.data.ndim > 3 or is_misshapen else []
+    is_for_planes = image.most_space == 2 and psf.channel_axis is None
+    return fields_in(psf) if psf.data.ndim == 4 and is_for_planes else []
 
 
 def _from_array(psf: np.ndarray, image: NamedImage) -> list[np.ndarray]:

@@ -13,6 +13,8 @@ from deblur.operators.boundary import BOUNDARIES
 from deblur.operators.evaluation import EVALUATIONS, Evaluation, cheapest, is_separable
 from deblur.operators.field import Mix, PsfField, centres_of
 
+_AS_FIELD = "; give a field as deblur.PsfField(psfs), or as the array named field in an .npz"
+
 
 class Blur(Operator):
     """Convolution with a point-spread function, as `scipy.ndimage.convolve` computes it.
@@ -115,7 +117,7 @@ def checked_taps(psf: Any) -> np.ndarray:
     if taps.dtype.kind not in "biuf":
         raise InputError(f"psf must hold real numbers; its type is {taps.dtype}")
     if not 1 <= taps.ndim <= 3 or taps.size == 0:
-        hint = "; pass a field as deblur.PsfField(psfs)" if taps.ndim == 4 else ""
+        hint = _AS_FIELD if taps.ndim == 4 else ""
         raise InputError(
             f"psf must have 1, 2 or 3 axes, none of them empty; got {taps.shape}{hint}"
         )

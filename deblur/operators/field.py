@@ -1,14 +1,19 @@
 """A PSF that varies over the picture, and the share that each of its cells has in each pixel."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import adopt, backend_of
-from deblur.errors import InputError
+from deblur.backend import Array, adopt, backend_of
+from deblur.errors import InputError, check_count
 
 MOST_CELLS = 64  # along a side. A field is smooth, and each cell has a cost of its own
+_TOO_MANY_AXES = (
+    "; a field for a 3-D stack is not supported, and one for each channel goes in a list, "
+    "or in a file's array named fields"
+)
 
 
 class PsfField:
@@ -19,6 +24,7 @@ class PsfField:
 
     Args:
         psfs: Real, of shape (rows, columns, height, width). Each is centred on `shape // 2`.
+        frame: The height and width of the picture that it is for. `restore` warns of any other.
 
     Attributes:
         psfs: A read-only copy on the host.
@@ -28,10 +34,13 @@ class PsfField:
         <PsfField of 2 x 3 cells, with PSFs of 5 x 5 pixels>
     """
 
-    def __init__(self, psfs: Any) -> None:
-        psfs = adopt(psfs.psfs if isinstance(psfs, PsfField) else psfs)
+    def __init__(self, psfs: Any, *, frame: Sequence[int] | None = None) -> None:
+        if frame is not None and np.shape(frame) != (2,):
+            raise InputError(f"a field's frame must be a height and a width; got {frame}")
+        self.frame = None if frame is None else tuple(check_count("frame", n) for n in frame)
+        psfs = _as_array(psfs.psfs if isinstance(psfs, PsfField) else psfs)
         if psfs.ndim != 4 or psfs.size == 0:
-            in_depth = "; a field for a 3-D stack is not supported" if psfs.ndim > 4 else ""
+            in_depth = _TOO_MANY_AXES if psfs.ndim > 4 else ""
             raise InputError(
                 "a field must have the shape (rows, columns, height, width); "
                 f"got {psfs.shape}{in_depth}"
@@ -54,6 +63,15 @@ class PsfField:
 
     def __str__(self) -> str:
         return "{} x {} cells, with PSFs of {} x {} pixels".format(*self.psfs.shape)
+
+
+def _as_array(psfs: Any) -> Array:
+    if isinstance(psfs, str | os.PathLike):
+        raise InputError("a field is made from an array, such as np.load(path)['field']")
+    try:
+        return adopt(psfs)
+    except InputError as error:
+        raise InputError(f"a field's PSFs must all have one size; {error}") from None
 
 
 def refuse_cells(is_bad: Any, fault: str) -> None:

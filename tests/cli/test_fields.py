@@ -61,10 +61,27 @@ def test_a_field_is_estimated_saved_and_drawn(capsys):
     assert json.loads(capsys.readouterr().out)["field"] is None
 
 
-@pytest.mark.parametrize(("flag", "has_field"), [("", True), ("--no-psf-field", False)])
-def test_auto_takes_a_field_unless_it_is_told_not_to(capsys, flag, has_field):
-    assert run(f"restore sky.tif --psf auto {flag} --json") == 0
-    assert ("a field" in json.loads(capsys.readouterr().out)["estimate"]) == has_field
+@pytest.mark.parametrize("name", ["plain.npy", "unnamed.npz", "keyed.npz --psf-key psfs"])
+def test_any_file_of_four_axes_is_a_field(name):
+    np.save("plain.npy", PSFS)
+    np.savez("unnamed.npz", PSFS)
+    np.savez("keyed.npz", psfs=PSFS, dark=np.ones((9, 9)))
+    assert run(f"restore in.npy --psf {name} --method wiener -o out.npy") == 0
+    expected = restore(BLURRED, PsfField(PSFS), method="wiener").image
+    np.testing.assert_allclose(np.load("out.npy"), expected, atol=1e-5)
+
+
+def test_a_saved_field_knows_its_frame(capsys):
+    assert run("restore in.npy --psf field.npz --method wiener --save-psf saved.npz") == 0
+    np.save("crop.npy", BLURRED[:70])
+    assert run("restore crop.npy --psf saved.npz --method wiener") == 0
+    assert "is for a picture of 90 x 110 pixels" in capsys.readouterr().err
+
+
+def test_a_field_in_matlabs_order_gets_a_warning(capsys):
+    np.savez("turned.npz", field=fields.lens((90, 110), 1.5, 3, 3, (2, 3)).transpose(2, 3, 0, 1))
+    assert run("restore in.npy --psf turned.npz --method wiener") == 0
+    assert "read as 19 x 19 cells" in capsys.readouterr().err
 
 
 def test_blur_takes_a_field():

@@ -14,7 +14,7 @@ from PIL import Image
 from deblur import Picture, estimate_psf, read, restore, write
 from deblur.backend import threads
 from deblur.cli.app import app, main
-from tests import scenes
+from tests import fields, scenes
 from tests.scenes import HOOK, photographed
 
 pytestmark = pytest.mark.filterwarnings("ignore::deblur.DeblurWarning")
@@ -130,6 +130,14 @@ def test_kind_and_size():
     np.save("in.npy", image := photographed(scenes.grey(150, 170), scenes.bell(1.5, 9))[0])
     found = restored("--psf-kind shake --psf-size 7", "in.npy --psf auto")
     np.testing.assert_array_equal(found, restore(image, estimate_psf(image, "shake", 7)).image)
+
+
+@pytest.mark.parametrize(("flag", "field"), [("", True), ("--no-psf-field", False)])
+def test_field(flag, field):
+    np.save("in.npy", image := fields.star_frame((250, 310), along=2.6)[0])
+    expected = restore(image, estimate_psf(image, field=field))
+    assert (expected.field is not None) == field
+    np.testing.assert_array_equal(restored(flag, "in.npy --psf auto"), expected.image)
 
 
 def test_bead():

@@ -1,5 +1,6 @@
 """Fields that are found in the picture."""
 
+import itertools
 import re
 
 import numpy as np
@@ -12,6 +13,7 @@ from deblur.estimate.camera import POSES, CameraPath
 from deblur.estimate.spots import places_in
 from tests import fields, scenes
 from tests.scenes import aligned_gain, likeness
+from tests.sky import skies
 
 SHAPE = (300, 380)
 
@@ -60,7 +62,8 @@ def test_a_camera_that_turned():
         aligned_gain(restore(blurred, one).image, blurred, truth) for one in estimate.candidates[:2]
     ]
     assert gains[0] > max(gains[1] + 4, 5.5)
-    assert restore(blurred[:, 50:], estimate).field is None
+    cropped = restore(blurred[:, 50:], estimate)
+    assert (cropped.field, cropped.report.estimate) == (None, str(estimate.candidates[1]))
 
 
 def test_shake_without_a_turn_gets_one_psf():
@@ -93,6 +96,25 @@ def test_stars_that_stretch_toward_the_corners():
     alike = [likeness(estimate.field.psfs[at], truth[at]) for at in np.ndindex(truth.shape[:2])]
     assert min(alike) > 0.99
     assert likeness(estimate_psf(frame, field=False).psf, truth[0, 0]) < 0.98
+
+
+def test_the_wings_of_stretched_stars_are_stretched_too(random):
+    frame = np.full((360, 440), 500.0)
+    for y, x in itertools.product(range(20, 340, 40), range(20, 420, 40)):
+        frame[y - 19 : y + 20, x - 19 : x + 20] += 3e5 * skies.moffat(3, stretch=1 + x / 900)
+    psf = estimate_psf(random.poisson(frame)).field.psfs[3, -1]
+    y, x = np.array(psf.shape) // 2
+    truth = skies.moffat(3, stretch=1 + 410 / 900)
+    assert psf[y + 12, x] == pytest.approx(truth[19 + 12, 19], rel=0.35)
+
+
+def test_a_few_wider_points_may_be_a_galaxys_knots(random):
+    frame = np.full((330, 330), 500.0)
+    for y, x in itertools.product(range(25, 310, 70), repeat=2):
+        frame[y - 19 : y + 20, x - 19 : x + 20] += 1e5 * skies.moffat(3 + x / 250)
+    frame = random.poisson(frame)
+    assert estimate_psf(frame, "points").field is None
+    assert estimate_psf(frame, "points", field=True).field is not None
 
 
 def test_like_stars_get_a_field_only_on_request():

@@ -100,6 +100,8 @@ def with_cell(value):
         (np.ones((2, 2, 2, 3, 3, 3)), "3-D stack is not supported"),
         (np.ones((65, 2, 3, 3)), "at most 64"),
         (np.ones((2, 2, 3, 3), complex), "real numbers"),
+        ([[np.ones((3, 3)), np.ones((5, 5))]], "must all have one size"),
+        ("field.npz", r"np\.load"),
         (with_cell(0), r"cell \[1, 2\] is empty"),
         (with_cell(np.nan), r"cell \[1, 2\] holds NaN"),
     ],
@@ -115,7 +117,7 @@ def test_a_bad_field(psfs, text):
         (PsfField(PSFS), (5, 20, 20), {}, "two axes"),
         (PsfField(PSFS), (20, 2), {}, "2 x 3 cells, but the picture only"),
         (PsfField(PSFS), SHAPE, {"evaluation": "separable"}, "needs one psf"),
-        (PSFS, SHAPE, {}, r"pass a field as deblur\.PsfField"),
+        (PSFS, SHAPE, {}, r"give a field as deblur\.PsfField"),
     ],
 )
 def test_a_field_that_does_not_suit(psf, shape, options, text):
