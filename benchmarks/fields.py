@@ -22,6 +22,7 @@ PICTURES = "astronaut", "camera", "coffee", "chelsea", "rocket", "brick", "grave
 TIME = np.linspace(-1, 1, POSES)
 HOOK = np.c_[5 * TIME, 5 * TIME**2, 5 * TIME - 2 * TIME**3]
 BLURS = {"turning camera": CameraPath(HOOK).centred(), "soft lens": Lens(0.5, 5, 2, power=2)}
+WIDE = {"very soft lens": Lens(6, 25, 15, power=2)}
 
 
 def field_of(blur, shape):
@@ -47,6 +48,7 @@ def costs(blur):
     restorations = partial(deblur.restore, image, field), partial(deblur.restore, even, one)
     (varied, plain), _ = medians(*restorations)
     return {
+        "taps": "{} × {}".format(*one.shape),
         "way": A.evaluation,
         "product, ms": 1e3 * forward,
         "times one FFT product": forward / fft,
@@ -81,5 +83,5 @@ def qualities(blur):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", deblur.DeblurWarning)
-    measure = qualities if "--quality" in sys.argv else costs
-    print_table([{"blur": name} | measure(blur) for name, blur in BLURS.items()])
+    measure, blurs = (qualities, BLURS) if "--quality" in sys.argv else (costs, BLURS | WIDE)
+    print_table([{"blur": name} | measure(blur) for name, blur in blurs.items()])

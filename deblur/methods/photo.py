@@ -35,6 +35,7 @@ from deblur.windows import Shape
 BRIEF_PENALTY = 0.12
 # The steps mostly serve to fill in what was not seen: beyond the border, and behind clipped lights.
 _FEWEST_STEPS, _MOST_STEPS = 5, 16
+_WIDE, _MOST_IF_WIDE = 80, 7  # pixels; under a field of such PSFs, more cost much and gain 0.1 dB
 _STEPS_BY_SHARE = 100  # tuned for time as well; times the share that lies beyond the border
 _QUIET = 0.005  # of the contrast
 # JPEG takes a clipped pixel below its ceiling: by about so many times the noise that is not white,
@@ -157,7 +158,8 @@ def _brief_steps(survey: Survey) -> int:
     steps = _STEPS_BY_SHARE * unseen_share(survey.source.space, survey.psf.taps)
     if _is_quiet(survey).all():
         steps *= 2
-    return round(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
+    is_dear = survey.psf.varies and survey.psf.area > _WIDE
+    return round(np.clip(steps, _FEWEST_STEPS, _MOST_IF_WIDE if is_dear else _MOST_STEPS))
 
 
 def _learned(
