@@ -58,7 +58,7 @@ def photographed(scene, psfs, sigma=0.003, seed=0):
 
 
 def star_frame(shape, along, across=1.5, middle=1.4, pitch=30, seed=0):
-    """Stars on a lattice, on a sky of 300 photons; and their places."""
+    """Stars on a lattice, on a sky of 300 photons."""
     random, frame = np.random.default_rng(seed), np.full(shape, 300.0)
     places = [
         (y, x) for y in range(20, shape[0] - 19, pitch) for x in range(20, shape[1] - 19, pitch)
@@ -67,7 +67,7 @@ def star_frame(shape, along, across=1.5, middle=1.4, pitch=30, seed=0):
         place = (np.array([y, x]) - np.divide(shape, 2)) / (np.hypot(*shape) / 2)
         star = stretched(place, middle, along, across, reach=13)
         frame[y - 13 : y + 14, x - 13 : x + 14] += 10 ** random.uniform(4.3, 5) * star
-    return random.poisson(frame).astype(np.float32), places
+    return random.poisson(frame).astype(np.float32)
 
 
 def star_axes(image, y, x):

@@ -62,14 +62,19 @@ def split(loop: Callable[..., None], tasks: int, work: int, *arguments: Any) -> 
         other.result()
 
 
-def mapped(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
-    """For jobs that are too small to split: each runs on one thread, and several at once."""
+def mapped(
+    function: Callable[[Any], Result], items: Sequence[Any], in_turn: bool = False
+) -> list[Result]:
+    """For jobs that are too small to split: each runs on one thread, and several at once.
+
+    Jobs for a device, which has its own queue, must go `in_turn`.
+    """
 
     def alone(item: Any) -> Result:
         with limit(1):
             return function(item)
 
-    if count() == 1:
+    if in_turn or count() == 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(count(), thread_name_prefix="deblur")
     try:

@@ -101,6 +101,7 @@ def psf(
       deblur psf field.npz -o grid.png
     """
     from deblur.files.access import write_psf
+    from deblur.files.fields import holds_fields
     from deblur.files.picture import Picture
     from deblur.job.optics import voxel_of
     from deblur.psf.models import MODELS
@@ -113,7 +114,8 @@ def psf(
             "\nLengths are in pixels. Angles are in degrees, counter-clockwise from the horizontal."
         )
         return
-    if Path(model).suffix.lower() == ".npz" or (Path(model).suffix and Path(model).is_file()):
+    path = Path(model)
+    if holds_fields(path) or (path.suffix and path.is_file()):
         _describe_field(model, output)
         return
     taps = from_spec(model)

@@ -29,10 +29,8 @@ _PARTS, _PART_SIDES = 5, (160, 448)  # along a side, in which stars are sought; 
 _PATHS = "shake", "trail", "motion"
 _MILD, _SHARP = 2.5, 1.1  # σ in pixels: the most of a short shake, and of a sharp middle
 _PROVEN = 0.85  # the confidence in a clear field; that is not calibrated
-_SCORES, _MISFIT = (
-    (2.5, 5),
-    0.7,
-)  # a clear turn has this misfit up to the first, and none at the last
+# A clear turn has this misfit up to the first score, and none at the last.
+_SCORES, _MISFIT = (2.5, 5), 0.7
 
 
 class View(NamedTuple):

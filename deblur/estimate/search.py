@@ -215,8 +215,7 @@ def _judged(stage: Stage, proposals: Sequence[Proposal]) -> Findings:
         return one, stage.heard(one)
 
     work = [*proposals, *stage.parents]
-    at_once = not stage.frame.backend.asynchronous
-    pairs = threads.mapped(heard, work) if at_once else [heard(one) for one in work]
+    pairs = threads.mapped(heard, work, in_turn=stage.frame.backend.asynchronous)
     pairs = [pair for pair in pairs if pair[0].kernel.size > 1]
     verdicts = stage.verdicts([hearing for _, hearing in pairs]) if pairs else []
     judged = [Judged(one, verdict) for (one, _), verdict in zip(pairs, verdicts, strict=True)]

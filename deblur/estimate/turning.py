@@ -73,8 +73,7 @@ def turn_in(levels: Sequence[Level], kernel: np.ndarray, finest: int, insists: b
         return path
 
     def best_of(lines: Sequence[_Line], *others: CameraPath) -> tuple[CameraPath, float, float]:
-        is_serial = backend_of(levels[0].stored).asynchronous
-        paths = map(followed, lines) if is_serial else threads.mapped(followed, lines)
+        paths = threads.mapped(followed, lines, in_turn=backend_of(levels[0].stored).asynchronous)
         return _best([*paths, *others], levels[last + 1], _on_level(kernel, last + 1))
 
     path, score, lead = best_of(_LINES)

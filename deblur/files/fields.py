@@ -36,6 +36,8 @@ def write_field(path: Path, field: PsfField | Sequence[PsfField], note: str = ""
         key, data, frame = FIELD, field.psfs, field.frame
     else:
         key, data, frame = FIELDS, np.array([one.psfs for one in field]), field[0].frame
-    np.save(raw := io.BytesIO(), np.array(frame or ()))
-    entries = [(f"{FRAME}.npy", raw.getvalue(), zipfile.ZIP_STORED)] if frame else []
+    entries = []
+    if frame:
+        np.save(raw := io.BytesIO(), frame)
+        entries.append((f"{FRAME}.npy", raw.getvalue(), zipfile.ZIP_STORED))
     write(path, Picture(data, metadata={"key": key, "npz_entries": entries}), note=note)

@@ -51,14 +51,14 @@ class Arrangement:
             )
         if len({taps.ndim for taps in given}) > 1:
             raise InputError("the PSFs of all channels must have the same number of axes")
-        grids = {one.psfs.shape[:2] for one in found if isinstance(one, PsfField)}
+        fields = [one for one in found if isinstance(one, PsfField)]
+        grids = {one.psfs.shape[:2] for one in fields}
         if len(grids) > 1:
             raise InputError(f"the fields of all channels must have the same cells; got {grids}")
         for grid in grids:
             centres_of(grid, layout.space)  # or else the picture cannot have them
             given = [np.broadcast_to(one, (*grid, *one.shape[2:])).astype(float) for one in given]
-        for field in (one for one in found if isinstance(one, PsfField)):
-            doubts += [one for one in _doubts_about(field, layout.space) if one not in doubts]
+        doubts += dict.fromkeys(one for each in fields for one in _doubts_about(each, layout.space))
         return cls(image, layout, given, bool(grids), doubts)
 
     @property

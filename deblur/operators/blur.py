@@ -38,7 +38,7 @@ class Blur(Operator):
     """
 
     cheap = True
-    mix: Mix | None = None  # of a field
+    mix: Mix | None = None  # of a field. An older pickle has none of its own
 
     def __init__(
         self, psf: Any, shape: Sequence[int], boundary: str = "reflect", *, evaluation: str = "auto"

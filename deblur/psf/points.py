@@ -11,6 +11,7 @@ from deblur.psf.wings import clutter_of, with_wings
 
 _MOST_POINTS = 100
 REACH = 7.0  # of the PSF's frame, in widths at half maximum. Stars have wide wings
+_MEASURED_REACH = 15  # pixels; of the stamp in which a width is measured
 _TELLING_REACH = 2.5  # in FWHM; most of what a wrong ground adds to a PSF lies within this
 _UNLIKE = 2.5  # a point this many times farther from the median one than is usual is a pair
 
@@ -31,7 +32,7 @@ def mean_point(image: np.ndarray, bound: int | None, any_peak: bool = False) -> 
         return None
     if not any_peak:
         chosen = chosen[stars_among(image, peaks[chosen])]
-    widths = np.median([half_widths(stamp_at(image, at, 15)) for at in peaks[chosen[:30]]], axis=0)
+    widths = np.median(widths_at(image, peaks[chosen[:30]]), axis=0)
     reach = np.ceil(REACH * widths).astype(int)
     reach = np.minimum(reach, (bound or 999) // 2).clip(1, (np.array(image.shape) - 1) // 2)
     room = np.minimum(peaks, np.array(image.shape) - 1 - peaks) >= np.minimum(1.5 * widths, reach)
@@ -58,6 +59,12 @@ def half_widths(psf: np.ndarray) -> np.ndarray:
             width += np.interp(side[0] / 2, side[[end, end - 1]], [end, end - 1])
         widths.append(max(width, 1))
     return np.array(widths)
+
+
+def widths_at(image: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """The `half_widths` of each peak: (peaks, axes)."""
+    widths = [half_widths(stamp_at(image, at, _MEASURED_REACH)) for at in peaks]
+    return np.reshape(widths, (-1, image.ndim))
 
 
 def core_offset(stamp: np.ndarray, widths: np.ndarray) -> np.ndarray:

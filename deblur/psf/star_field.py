@@ -13,11 +13,10 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from deblur.psf.peaks import background, peaks_of, scatter, stamp_at, stars_among
-from deblur.psf.points import REACH, aligned, are_alone, are_clipped, half_widths, surroundings
+from deblur.psf.points import REACH, aligned, are_alone, are_clipped, surroundings, widths_at
 from deblur.psf.stacking import centred
 
 _MOST_STARS, _ALIKE = 30, 0.3  # of one part; and how far the logarithms of their widths may differ
-_REACH = 15  # pixels; of the stamp in which a width is measured
 _CORE, _TAPER = 2.2, 0.35  # its radius, in the FWHM of a wide star; and the share where it fades
 _MOST_DEGREE, _STARS_BY_TERM = 4, 4
 _MODEL_ERROR = 0.01  # of the flux; it bounds what a bright star counts
@@ -119,11 +118,9 @@ class _Lone(NamedTuple):
         if len(chosen) == 0:
             return None
         sure = peaks[chosen[stars_among(image, peaks[chosen])[:9]]]
-        usual = np.median([half_widths(stamp_at(image, at, _REACH)) for at in sure], axis=0)
+        usual = np.median(widths_at(image, sure), axis=0)
         chosen = chosen[are_alone(peaks / usual, heights)[chosen]][:_MOST_STARS]
-        widths = np.reshape(
-            [half_widths(stamp_at(image, at, _REACH)) for at in peaks[chosen]], (-1, 2)
-        )
+        widths = widths_at(image, peaks[chosen])
         chosen = chosen[abs(np.log(widths / usual).mean(axis=1)) < _ALIKE]
         lone = cls(part._replace(image=image), peaks[chosen], float(usual.max()))
         return lone if len(chosen) else None
@@ -184,9 +181,7 @@ def _stretched(star: np.ndarray, like: np.ndarray) -> np.ndarray:
 
 def _axes(star: np.ndarray) -> np.ndarray:
     """The symmetric matrix that stretches a circle to its shape."""
-    body, places = (
-        (star - _BODY * star.max()).clip(0).ravel(),
-        np.indices(star.shape).reshape(2, -1),
-    )
+    body = (star - _BODY * star.max()).clip(0).ravel()
+    places = np.indices(star.shape).reshape(2, -1)
     variances, ways = np.linalg.eigh(np.cov(places, aweights=body, bias=True))
     return ways * np.sqrt(variances.clip(0.1)) @ ways.T

@@ -103,7 +103,7 @@ class Survey:
         if is_stated:
             noise = Noise.even(level / levels.contrast)
         else:
-            noise = _bounded(under_field(psf, measured, evidence, doubt.is_estimate), doubt)
+            noise = _assumed(measured, evidence, psf, doubt)
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         measures = sensor, defects, spectra, evidence, measured
@@ -124,8 +124,7 @@ class Survey:
         measured = Noise.of_all(noises)
         noise = self.noise
         if not self.noise_is_stated:
-            noise = under_field(self.psf, measured, self.evidence, self.doubt.is_estimate)
-            noise = _bounded(noise, self.doubt)
+            noise = _assumed(measured, self.evidence, self.psf, self.doubt)
         sensor = replace(self.sensor, noise=noise, curve=curve)
         return replace(self, sensor=sensor, spectra=spectra, measured=measured)
 
@@ -195,8 +194,9 @@ class Survey:
         return self.sensor.observe(source, self.defects, psf).in_light()
 
 
-def _bounded(noise: Noise, doubt: PsfDoubt) -> Noise:
+def _assumed(measured: Noise, evidence: tuple[Evidence, ...], psf: Psf, doubt: PsfDoubt) -> Noise:
     """Clipped lamps that a kernel leaves unexplained are no reason to smear a whole snapshot."""
+    noise = under_field(psf, measured, evidence, doubt.is_estimate)
     most = np.maximum(noise.white, _MOST_IN_SNAPSHOT) if doubt.is_snapshot else np.inf
     return replace(noise, total=noise.total.clip(max(doubt.error, LEAST_NOISE), most))
 

@@ -17,7 +17,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("in.npy", BLURRED)
     np.savez("field.npz", field=PSFS)
-    write("sky.tif", fields.star_frame((250, 310), along=2.6)[0], depth=32)
+    write("sky.tif", fields.star_frame((250, 310), along=2.6), depth=32)
 
 
 def run(words):

@@ -134,7 +134,7 @@ def test_kind_and_size():
 
 @pytest.mark.parametrize(("flag", "field"), [("", True), ("--no-psf-field", False)])
 def test_field(flag, field):
-    np.save("in.npy", image := fields.star_frame((250, 310), along=2.6)[0])
+    np.save("in.npy", image := fields.star_frame((250, 310), along=2.6))
     expected = restore(image, estimate_psf(image, field=field))
     assert (expected.field is not None) == field
     np.testing.assert_array_equal(restored(flag, "in.npy --psf auto"), expected.image)

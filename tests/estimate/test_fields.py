@@ -90,7 +90,7 @@ def test_a_ground_that_is_out_of_focus_is_no_lens():
 
 
 def test_stars_that_stretch_toward_the_corners():
-    frame, _ = fields.star_frame(SHAPE, along=2.6)
+    frame = fields.star_frame(SHAPE, along=2.6)
     estimate = estimate_psf(frame)
     truth = fields.lens(SHAPE, 1.4, 2.6, 1.5, estimate.field.psfs.shape[:2])
     alike = [likeness(estimate.field.psfs[at], truth[at]) for at in np.ndindex(truth.shape[:2])]
@@ -118,7 +118,7 @@ def test_a_few_wider_points_may_be_a_galaxys_knots(random):
 
 
 def test_like_stars_get_a_field_only_on_request():
-    frame, _ = fields.star_frame(SHAPE, along=1.4, across=1.4)
+    frame = fields.star_frame(SHAPE, along=1.4, across=1.4)
     assert estimate_psf(frame).field is None
     assert estimate_psf(frame, field=True).field is not None
 

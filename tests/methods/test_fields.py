@@ -117,7 +117,7 @@ def test_a_mosaic():
 
 
 def test_a_sky_ends_with_round_stars_of_one_width():
-    frame, _ = fields.star_frame((250, 310), along=3)
+    frame = fields.star_frame((250, 310), along=3)
     result = restore(frame, PsfField(fields.lens(frame.shape, 1.4, 3, 1.5, cells=(7, 9))))
     assert result.report.method == "sky"
     before = fields.star_axes(frame, 20, 20)
