@@ -99,7 +99,7 @@ class Camera:
         if reach:
             light = np.pad(light, [(0, 0), *((reach, n) for n in extra)], "symmetric")
         transfer = evaluation.transfer(self.psf, light.shape[1:], host(), np.float32)
-        light = evaluation.filtered(host(), light, transfer, light.shape[1:]).clip(0)
+        light = host().filtered(light, transfer, light.shape[1:]).clip(0)
         light = light[:, reach : reach + sharp.shape[1], reach : reach + sharp.shape[2]]
         picture = self.exposed(rng, light)
         return self.saved(picture) if self.clips else picture

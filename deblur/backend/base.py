@@ -65,6 +65,12 @@ class Backend(RoughnessKernels, FeatureKernels):
     def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
         """The inverse of `rfft`. It may overwrite `spectrum`."""
 
+    def filtered(self, x: Array, response: Array, grid: Sequence[int]) -> Array:
+        """`x`, periodic on `grid`, with its half spectrum multiplied by `response`."""
+        spectrum = self.rfft(x, len(grid))
+        spectrum *= response
+        return self.irfft(spectrum, grid)
+
     @abstractmethod
     def fft_down(self, x: Array, inverse: bool = False) -> Array:
         """The transform of complex planes along their columns. It may overwrite `x`."""

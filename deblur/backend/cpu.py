@@ -1,4 +1,4 @@
-"""The CPU backend: NumPy arrays, SciPy's FFT, and the kernels in `loops/`."""
+"""The CPU backend: NumPy arrays, and the kernels in `loops/`."""
 
 import gc
 import math
@@ -7,16 +7,13 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from deblur.backend import memory, threads
+from deblur.backend import fourier, memory, threads
 from deblur.backend.base import Backend
 from deblur.backend.features import Filter
 from deblur.backend.loops import convolution, denoising, network, pointwise, projection, roughness
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Cells, Remap, Stencil, as_volume
-
-_SMALL_FFT = 1 << 15  # entries; below this, one thread is faster
 
 
 class Cpu(Backend):
@@ -42,31 +39,38 @@ class Cpu(Backend):
         gc.collect()
 
     def rfft(self, x: Array, ndim: int) -> Array:
-        return fft.rfftn(x, axes=range(-ndim, 0), workers=_workers(x))
+        spectrum = _all_but_first_axis(x, ndim)
+        if ndim > 1:
+            fourier.columns(spectrum, -ndim)
+        return spectrum
 
     def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
-        # In two calls, because `irfftn` copies its input even when it may overwrite it.
-        workers = _workers(spectrum)
+        spectrum = self.asarray(spectrum, np.result_type(spectrum.dtype, np.complex64))
+        out = np.empty((*spectrum.shape[:-1], shape[-1]), spectrum.real.dtype)
         if len(shape) > 1:
-            axes = range(-len(shape), -1)
-            spectrum = fft.ifftn(spectrum, axes=axes, workers=workers, overwrite_x=True)
-        return fft.irfft(spectrum, shape[-1], workers=workers)
+            fourier.columns(spectrum, -len(shape), inverse=True)
+        return _back_from_all_but_first_axis(spectrum, len(shape), out)
+
+    def filtered(self, x: Array, response: Array, grid: Sequence[int]) -> Array:
+        if len(grid) == 1:
+            return super().filtered(x, response, grid)
+        spectrum = _all_but_first_axis(x, len(grid))
+        fourier.filter_columns(spectrum, -len(grid), response)
+        return _back_from_all_but_first_axis(spectrum, len(grid), np.empty(x.shape, x.dtype))
 
     def fft_down(self, x: Array, inverse: bool = False) -> Array:
-        transform = fft.ifft if inverse else fft.fft
-        return self.asarray(transform(x, axis=-2, workers=_workers(x), overwrite_x=True))
+        x = self.asarray(x)
+        fourier.columns(x, -2, inverse)
+        return x
 
-    # A few planes at a time stay in the cache, and take no fresh memory. Zeros take no time.
     def rfft_into(self, x: Array, out: Array) -> None:
-        for planes in self.chunks_of(x):
-            out[planes] = self.rfft(x[planes], x.ndim - 1)
+        _all_but_first_axis(x, x.ndim, out[: len(x)])  # the zeros take no time
         out[len(x) :] = 0
-        out[...] = fft.fft(out, axis=0, workers=_workers(out), overwrite_x=True)
+        fourier.columns(out, -x.ndim)
 
     def irfft_into(self, spectrum: Array, out: Array) -> None:
-        spectrum = fft.ifft(spectrum, axis=0, workers=_workers(spectrum), overwrite_x=True)
-        for planes in self.chunks_of(out):
-            out[planes] = self.irfft(spectrum[planes], out.shape[1:])
+        fourier.columns(spectrum, -out.ndim, inverse=True)
+        _back_from_all_but_first_axis(spectrum[: len(out)], out.ndim, out)
 
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         rows = out.size // table.shape[-1]
@@ -108,7 +112,7 @@ class Cpu(Backend):
 
     def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
         spans, rows, columns = math.ceil(n / projection.SPAN), len(left), len(right)
-        shares = np.zeros((members * spans, rows + 3, columns + 2))
+        shares = np.zeros((members * spans, rows + projection.LEFT_ROWS, columns + projection.RIGHT_ROWS))
         arguments = _frozen(left), _frozen(right), n, shares
         threads.split(projection.project, len(shares), members * n * rows, *arguments)
         return shares[:, :rows, :columns].reshape(members, spans, rows, columns).sum(axis=1)
@@ -118,8 +122,22 @@ class Cpu(Backend):
         threads.split(projection.combine, tasks, work, _frozen(rows), _frozen(weights), n, out)
 
 
-def _workers(x: Array) -> int:
-    return 1 if x.size < _SMALL_FFT else threads.count()
+def _all_but_first_axis(x: Array, ndim: int, out: Array | None = None) -> Array:
+    """The half spectrum along the last of `ndim` axes, and the spectrum along those between."""
+    x = np.asarray(x, np.result_type(x.dtype, np.float32))
+    if out is None:
+        out = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x.dtype, np.complex64))
+    fourier.rows(x, out, lines=math.prod(x.shape[-ndim:-1]))
+    for axis in range(1 - ndim, -1):
+        fourier.columns(out, axis)
+    return out
+
+
+def _back_from_all_but_first_axis(spectrum: Array, ndim: int, out: Array) -> Array:
+    for axis in range(1 - ndim, -1):
+        fourier.columns(spectrum, axis, inverse=True)
+    fourier.rows_back(spectrum, out, lines=math.prod(out.shape[-ndim:-1]))
+    return out
 
 
 def _typed(arguments: Sequence[Any]) -> list[Any]:

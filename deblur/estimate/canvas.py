@@ -64,7 +64,7 @@ class Canvas:
         return evaluation.transfer(kernel, self.grid, self.backend, np.float32)
 
     def filtered(self, x: Array, response: Array) -> Array:
-        return evaluation.filtered(self.backend, x, response, self.grid)
+        return self.backend.filtered(x, response, self.grid)
 
     def slopes(self, x: Array, threshold: float = 0.0) -> Array:
         """Down and across, along a new first axis; 0 where their square is below `threshold`."""

@@ -17,7 +17,6 @@ from deblur.operators.adapters import Matrix
 from deblur.operators.base import Operator
 from deblur.operators.blur import Blur
 from deblur.operators.boundary import blur_extension
-from deblur.operators.evaluation import filtered
 
 PROBES = 16
 _MOST_TAPS = 2048  # the exact C2 holds the PSF's outer product with itself,
@@ -51,7 +50,7 @@ class Circulant(Operator):
             transform, axes = self.backend.xp.fft, tuple(range(1, pictures.ndim))
             out = transform.ifftn(transform.fftn(pictures, axes=axes) * response, axes=axes)
         else:
-            out = filtered(self.backend, pictures, response, self.image_shape)
+            out = self.backend.filtered(pictures, response, self.image_shape)
         return self.backend.asarray(out, x.dtype).reshape(x.shape)
 
 

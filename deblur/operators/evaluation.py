@@ -107,12 +107,12 @@ class Fourier:
     def forward(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.empty((len(x), *self.grid), x.dtype)
         self.backend.remap(x, self.pad, padded)
-        out[...] = filtered(self.backend, padded, self.spectrum, self.grid)[self.inside]
+        out[...] = self.backend.filtered(padded, self.spectrum, self.grid)[self.inside]
 
     def adjoint(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.zeros((len(x), *self.grid), x.dtype)
         padded[self.inside] = x
-        full = filtered(self.backend, padded, self.spectrum.conj(), self.grid)
+        full = self.backend.filtered(padded, self.spectrum.conj(), self.grid)
         self.backend.remap(full, self.fold, out)
 
 
@@ -189,13 +189,6 @@ def transfer(
     placed = backend.xp.zeros(grid, dtype)
     placed[tuple(map(backend.asarray, places))] = backend.asarray(psf, dtype)
     return backend.rfft(placed, len(grid))
-
-
-def filtered(backend: Backend, x: Array, response: Array, grid: Shape) -> Array:
-    """`x`, periodic on `grid`, with its half spectrum multiplied by `response`."""
-    spectrum = backend.rfft(x, len(grid))
-    spectrum *= response
-    return backend.irfft(spectrum, grid)
 
 
 def laplacian(grid: Shape, backend: Backend, dtype: Any, half: bool = True) -> Array:

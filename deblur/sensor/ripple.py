@@ -14,7 +14,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from deblur.backend import Array, backend_of
-from deblur.operators import evaluation
 from deblur.report import Gamma
 from deblur.sensor.curve import Curve
 from deblur.sensor.patches import patch_windows
@@ -76,8 +75,8 @@ class Ripples:
         """How far each pixel is from its region's mean, and the root mean square of that there."""
         backend, grey = backend_of(patches), patches.mean(axis=1)
         smoothing = backend.asarray(self._smoothing, grey.dtype)
-        detail = grey - evaluation.filtered(backend, grey, smoothing, self._shape)
-        energy = evaluation.filtered(backend, detail**2, smoothing, self._shape)
+        detail = grey - backend.filtered(grey, smoothing, self._shape)
+        energy = backend.filtered(detail**2, smoothing, self._shape)
         return detail, backend.xp.sqrt(energy.clip(0) + _FAINTEST**2)
 
     def _rippled(self, logs: Array) -> np.ndarray:

@@ -46,12 +46,12 @@ class PeriodicBlur:
 
     def apply(self, x: Array) -> Array:
         if self.by_fft:
-            return evaluation.filtered(self.backend, x, self.transfer, self.domain.shape)
+            return self.backend.filtered(x, self.transfer, self.domain.shape)
         return self._summed(self._forward, x)
 
     def adjoint(self, x: Array) -> Array:
         if self.by_fft:
-            spread = evaluation.filtered(self.backend, x, self.conjugate, self.domain.shape)
+            spread = self.backend.filtered(x, self.conjugate, self.domain.shape)
         else:
             spread = self._summed(self._backward, x)
         return self.domain.tied(spread)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from deblur.backend import Array, backend_of
 from deblur.krylov.conjugate import Iterate, Map, NormalEquations
-from deblur.operators import evaluation, varying
+from deblur.operators import varying
 from deblur.operators.local import LocalCirculants
 from deblur.psf.placed import Psf
 from deblur.variational.domain import Domain
@@ -52,7 +52,7 @@ class VaryingBlur:
         equations = NormalEquations(
             self.apply,
             self.adjoint,
-            penalty=lambda x: evaluation.filtered(self.backend, x, penalty, domain.shape),
+            penalty=lambda x: self.backend.filtered(x, penalty, domain.shape),
             preconditioner=lambda x: domain.tied(_by_channel(inverses, domain.tied(x))),
         )
         return KrylovSolver(equations, start)

@@ -1,27 +1,35 @@
-"""The CPU kernels, in Numba. Each has a twin of the same name in `kernels/`.
+"""The CPU kernels. Each has a twin of the same name in `kernels/`, but for the FFT's: cuFFT.
 
-A kernel takes flat arrays, and runs the tasks from `first` to `last`: see `threads.split`.
-Numba's cache does not notice an edit to `simd.py`, so delete `__pycache__` after one.
+A kernel is a Python function that runs once, when it is compiled, and writes down what it is asked
+to compute. So Python's own loops are unrolled, and `flow` has those that run with the data. That
+takes a tenth of the time that Numba needs to read the same code, and gives vectors of full width.
+Numba optimizes the result, keeps it on disk, and calls it.
+
+A kernel runs the tasks from `first` to `last`: see `threads.split`.
 """
 
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
+from zlib import crc32
 
-from numba import njit
-from numba.core import event
+from numba import njit, types
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+from deblur.backend.loops.memory import arguments_of
+from deblur.backend.loops.simd import writing
 
 
-class _ForgivingCache(FunctionCache):
-    """A cache that is damaged, or cannot be written, costs only the time to compile."""
+class _Cache(FunctionCache):
+    """One that is damaged, or cannot be written, costs only the time to compile."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
+        try:  # Numba's own first imports all that it could compile, which takes a quarter second
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling meets damage with errors of every kind
             with suppress(OSError):
                 self.flush()
@@ -31,34 +39,39 @@ class _ForgivingCache(FunctionCache):
         with suppress(Exception):  # a full disk, or a damaged index that could not be flushed
             super().save_overload(sig, data)
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba watches only the kernel's own file."""
+        return super()._index_key(sig, codegen), _checksum()
 
-def kernel(function: Callable[..., Any]) -> Any:
+
+def kernel(function: Callable[..., None]) -> Any:
     """Compile `function` on first use, and keep the result on disk where that is possible."""
-    compiled = njit(**_OPTIONS)(function)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _announce()
+        with writing(context, builder):
+            function(*arguments_of(signature.args[0], values[0]))
+
+    @intrinsic
+    def body(_: Any, arguments: Any) -> Any:
+        return types.void(arguments), write
+
+    def run(*arguments: Any) -> None:
+        body(arguments)
+
+    run.__qualname__ = function.__qualname__  # which names the machine code
+    compiled = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True)(run)
     with suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _ForgivingCache(function)
+        compiled._cache = _Cache(function)
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """A function that kernels call. It cannot allocate, and so counts no references."""
-    return njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+@cache
+def _checksum() -> int:
+    return crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
-class _Announcer(event.Listener):
+@cache
+def _announce() -> None:
     """Explains the wait, once, to whoever listens to the logger `deblur`."""
-
-    told = False
-
-    def on_start(self, happening: Any) -> None:
-        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith(__name__):
-            self.told = True
-            logging.getLogger("deblur").info(
-                "Compiling what this job needs; it is kept for next time"
-            )
-
-    def on_end(self, happening: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
+    logging.getLogger("deblur").info("Compiling what this job needs; it is kept for next time")

@@ -5,230 +5,208 @@ Arrays are flat, and a task is one row of `width` pixels. Each run of `rows_each
 tolerance, pedestal, factor or threshold.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from deblur.backend.loops import helper, kernel
+from deblur.backend.loops import kernel
+from deblur.backend.loops.flow import Variable, along, lanes, steps, when, wrapping
+from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.power import power
+from deblur.backend.loops.simd import call, interleaved, larger, smaller, where, zero_like
 
 
-@helper
-def _span(first: int, last: int, width: int) -> range:
-    return range(np.uintp(first * width), np.uintp(last * width))  # unsigned, so that it vectorizes
+def _pixels(first: Any, last: Any, width: Any, like: Memory) -> Iterator[Lanes]:
+    return lanes(first * width, last * width, like)
 
 
-@helper
-def _faded(weight: Any, gap: Any, tolerance: Any, one: Any) -> Any:
+def _faded(weight: Any, gap: Any, tolerance: Any) -> Any:
     """The weight that is left to a datum which misses the model by `gap`."""
-    return weight / max(one, weight * (gap / tolerance) ** 2)
+    ratio = gap / tolerance
+    return weight / larger(1, weight * ratio * ratio)
 
 
-@helper
-def _gap_to(datum: Any, model: Any, bound: Any, zero: Any) -> Any:
+def _gap_to(datum: Any, model: Any, bound: Any) -> Any:
     """A datum that is only a bound does not object to a model beyond it."""
     gap = datum - model
-    return zero if ((bound > 0) & (gap < zero)) | ((bound < 0) & (gap > zero)) else gap
+    return where(bound * gap < 0, 0, gap)
 
 
 @kernel
 def fit_data(
-    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any, state: Any,
-    tolerances: Any, rows_each: int, penalty: float, relaxation: float,
+    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    state: Memory, tolerances: Memory, rows_each: int, penalty: float, relaxation: float,
 ) -> None:  # fmt: skip
-    zero, one = model.dtype.type(0), model.dtype.type(1)
-    for row in range(first, last):
+    for row in steps(first, last):
         tolerance = tolerances[row // rows_each]
-        for i in _span(row, row + 1, width):
+        for i in _pixels(row, row + 1, width, model):
             v = relaxation * model[i] + state[i]
-            faded = _faded(weights[i], data[i] - model[i], tolerance, one)
-            weight = weights[i] if bounds[i] else faded
-            u = v + weight * _gap_to(data[i], v, bounds[i], zero) / (weight + penalty)
+            faded = _faded(weights[i], data[i] - model[i], tolerance)
+            weight = where(bounds[i] == 0, faded, weights[i])
+            u = v + weight * _gap_to(data[i], v, bounds[i]) / (weight + penalty)
             state[i], model[i] = v - relaxation * u, u + u - v
 
 
 @kernel
 def misfit(
-    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any,
-    tolerances: Any, rows_each: int,
+    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    tolerances: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    zero, one = model.dtype.type(0), model.dtype.type(1)
-    for row in range(first, last):
+    for row in steps(first, last):
         tolerance = tolerances[row // rows_each]
-        for i in _span(row, row + 1, width):
-            gap = _gap_to(data[i], model[i], bounds[i], zero)
-            model[i] = gap * _faded(weights[i], gap, tolerance, one)
+        for i in _pixels(row, row + 1, width, model):
+            gap = _gap_to(data[i], model[i], bounds[i])
+            model[i] = gap * _faded(weights[i], gap, tolerance)
 
 
 @kernel
 def excess_ratio(
-    first: int, last: int, width: int, model: Any, data: Any, weights: Any, bounds: Any,
-    pedestals: Any, rows_each: int,
+    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    pedestals: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    zero = model.dtype.type(0)
-    for row in range(first, last):
+    for row in steps(first, last):
         pedestal = pedestals[row // rows_each]
-        for i in _span(row, row + 1, width):
-            level = max(model[i], zero)
-            model[i] = weights[i] * _gap_to(data[i], level, bounds[i], zero) / (level + pedestal)
+        for i in _pixels(row, row + 1, width, model):
+            level = larger(model[i], 0)
+            model[i] = weights[i] * _gap_to(data[i], level, bounds[i]) / (level + pedestal)
 
 
 @kernel
 def multiply_update(
-    first: int, last: int, width: int, x: Any, ahead: Any, excess: Any, scale: Any,
+    first: int, last: int, width: int, x: Memory, ahead: Memory, excess: Memory, scale: Memory,
     momentum: float, least: float,
 ) -> None:  # fmt: skip
-    zero, one = x.dtype.type(0), x.dtype.type(1)
-    for i in _span(first, last, width):
-        new = ahead[i] * max(one + excess[i] * scale[i], zero)
-        ahead[i], x[i] = max(new + momentum * (new - x[i]), least * new), new
+    for i in _pixels(first, last, width, x):
+        new = ahead[i] * larger(1 + excess[i] * scale[i], 0)
+        ahead[i], x[i] = larger(new + momentum * (new - x[i]), least * new), new
 
 
 @kernel
 def overshoot_update(
-    first: int, last: int, width: int, x: Any, ahead: Any, excess: Any, momentum: float,
+    first: int, last: int, width: int, x: Memory, ahead: Memory, excess: Memory, momentum: float,
     extra: float, least: float,
 ) -> None:  # fmt: skip
-    quarter, one, four = x.dtype.type(0.25), x.dtype.type(1), x.dtype.type(4)
-    for i in _span(first, last, width):
-        new = max(ahead[i] * min(max(one + excess[i], quarter), four), least)
+    for i in _pixels(first, last, width, x):
+        new = larger(ahead[i] * smaller(larger(1 + excess[i], 0.25), 4), least)
         beyond = new + momentum * (new - x[i]) + extra * (new - ahead[i])
-        ahead[i], x[i] = max(beyond, quarter * new), new
+        ahead[i], x[i] = larger(beyond, 0.25 * new), new
 
 
 @kernel
 def multiply_spectra(
-    first: int, last: int, width: int, pairs: Any, factors: Any, rows_each: int, sign: float
+    first: int, last: int, width: int, pairs: Memory, factors: Memory, rows_each: int, sign: float
 ) -> None:
     """A complex number is a pair of real ones."""
-    for row in range(first, last):
-        own, by = pairs[2 * width * row :], factors[2 * width * (row % rows_each) :]
-        for i in range(width):
-            a, b, c, d = own[2 * i], own[2 * i + 1], by[2 * i], sign * by[2 * i + 1]
-            own[2 * i], own[2 * i + 1] = a * c - b * d, a * d + b * c
+    for row in steps(first, last):
+        own, by = pairs.after(2 * width * row), factors.after(2 * width * (row % rows_each))
+        for i in lanes(0, 2 * width, pairs, wide=2):
+            a, b, c, d = own[i][::2], own[i][1::2], by[i][::2], sign * by[i][1::2]
+            own[i] = interleaved(a * c - b * d, a * d + b * c)
 
 
-@helper
-def _neighbour(row: int, axis: int, step: int, depth: int, height: int) -> int:
-    """The row one step along y (axis 1) or z (axis 2), on a periodic grid."""
-    stride, length = (1, height) if axis == 1 else (height, depth)
-    place = row // stride % length
-    return row + ((place + step) % length - place) * stride
+def _between_rows(row: Any, by: int, depth: Any, height: Any, width: Any) -> tuple[Any, Any]:
+    """What to add to a place to go `by` along y, and along z, on a periodic grid."""
+    down, deeper = wrapping(row % height, by, height), wrapping(row // height % depth, by, depth)
+    return down * width, deeper * height * width
 
 
 @kernel
 def shrink_gradient(
-    first: int, last: int, width: int, x: Any, state: Any, target: Any, depth: int, height: int,
-    axes: int, channels: int, relaxation: float, threshold: float, easing: float,
+    first: int, last: int, width: int, x: Memory, state: Memory, target: Memory, depth: int,
+    height: int, axes: Any, channels: int, relaxation: float, threshold: float, easing: float,
 ) -> None:  # fmt: skip
     """A task is one row in all channels."""
-    one, rows = x.dtype.type(1), depth * height
-    slope, steepness, factor = np.empty((3, width), x.dtype)
-    for task in range(first, last):
+    rows = depth * height
+    for task in steps(first, last):
         top = task // rows * channels * rows + task % rows
-        steepness.fill(0)
-        factor.fill(0)
-        for row in range(top, top + channels * rows, rows):
-            here = x[row * width : (row + 1) * width]
-            for axis in range(axes):
-                there = (
-                    here[1:] if axis == 0 else x[_neighbour(row, axis, 1, depth, height) * width :]
-                )
-                for i in range(width - (axis == 0)):
-                    slope[i] = there[i] - here[i]
-                if axis == 0:
-                    slope[width - 1] = here[0] - here[width - 1]
-                v = state[axis * len(x) + row * width :]
-                for i in range(width):
-                    v[i] += relaxation * slope[i]
-                    steepness[i] += slope[i] * slope[i]
-                    factor[i] += v[i] * v[i]
-        for i in range(width):
-            length = np.sqrt(factor[i]) * (one + easing * np.sqrt(steepness[i]))
-            factor[i] = one - threshold / max(length, threshold)
-        for row in range(top, top + channels * rows, rows):
-            for axis in range(axes):
-                v, out = state[axis * len(x) + row * width :], target[axis * len(x) + row * width :]
-                for i in range(width):
-                    z = factor[i] * v[i]
-                    out[i], v[i] = z + z - v[i], v[i] - relaxation * z
+        onward = _between_rows(top, 1, depth, height, width)
+        for column in along(width, 1, x):
+            steepness, length = (Variable(zero_like(x[column])) for _ in range(2))
+            for row in steps(top, top + channels * rows, rows):
+                i = row * width + column
+                for axis, step in enumerate((wrapping(column, 1, width), *onward)):
+                    with when(axis < axes):
+                        slope = x[i + step] - x[i]
+                        state[i + axis * x.size] = v = state[i + axis * x.size] + relaxation * slope
+                        steepness += slope * slope
+                        length += v * v
+            eased = call("sqrt", length) * (1 + easing * call("sqrt", steepness))
+            factor = 1 - threshold / larger(eased, threshold)
+            for row in steps(top, top + channels * rows, rows):
+                for axis in steps(0, axes):
+                    i = axis * x.size + row * width + column
+                    v, z = state[i], factor * state[i]
+                    target[i], state[i] = z + z - v, v - relaxation * z
 
 
 @kernel
 def gradient_adjoint(
-    first: int, last: int, width: int, field: Any, out: Any, depth: int, height: int, axes: int,
-    factors: Any, rows_each: int,
+    first: int, last: int, width: int, field: Memory, out: Memory, depth: int, height: int,
+    axes: Any, factors: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    for row in range(first, last):
-        factor, sums, here = factors[row // rows_each], out[row * width :], field[row * width :]
-        sums[0] = factor * (here[width - 1] - here[0])
-        later_sums, later = sums[1:], here[1:]
-        for i in range(width - 1):
-            later_sums[i] = factor * (here[i] - later[i])
-        for axis in range(1, axes):
-            here = field[axis * len(out) + row * width :]
-            before = field[axis * len(out) + _neighbour(row, axis, -1, depth, height) * width :]
-            for i in range(width):
-                sums[i] += factor * (before[i] - here[i])
+    for row in steps(first, last):
+        factor, back = factors[row // rows_each], _between_rows(row, -1, depth, height, width)
+        for column in along(width, 1, out):
+            i = row * width + column
+            sums = Variable(field[i + wrapping(column, -1, width)] - field[i])
+            for axis, step in enumerate(back, start=1):
+                with when(axis < axes):
+                    sums += field[i + axis * out.size + step] - field[i + axis * out.size]
+            out[i] = factor * sums
 
 
 @kernel
 def strong_edges(
-    first: int, last: int, width: int, x: Any, out: Any, height: int, threshold: float
+    first: int, last: int, width: int, x: Memory, out: Memory, height: int, threshold: float
 ) -> None:
-    for row in range(first, last):
-        here, below = x[row * width :], x[_neighbour(row, 1, 1, 1, height) * width :]
-        across, down, right = out[row * width :], out[len(x) + row * width :], here[1:]
-        for i in range(width - 1):
-            across[i] = right[i] - here[i]
-        across[width - 1] = here[0] - here[width - 1]
-        for i in range(width):
-            dx, dy = across[i], below[i] - here[i]
+    for row in steps(first, last):
+        down = wrapping(row % height, 1, height) * width
+        for column in along(width, 1, x):
+            i = row * width + column
+            dx, dy = x[i + wrapping(column, 1, width)] - x[i], x[i + down] - x[i]
             strong = dx * dx + dy * dy >= threshold
-            across[i], down[i] = dx * strong, dy * strong
+            out[i], out[i + x.size] = where(strong, dx, 0), where(strong, dy, 0)
 
 
-@helper
-def _ranked(ranks: Any, value: Any) -> Any:
-    """The two lowest and the two highest values so far."""
-    lowest, low, high, highest = ranks
-    low, high = min(low, max(lowest, value)), max(high, min(highest, value))
-    return min(lowest, value), low, high, max(highest, value)
+def _mirrored_steps(place: Any, length: Any) -> tuple[Any, Any]:
+    """To the neighbours before and after. At an end, both lie inward."""
+    if isinstance(place, Lanes):
+        return -1, 1
+    return where(place > 0, -1, 1), where(place < length - 1, 1, -1)
 
 
-@helper
-def _despiked(above: Any, here: Any, below: Any, left: Any, i: Any, right: Any, limits: Any) -> Any:
-    a, b = here[left], here[right]
-    ranks = min(a, b), max(a, b), min(a, b), max(a, b)
-    ranks = _ranked(_ranked(_ranked(ranks, above[left]), above[i]), above[right])
-    _, low, high, _ = _ranked(_ranked(_ranked(ranks, below[left]), below[i]), below[right])
-    (threshold, widths, half), value = limits, here[i]
-    spike = max(value - high, low - value) > threshold + widths * (high - low)
-    return half * (low + high) if spike else value
+def _inner_range(values: list[Any]) -> tuple[Any, Any]:
+    """The second lowest and the second highest."""
+    lowest = high = smaller(values[0], values[1])
+    highest = low = larger(values[0], values[1])
+    for value in values[2:]:
+        low, high = smaller(low, larger(lowest, value)), larger(high, smaller(highest, value))
+        lowest, highest = smaller(lowest, value), larger(highest, value)
+    return low, high
 
 
 @kernel
 def remove_spikes(
-    first: int, last: int, width: int, x: Any, out: Any, height: int, thresholds: Any,
+    first: int, last: int, width: int, x: Memory, out: Memory, height: int, thresholds: Memory,
     rows_each: int, widths: float,
 ) -> None:  # fmt: skip
-    one, end = np.uintp(1), np.uintp(width - 1)
-    for row in range(first, last):
-        y, limits = row % height, (thresholds[row // rows_each], widths, x.dtype.type(0.5))
-        above = x[(row - 1 if y > 0 else row + 1) * width :]
-        below = x[(row + 1 if y < height - 1 else row - 1) * width :]
-        here, clean = x[row * width :], out[row * width :]
-        clean[0] = _despiked(above, here, below, one, one - one, one, limits)
-        for i in range(one, end):
-            clean[i] = _despiked(above, here, below, i - one, i, i + one, limits)
-        clean[end] = _despiked(above, here, below, end - one, end, end - one, limits)
+    for row in steps(first, last):
+        threshold = thresholds[row // rows_each]
+        up, down = (step * width for step in _mirrored_steps(row % height, height))
+        for column in along(width, 1, x):
+            i, (left, right) = row * width + column, _mirrored_steps(column, width)
+            ring = left, right, up + left, up, up + right, down + left, down, down + right
+            low, high = _inner_range([x[i + step] for step in ring])
+            is_spike = larger(x[i] - high, low - x[i]) > threshold + widths * (high - low)
+            out[i] = where(is_spike, 0.5 * (low + high), x[i])
 
 
 @kernel
-def bend(first: int, last: int, width: int, x: Any, out: Any, curves: Any, rows_each: int) -> None:
-    for row in range(first, last):
-        origin, knee, exponent, scale, shift = curves[5 * (row // rows_each) :][:5]
-        steepness = exponent * knee ** (exponent - x.dtype.type(1))
-        for i in _span(row, row + 1, width):
-            above = max(x[i] - origin, knee)
+def bend(
+    first: int, last: int, width: int, x: Memory, out: Memory, curves: Memory, rows_each: int
+) -> None:
+    for row in steps(first, last):
+        origin, knee, exponent, scale, shift = (curves[5 * (row // rows_each) + k] for k in range(5))
+        steepness = exponent * power(knee, exponent - 1)
+        for i in _pixels(row, row + 1, width, x):
+            above = larger(x[i] - origin, knee)
             out[i] = scale * (power(above, exponent) + steepness * (x[i] - origin - above)) + shift

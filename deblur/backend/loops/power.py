@@ -1,40 +1,46 @@
-"""A power that vectorizes in float32. The C library's takes one number at a time, and is slow."""
+"""A power of vectors in float32. The C library's takes one number at a time, and is slow."""
 
 import math
 from typing import Any
 
-import numpy as np
-from numba import types
-from numba.extending import overload
+from deblur.backend.loops.simd import (
+    INT32,
+    SINGLE,
+    Value,
+    call,
+    converted,
+    kind_of,
+    larger,
+    now,
+    smaller,
+)
 
-_SINGLE = np.float32
 _ROOT_HALF = 0x3F3504F3  # the bits of √½
-_LOG = tuple(_SINGLE(2 / k / math.log(2)) for k in (9, 7, 5, 3, 1))  # log₂ as a series of artanh
-_EXP = tuple(_SINGLE(math.log(2) ** k / math.factorial(k)) for k in range(7, -1, -1))
+_LOG = [2 / k / math.log(2) for k in (9, 7, 5, 3, 1)]  # log₂ as a series of artanh
+_EXP = [math.log(2) ** k / math.factorial(k) for k in range(7, -1, -1)]
 
 
 def power(base: Any, exponent: Any) -> Any:
     """For a positive base, and within 2^±126."""
-    return base**exponent
+    if base.element != SINGLE:
+        return call("pow", base, exponent)
+    bits = _read_as(base, INT32)
+    octave = (bits - _ROOT_HALF) >> 23
+    near_one = _read_as(bits - (octave << 23), SINGLE)
+    t = (near_one - 1) / (near_one + 1)
+    logarithm = smaller(larger(exponent * (octave + t * _series(_LOG, t * t)), -126), 126)
+    whole = call("rint", logarithm)
+    two_to_whole = _read_as((converted(whole, INT32, whole.lanes) + 127) << 23, SINGLE)
+    return _series(_EXP, logarithm - whole) * two_to_whole
 
 
-@overload(
-    power, jit_options={"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}}
-)
-def _compiled(base, exponent):  # type: ignore[no-untyped-def]  # Numba matches the signatures
-    return _in_single if base == types.float32 else lambda base, exponent: base**exponent
+def _series(factors: list[float], x: Any) -> Any:
+    result = factors[0]
+    for factor in factors[1:]:
+        result = result * x + factor
+    return result
 
 
-def _in_single(base, exponent):  # type: ignore[no-untyped-def]
-    bits = _SINGLE(base).view(np.int32)
-    octave = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
-    near_one = np.int32(bits - np.int32(octave << 23)).view(_SINGLE)
-    t = (near_one - _SINGLE(1)) / (near_one + _SINGLE(1))
-    series = _SINGLE(0)
-    for factor in _LOG:
-        series = series * (t * t) + factor
-    logarithm = min(max(exponent * (_SINGLE(octave) + t * series), _SINGLE(-126)), _SINGLE(126))
-    whole, result = np.rint(logarithm), _SINGLE(0)
-    for factor in _EXP:
-        result = result * (logarithm - whole) + factor
-    return result * np.int32(np.int32(np.int32(whole) + 127) << 23).view(_SINGLE)
+def _read_as(x: Any, element: Any) -> Any:
+    """The same bits."""
+    return Value(now.builder.bitcast(x.code, kind_of(element, x.lanes)))

@@ -1,140 +1,111 @@
 """Inner products and linear combinations of long vectors. `Backend` states the contracts.
 
-A task is one span of one member. Both kernels keep twelve sums in registers; a group of rows
-that is not full repeats its last row, which costs nothing while memory is the limit.
+A task is one span of one member. Both kernels fill most registers with sums; a group of rows that
+is not full repeats its last row, which costs nothing while memory is the limit.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from deblur.backend.loops import helper, kernel
-from deblur.backend.loops.simd import load, prefetch, store, total, zeros
+from deblur.backend.loops import kernel
+from deblur.backend.loops.flow import Variable, lanes, steps, when
+from deblur.backend.loops.memory import Memory
+from deblur.backend.loops.simd import REGISTERS, smaller, total
 
 SPAN = 1 << 14
+LEFT_ROWS, RIGHT_ROWS = 4, 3 * REGISTERS // 16  # that are taken at once
 _DOT_PIECE = 1024  # short enough to sum in float32, and for the right rows to stay in the cache
 _SUM_PIECE = 256
-_NARROW, _WIDE = 32, 128  # bytes: one register, and four
+_WIDE = 4  # vectors of one combination that are summed at once
 
 
-@helper
-def _dots(left: Any, i: int, right: Any, j: int, begin: int, end: int, sums: Any) -> None:
-    """Add the products of four left rows from `i` with three right rows from `j`."""
-    top, pitch = len(left) - 1, left.shape[1]
-    a, b, c, d = (
-        i * pitch,
-        min(i + 1, top) * pitch,
-        min(i + 2, top) * pitch,
-        min(i + 3, top) * pitch,
-    )
-    top, pitch = len(right) - 1, right.shape[1]
-    p, q, r = j * pitch, min(j + 1, top) * pitch, min(j + 2, top) * pitch
-    ap = aq = ar = bp = bq = br = cp = cq = cr = dp = dq = dr = zeros(left, _NARROW)
-    ahead = (i + 4 + j // 3) * left.shape[1]
-    for at in range(begin, end, _NARROW // left.itemsize):
-        prefetch(left, ahead + at)
-        u, v, w = (
-            load(right, p + at, _NARROW),
-            load(right, q + at, _NARROW),
-            load(right, r + at, _NARROW),
-        )
-        x = load(left, a + at, _NARROW)
-        ap, aq, ar = ap + x * u, aq + x * v, ar + x * w
-        x = load(left, b + at, _NARROW)
-        bp, bq, br = bp + x * u, bq + x * v, br + x * w
-        x = load(left, c + at, _NARROW)
-        cp, cq, cr = cp + x * u, cq + x * v, cr + x * w
-        x = load(left, d + at, _NARROW)
-        dp, dq, dr = dp + x * u, dq + x * v, dr + x * w
-    _add_row(sums, i, j, ap, aq, ar)
-    _add_row(sums, i + 1, j, bp, bq, br)
-    _add_row(sums, i + 2, j, cp, cq, cr)
-    _add_row(sums, i + 3, j, dp, dq, dr)
+def _spans(first: int, last: int, n: int) -> Iterator[tuple[Any, Any, Any, Any]]:
+    """Each task, its member, and where its span begins and ends."""
+    spans = (n + SPAN - 1) // SPAN
+    for task in steps(first, last):
+        member, start = task // spans, task % spans * SPAN
+        yield task, member, member * n + start, member * n + smaller(start + SPAN, n)
 
 
-@helper
-def _add_row(sums: Any, i: int, j: int, p: Any, q: Any, r: Any) -> None:
-    sums[i, j] += total(p)
-    sums[i, j + 1] += total(q)
-    sums[i, j + 2] += total(r)
+def _rows_from(array: Memory, first: Any, count: int) -> list[Memory]:
+    return [array.after((smaller(first + k, array.shape[0] - 1), 0)) for k in range(count)]
+
+
+def _add_dots(
+    left: Memory, right: Memory, count: int, span: tuple[Any, Any], task: Any, out: Memory
+) -> None:
+    """Over a short span, with `count` right rows at a time."""
+    for i in steps(0, left.shape[0], LEFT_ROWS):
+        for j in steps(0, right.shape[0], count):
+            lefts, rights = _rows_from(left, i, LEFT_ROWS), _rows_from(right, j, count)
+            sums = [[Variable(left.zero()) for _ in rights] for _ in lefts]
+            share = LEFT_ROWS // 2 if count == 6 else LEFT_ROWS if count == 1 else 1
+            ahead = _rows_from(left, i + LEFT_ROWS + j // count * share, share)
+            for at in lanes(*span, left):
+                for row in ahead:
+                    row.prefetch(at)
+                values = [row[at] for row in rights]
+                for row, own in zip(lefts, sums, strict=True):
+                    for k, value in enumerate(values):
+                        own[k] += row[at] * value
+            for a, own in enumerate(sums):
+                for b, one in enumerate(own):
+                    out[task, i + a, j + b] += total(one)
 
 
 @kernel
-def project(first: int, last: int, left: Any, right: Any, n: int, out: Any) -> None:
-    """`out[task]` gets the task's share; it has three rows and two columns to spare."""
-    spans, lanes = -(-n // SPAN), _NARROW // left.itemsize
-    for task in range(first, last):
-        begin = task // spans * n + task % spans * SPAN
-        length = min(SPAN, n - task % spans * SPAN)
-        end, sums = begin + length // lanes * lanes, out[task]
-        for piece in range(begin, end, _DOT_PIECE):
-            for i in range(0, len(left), 4):
-                for j in range(0, len(right), 3):
-                    _dots(left, i, right, j, piece, min(piece + _DOT_PIECE, end), sums)
-        for at in range(end, begin + length):
-            for i in range(len(left)):
-                for j in range(len(right)):
-                    sums[i, j] += left[i, at] * right[j, at]
+def project(first: int, last: int, left: Memory, right: Memory, n: int, out: Memory) -> None:
+    """`out[task]` gets the task's share. It has room for whole groups of rows and columns."""
+    for task, _, begin, end in _spans(first, last, n):
+        with when(right.shape[0] == 1):
+            for piece in steps(begin, end, _DOT_PIECE):
+                _add_dots(left, right, 1, (piece, smaller(piece + _DOT_PIECE, end)), task, out)
+        with when(right.shape[0] > 1):
+            for piece in steps(begin, end, _DOT_PIECE):
+                span = piece, smaller(piece + _DOT_PIECE, end)
+                _add_dots(left, right, RIGHT_ROWS, span, task, out)
 
 
-@helper
-def _sums(rows: Any, weights: Any, j: int, begin: int, length: int, held: Any) -> None:
-    """Hold one piece of the three combinations from `j` on."""
-    top, lanes = weights.shape[1] - 1, _WIDE // rows.itemsize
-    j0, j1, j2 = np.uintp(j), np.uintp(min(j + 1, top)), np.uintp(min(j + 2, top))
-    for at in range(0, length, lanes):
-        p = q = r = zeros(rows, _WIDE)
-        for i in range(len(rows)):
-            place = i * rows.shape[1] + begin + at
-            if j == 0:
-                prefetch(rows, place + _SUM_PIECE)
-                prefetch(rows, place + _SUM_PIECE + lanes // 2)
-            x = load(rows, place, _WIDE)
-            p, q, r = p + weights[i, j0] * x, q + weights[i, j1] * x, r + weights[i, j2] * x
-        store(held, j * _SUM_PIECE + at, p)
-        store(held, (j + 1) * _SUM_PIECE + at, q)
-        store(held, (j + 2) * _SUM_PIECE + at, r)
+def _hold_sums(rows: Memory, weights: Memory, count: Any, span: Any, held: Memory) -> None:
+    """Over a short span, for `count` combinations."""
+    for j in steps(0, count, RIGHT_ROWS):
+        columns = [smaller(j + k, count - 1) for k in range(RIGHT_ROWS)]
+        for at in lanes(*span, rows, _WIDE):
+            sums = [Variable(rows.zero(_WIDE)) for _ in columns]
+            for i in steps(0, rows.shape[0]):
+                rows.prefetch((i, at + _SUM_PIECE))
+                for k, column in enumerate(columns):
+                    sums[k] += weights[i * count + column] * rows[i, at]
+            for k, one in enumerate(sums):
+                held[(j + k) * _SUM_PIECE + at.start - span[0]] = one
 
 
-@helper
-def _sum(rows: Any, weights: Any, begin: int, length: int, held: Any) -> None:
+def _hold_sum(rows: Memory, weights: Memory, span: Any, held: Memory) -> None:
     """The same for a single combination, which is bound by memory, and so reads along the rows."""
-    top = len(rows) - 1
-    for i in range(0, len(rows), 3):
-        j, k = min(i + 1, top), min(i + 2, top)
-        u, v, w = weights[i, 0], weights[j, 0] * (j > i), weights[k, 0] * (k > j)
-        for at in range(0, length, _WIDE // rows.itemsize):
-            sums = load(held, at, _WIDE) if i else zeros(rows, _WIDE)
-            sums += u * load(rows, i * rows.shape[1] + begin + at, _WIDE)
-            sums += v * load(rows, j * rows.shape[1] + begin + at, _WIDE)
-            store(held, at, sums + w * load(rows, k * rows.shape[1] + begin + at, _WIDE))
+    count = rows.shape[0]
+    for at in lanes(*span, rows):
+        held[at - span[0]] = 0
+    for i in steps(0, count, 3):
+        factors = [weights[smaller(i + k, count - 1)] * (i + k < count) for k in range(3)]
+        terms = list(zip(factors, _rows_from(rows, i, 3), strict=True))
+        for at in lanes(*span, rows):
+            held[at - span[0]] = sum((f * row[at] for f, row in terms), held[at - span[0]])
 
 
 @kernel
-def combine(first: int, last: int, rows: Any, weights: Any, n: int, out: Any) -> None:
+def combine(first: int, last: int, rows: Memory, weights: Memory, n: int, out: Memory) -> None:
     """Each piece is held back until all of it is summed, so `out` may be among the rows."""
-    spans, lanes = -(-n // SPAN), _WIDE // rows.itemsize
-    step = _SUM_PIECE if len(out) > 1 else 16 * _SUM_PIECE
-    held = np.empty((len(out) + 2) * step, rows.dtype)
-    for task in range(first, last):
-        begin = task // spans * n + task % spans * SPAN
-        length = min(SPAN, n - task % spans * SPAN)
-        end, own = begin + length // lanes * lanes, weights[task // spans]
-        for piece in range(begin, end, step):
-            size = min(step, end - piece)
-            if len(out) == 1:
-                _sum(rows, own, piece, size, held)
-            for j in range(0, len(out) if len(out) > 1 else 0, 3):
-                _sums(rows, own, j, piece, size, held)
-            for j in range(len(out)):
-                for at in range(0, size, lanes):
-                    store(
-                        out, j * out.shape[1] + piece + at, load(held, j * _SUM_PIECE + at, _WIDE)
-                    )
-        for at in range(end, begin + length):
-            for j in range(len(out)):
-                held[j] = 0
-                for i in range(len(rows)):
-                    held[j] += own[i, j] * rows[i, at]
-            for j in range(len(out)):
-                out[j, at] = held[j]
+    count = out.shape[0]
+    step = _SUM_PIECE + 15 * _SUM_PIECE * (count == 1)
+    held = rows.scratch((count + RIGHT_ROWS) * step)
+    for _, member, begin, end in _spans(first, last, n):
+        own = weights.after((member, 0, 0))
+        for piece in steps(begin, end, step):
+            span = piece, smaller(piece + step, end)
+            with when(count == 1):
+                _hold_sum(rows, own, span, held)
+            with when(count > 1):
+                _hold_sums(rows, own, count, span, held)
+            for j in steps(0, count):
+                for at in lanes(*span, rows):
+                    out[j, at] = held[j * step - piece + at]

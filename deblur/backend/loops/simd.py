@@ -1,139 +1,206 @@
-"""Short vectors for Numba, so that a kernel decides what stays in registers.
+"""The numbers and short vectors that a kernel computes with.
 
-A vector holds `lanes` numbers of an array's type, and LLVM maps it onto whatever registers the
-processor has. Vectors take `+ - * /`, with each other and with scalars. No bounds are checked.
+They take Python's operators, with each other and with plain numbers. A scalar goes to every lane
+of a vector, and a plain number takes the precision of its partner.
 """
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
 
-_INT = ir.IntType(32)
+# Of a vector. LLVM splits it if the processor's registers are shorter.
+BYTES = 64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+REGISTERS = 32 if BYTES == 64 else 16
 
+FLAG, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+SINGLE, DOUBLE = ir.FloatType(), ir.DoubleType()
+_RISING = FLAG, ir.IntType(8), INT32, INT64, SINGLE, DOUBLE  # a mixed operation takes the later
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype, self.lanes = dtype, lanes
-        super().__init__(f"Vector({dtype}, {lanes})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+now = SimpleNamespace()  # the kernel that is being written. Numba compiles one at a time
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, target: Any) -> Any:
-    """A pointer to `target` at the array and index that are a call's first two arguments."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), target.as_pointer())
+@contextmanager
+def writing(context: Any, builder: Any) -> Iterator[None]:
+    with ExitStack() as ending:
+        now.context, now.builder, now.ending = context, builder, ending
+        yield
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
-    """`value` as a vector: a scalar goes to every lane."""
-    if isinstance(kind, Vector):
-        return value
-    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    one = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _INT(0))
-    return builder.shuffle_vector(one, empty, ir.Constant(ir.VectorType(_INT, vector.lanes), None))
+def _arithmetic(on_reals: str, on_whole: str) -> Any:
+    """An operator, and its reflection."""
+
+    def apply(left: Any, right: Any) -> "Value":
+        if not isinstance(left, Value | int | float) or not isinstance(right, Value | int | float):
+            return NotImplemented
+        left, right = alike(left, right)
+        if left.is_real:
+            return Value(getattr(now.builder, on_reals)(left.code, right.code, flags=["contract"]))
+        return Value(getattr(now.builder, on_whole)(left.code, right.code))
+
+    return apply, lambda right, left: apply(left, right)
 
 
-@intrinsic(prefer_literal=True)
-def zeros(_: Any, array: Any, size: Any) -> Any:
-    """A vector of `size` bytes of zeros, of the array's type."""
-    vector = Vector(array.dtype, size.literal_value * 8 // array.dtype.bitwidth)
-    return vector(array, size), lambda context, *_: context.get_value_type(vector)(None)
-
-
-@intrinsic(prefer_literal=True)
-def load(_: Any, array: Any, index: Any, size: Any) -> Any:
-    """The `size` bytes from `array[index]` on."""
-    vector = Vector(array.dtype, size.literal_value * 8 // array.dtype.bitwidth)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, context.get_value_type(vector))
-        return builder.load(address, align=1)
-
-    return vector(array, types.intp, size), generate
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Write `vector` from `array[index]` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], address, align=1)
-
-    return types.void(array, types.intp, vector), generate
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start fetching `array[index]`, which may lie outside the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
-
-    return types.void(array, types.intp), generate
-
-
-@intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, lanes = values[0], vector.lanes
-        while lanes := lanes // 2:
-            kind = ir.VectorType(_INT, lanes)
-            halves = [kind(list(range(start, start + lanes))) for start in (0, lanes)]
-            value = builder.fadd(*(builder.shuffle_vector(value, value, h) for h in halves))
-        return builder.extract_element(value, _INT(0))
-
-    return vector.dtype(vector), generate
-
-
-def _lanewise(emit: Callable[..., Any]) -> Any:
-    """An operation on two values, of which at least one is a vector."""
-
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        vector = left if isinstance(left, Vector) else right
-
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pairs = zip(values, signature.args, strict=True)
-            return emit(builder, *(_spread(context, builder, *pair, vector) for pair in pairs))
-
-        return vector(left, right), generate
+def _comparison(symbol: str) -> Callable[[Any, Any], Any]:
+    def apply(left: Any, right: Any) -> "Value":
+        left, right = alike(left, right)
+        compare = now.builder.fcmp_ordered if left.is_real else now.builder.icmp_signed
+        return Value(compare(symbol, left.code, right.code))
 
     return apply
 
 
-def _define(symbols: tuple[Any, ...], instruction: str) -> None:
-    apply = _lanewise(lambda b, x, y: getattr(b, instruction)(x, y, flags=["contract"]))
+class Value:
+    """`//` rounds toward zero. `%` is Python's."""
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba matches the two signatures
-        if isinstance(left, Vector) or isinstance(right, Vector):
-            return lambda left, right: apply(left, right)
-        return None
+    def __init__(self, code: Any) -> None:
+        self.code = code
 
-    for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+    __add__, __radd__ = _arithmetic("fadd", "add")
+    __sub__, __rsub__ = _arithmetic("fsub", "sub")
+    __mul__, __rmul__ = _arithmetic("fmul", "mul")
+    __truediv__, __rtruediv__ = _arithmetic("fdiv", "")
+    __floordiv__, __rfloordiv__ = _arithmetic("", "sdiv")
+    __and__, __rand__ = _arithmetic("", "and_")
+    __or__, __ror__ = _arithmetic("", "or_")
+    __lshift__, __rlshift__ = _arithmetic("", "shl")
+    __rshift__, __rrshift__ = _arithmetic("", "ashr")
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    __eq__ = _comparison("==")
+
+    def __neg__(self) -> Any:
+        return -1 * self
+
+    def __invert__(self) -> "Value":
+        return Value(now.builder.not_(self.code))
+
+    def __abs__(self) -> Any:
+        return call("fabs", self) if self.is_real else larger(self, -self)
+
+    def __mod__(self, length: Any) -> Any:
+        rest = self - self // length * length
+        return where(rest < 0, rest + length, rest)
+
+    def __bool__(self) -> bool:
+        raise TypeError("this is only known when the kernel runs; use `where` or `when`")
+
+    def __getitem__(self, which: slice) -> "Value":
+        """Some of the lanes."""
+        return _shuffled(self, self, range(self.lanes)[which])
+
+    @property
+    def lanes(self) -> int:
+        """0 for a scalar."""
+        return getattr(self.code.type, "count", 0)
+
+    @property
+    def element(self) -> Any:
+        return getattr(self.code.type, "element", self.code.type)
+
+    @property
+    def is_real(self) -> bool:
+        return self.element in (SINGLE, DOUBLE)
 
 
-_define((operator.add, operator.iadd), "fadd")
-_define((operator.sub, operator.isub), "fsub")
-_define((operator.mul, operator.imul), "fmul")
-_define((operator.truediv,), "fdiv")
+def kind_of(element: Any, lanes: int) -> Any:
+    return ir.VectorType(element, lanes) if lanes else element
 
-smaller = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-larger = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+
+def converted(x: Any, element: Any, lanes: int) -> Value:
+    """A value or a plain number in this type."""
+    if not isinstance(x, Value):
+        x = Value(element(float(x) if element in (SINGLE, DOUBLE) else x))
+    if x.element != element:
+        widens = _RISING.index(element) > _RISING.index(x.element)
+        if element in (SINGLE, DOUBLE):
+            of_whole = "uitofp" if x.element == FLAG else "sitofp"
+            how = ("fpext" if widens else "fptrunc") if x.is_real else of_whole
+        else:
+            of_whole = ("zext" if x.element == FLAG else "sext") if widens else "trunc"
+            how = "fptosi" if x.is_real else of_whole
+        x = Value(getattr(now.builder, how)(x.code, kind_of(element, x.lanes)))
+    if lanes and not x.lanes:
+        one = Value(now.builder.insert_element(kind_of(element, 1)(None), x.code, INT32(0)))
+        x = _shuffled(one, one, [0] * lanes)
+    return x
+
+
+def alike(*numbers: Any) -> list[Value]:
+    """All in one type."""
+    values = [x for x in numbers if isinstance(x, Value)]
+    element = max((x.element for x in values), key=_RISING.index, default=INT64)
+    if element == FLAG and len(values) < len(numbers):
+        element = INT64
+    lanes = max((x.lanes for x in values), default=0)
+    return [converted(x, element, lanes) for x in numbers]
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Any:
+    then, otherwise = alike(then, otherwise)
+    codes = [converted(x, x.element, condition.lanes).code for x in (then, otherwise)]
+    return Value(now.builder.select(condition.code, *codes))
+
+
+def smaller(a: Any, b: Any) -> Any:
+    """`a` if either is NaN, and likewise below."""
+    return where(b < a, b, a)
+
+
+def larger(a: Any, b: Any) -> Any:
+    return where(b > a, b, a)
+
+
+def zero_like(x: Value) -> Any:
+    return converted(0, x.element, x.lanes)
+
+
+def call(name: str, *numbers: Any) -> Any:
+    """One of LLVM's functions of real numbers, such as `sqrt` or `pow`."""
+    codes = [x.code for x in alike(*numbers)]
+    return Value(builtin(f"llvm.{name}.{suffix_of(codes[0].type)}", codes[0].type, *codes))
+
+
+def builtin(name: str, result: Any, *codes: Any) -> Any:
+    kind = ir.FunctionType(result, [code.type for code in codes])
+    return now.builder.call(cgutils.get_or_insert_function(now.builder.module, kind, name), codes)
+
+
+def suffix_of(kind: Any) -> str:
+    if isinstance(kind, ir.VectorType):
+        return f"v{kind.count}{kind.element.intrinsic_name}"
+    return str(kind.intrinsic_name)
+
+
+def total(x: Any) -> Any:
+    """The sum of the lanes."""
+    while x.lanes > 1:
+        x = x[: x.lanes // 2] + x[x.lanes // 2 :]
+    return Value(now.builder.extract_element(x.code, INT32(0))) if x.lanes else x
+
+
+def interleaved(a: Value, b: Value) -> Any:
+    """A vector of twice the length: a[0], b[0], a[1], and so on."""
+    return _shuffled(a, b, [i // 2 + i % 2 * a.lanes for i in range(2 * a.lanes)])
+
+
+def transposed(rows: list[Any]) -> list[Any]:
+    """The columns of a square of vectors."""
+    half = len(rows) // 2
+    for _ in range(half.bit_length()):
+        zipped = [interleaved(a, b) for a, b in zip(rows[:half], rows[half:], strict=True)]
+        rows = [part for both in zipped for part in (both[: 2 * half], both[2 * half :])]
+    return rows
+
+
+def _shuffled(a: Value, b: Value, lanes: Sequence[int]) -> Value:
+    return Value(now.builder.shuffle_vector(a.code, b.code, constants(*lanes)))
+
+
+@cache
+def constants(*numbers: int) -> Any:
+    return kind_of(INT32, len(numbers))(list(numbers))

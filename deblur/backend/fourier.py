@@ -1,0 +1,101 @@
+"""The CPU's FFT, one axis at a time.
+
+Our own kernels take the lengths that padding chooses. They fill whole vectors, and so are several
+times as fast as SciPy's. That takes the other lengths, and arrays too thin to fill a vector.
+"""
+
+import math
+
+import numpy as np
+import scipy  # its submodules load on first use
+
+from deblur.backend import threads
+from deblur.backend.loops import fourier, simd
+from deblur.backend.loops.butterflies import Plan, plan_for
+
+_LEAST_LINES = 6  # side by side
+_SMALL = 1 << 15  # entries; below this, one thread is faster
+_WORK = 8  # multiply-adds for an entry, as `threads.split` counts them
+
+
+def rows(x: np.ndarray, spectrum: np.ndarray, lines: int) -> None:
+    """Fill in the half spectrum of each row. Each run of `lines` rows is of one picture."""
+    if plan := _plan(x.shape[-1], lines, x):
+        planes = np.ascontiguousarray(x).reshape(-1, lines, x.shape[-1])
+        arguments = planes, tuple(plan), _pairs(spectrum, lines, spectrum.shape[-1])
+        threads.split(fourier.transform_rows, _bands(planes), _WORK * x.size, *arguments)
+    else:
+        spectrum[...] = scipy.fft.rfft(x, workers=_workers(x))
+
+
+def rows_back(spectrum: np.ndarray, out: np.ndarray, lines: int) -> None:
+    """The inverse of `rows`."""
+    if plan := _plan(out.shape[-1], lines, out):
+        planes = out.reshape(-1, lines, out.shape[-1], copy=False)
+        arguments = _pairs(spectrum, lines, spectrum.shape[-1]), tuple(plan), planes
+        threads.split(fourier.invert_rows, _bands(planes), _WORK * out.size, *arguments)
+    else:
+        out[...] = scipy.fft.irfft(spectrum, out.shape[-1], workers=_workers(out))
+
+
+def columns(x: np.ndarray, axis: int, inverse: bool = False) -> None:
+    """Transform a complex array in place, along an axis before the last. It counts from the end."""
+    if plan := _plan(x.shape[axis], math.prod(x.shape[axis + 1 :]), x):
+        _columns(x, axis, plan, inverse, np.empty((0, 1, 1), x.real.dtype), 1)
+    else:
+        transform = scipy.fft.ifft if inverse else scipy.fft.fft
+        x[...] = transform(x, axis=axis, workers=_workers(x), overwrite_x=True)
+
+
+def filter_columns(x: np.ndarray, axis: int, response: np.ndarray) -> None:
+    """`columns`, a product with `response`, and the way back, all in one pass where possible."""
+    plan = _plan(x.shape[axis], math.prod(x.shape[axis + 1 :]), x)
+    each = _planes_for_each(response.shape, x.shape, axis)
+    if plan and each and response.real.dtype == x.real.dtype:
+        _columns(x, axis, plan, False, _planes(np.ascontiguousarray(response), axis), each)
+    else:
+        columns(x, axis)
+        x *= response
+        columns(x, axis, inverse=True)
+
+
+def _columns(
+    x: np.ndarray, axis: int, plan: Plan, inverse: bool, responses: np.ndarray, each: int
+) -> None:
+    pairs = _planes(x, axis)
+    strips = len(pairs) * math.ceil(pairs[0, 0].nbytes / (2 * simd.BYTES))
+    arguments = pairs, tuple(plan), inverse, responses, each
+    threads.split(fourier.transform_columns, strips, _WORK * pairs.size, *arguments)
+
+
+def _plan(length: int, lines: int, like: np.ndarray) -> Plan | None:
+    return plan_for(length, like.real.dtype) if lines >= _LEAST_LINES and like.size else None
+
+
+def _bands(planes: np.ndarray) -> int:
+    return len(planes) * math.ceil(planes.shape[1] * planes.itemsize / (2 * simd.BYTES))
+
+
+def _pairs(x: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Planes of this size, in real numbers."""
+    return x.reshape(-1, height, width, copy=False).view(x.real.dtype)
+
+
+def _planes(x: np.ndarray, axis: int) -> np.ndarray:
+    """Those whose columns run along this axis."""
+    return _pairs(x, x.shape[axis], math.prod(x.shape[axis + 1 :]))
+
+
+def _planes_for_each(response: tuple[int, ...], shape: tuple[int, ...], axis: int) -> int:
+    """How many planes in a row share a response; 0 if it is broadcast in another way."""
+    if response[axis:] != shape[axis:]:
+        return 0
+    own, batch = (1,) * (len(shape) - len(response)) + response[:axis], shape[:axis]
+    varying = [at for at, n in enumerate(own) if n > 1] or [0]
+    span = slice(varying[0], varying[-1] + 1)
+    is_regular = math.prod(own) == 1 or own[span] == batch[span]
+    return math.prod(batch[span.stop :]) if is_regular else 0
+
+
+def _workers(x: np.ndarray) -> int:
+    return 1 if x.size < _SMALL else threads.count()

@@ -1,0 +1,146 @@
+"""The FFT along the rows of real planes, and down the columns of complex ones.
+
+A task stages a few rows or columns in the cache, and does all its work on them there. A complex
+array comes as pairs of real numbers.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from deblur.backend.loops import kernel
+from deblur.backend.loops.butterflies import Complex, Plan, Sequences, transform
+from deblur.backend.loops.flow import lanes, steps, when
+from deblur.backend.loops.memory import Lanes, Memory
+from deblur.backend.loops.simd import interleaved, smaller, transposed, where
+
+Band = tuple[Any, Any]  # a plane, and a first row in it
+
+
+def _room(like: Memory, length: Any) -> Sequences:
+    return Sequences(like.scratch(length + like.lanes, 2, like.lanes))
+
+
+def _bands(first: int, last: int, planes: Memory) -> Iterator[Band]:
+    """Two real rows go as one complex row. Both are of one plane, since they share their rounding."""
+    rows = 2 * planes.lanes
+    count = (planes.shape[1] + rows - 1) // rows
+    for task in steps(first, last):
+        yield task // count, task % count * rows
+
+
+def _rows_of(planes: Memory, band: Band, part: Any) -> list[Memory]:
+    """Those that make up the real part, or the imaginary. Past its end, a plane repeats a row."""
+    plane, top = band[0], band[1] + part * planes.lanes
+    last = planes.shape[1] - 1
+    return [planes.after((plane, smaller(top + k, last), 0)) for k in range(planes.lanes)]
+
+
+def _read_band(planes: Memory, band: Band, work: Sequences) -> None:
+    for part in steps(0, 2):
+        rows = _rows_of(planes, band, part)
+        for i in lanes(0, planes.shape[2], planes):
+            own = work.after(i.start)
+            for k, column in enumerate(transposed([row[i] for row in rows])):
+                own.set_part(k, part, column)
+
+
+def _write_band(planes: Memory, band: Band, columns: Callable[[Any, Any], list[Any]]) -> None:
+    """`columns` gives the vectors from a first column on, for one part."""
+    for part in steps(0, 2):
+        rows = _rows_of(planes, band, part)
+        for i in lanes(0, planes.shape[2], planes):
+            for row, values in zip(rows, transposed(columns(i.start, part)), strict=True):
+                row[i] = values
+
+
+@kernel
+def transform_rows(first: int, last: int, x: Memory, table: Any, pairs: Memory) -> None:
+    """The half spectrum of each row of (planes, height, width). A task is a band of rows."""
+    plan, width = Plan(*table), x.shape[2]
+    work = _room(x, width)
+
+    def untangled(start: Any, part: Any) -> list[Any]:
+        halves = []
+        for k in (smaller(start // 2 + k, width) for k in range(x.lanes // 2)):
+            own, mirrored = work.after(plan.places[k]), work.after(plan.places[width - k])
+            halves.append(0.5 * (own.part(0, part) + mirrored.part(0, part)))
+            gap = own.part(0, 1 - part) - mirrored.part(0, 1 - part)
+            halves.append(0.5 * gap * (1 - 2 * part))
+        return halves
+
+    for band in _bands(first, last, x):
+        _read_band(x, band, work)
+        transform(work, plan)
+        _write_band(pairs, band, untangled)
+
+
+@kernel
+def invert_rows(first: int, last: int, pairs: Memory, table: Any, x: Memory) -> None:
+    """The inverse of `transform_rows`."""
+    plan, width = Plan(*table), x.shape[2]
+    staged, work = _room(x, pairs.shape[2]), _room(x, width)
+    scale = 1 / (x.zero(0) + width)
+
+    def in_order(start: Any, part: Any) -> list[Any]:
+        places = (plan.places[smaller(start + k, width)] for k in range(x.lanes))
+        return [scale * work.part(place, 1 - part) for place in places]
+
+    for band in _bands(first, last, x):
+        _read_band(pairs, band, staged)
+        for k in steps(0, width // 2 + 1):
+            is_real, real, imag = (k == 0) | (2 * k == width), staged[2 * k], staged[2 * k + 1]
+            of_first, of_second = (where(is_real, 0, part) for part in (imag.real, imag.imag))
+            work[k] = Complex(real.imag + of_first, real.real - of_second)
+            work[width - k] = Complex(real.imag - of_first, real.real + of_second)
+        transform(work, plan)
+        _write_band(x, band, in_order)
+
+
+def _apart(pairs: Any) -> Complex:
+    return Complex(pairs[::2], pairs[1::2])
+
+
+@kernel
+def transform_columns(
+    first: int, last: int, pairs: Memory, table: Any, inverse: Any, responses: Memory, each: int
+) -> None:
+    """In place, on (planes, height, width). A task is a strip of columns.
+
+    If there are `responses`, it multiplies by them and transforms back. They are real or complex,
+    and take turns, each for a run of `each` planes.
+    """
+    plan, (_, height, width), wide = Plan(*table), pairs.shape, 2 * pairs.lanes
+    filters, strips = responses.size > 0, (width + wide - 1) // wide
+    work = _room(pairs, 2 * height)
+    result, ends_swapped = work.after(filters * height), filters | inverse
+    scale = 1 / (pairs.zero(0) + where(ends_swapped, height, 1))
+
+    def columns(strip: Any, parts: int) -> Iterator[Lanes]:
+        start, step = strip * parts * pairs.lanes, parts * pairs.lanes
+        return lanes(start, smaller(start + step, width // 2 * parts), pairs, parts)
+
+    def multiply(strip: Any, response: Any, parts: int) -> None:
+        for i in columns(strip, parts):
+            for k in steps(0, height):
+                value, factor = work[plan.places[k]], responses[response, k, i]
+                responses.prefetch((response, k, i + i.count))
+                product = value * _apart(factor) if parts == 2 else value.scaled(factor)
+                result[k] = Complex(product.imag, product.real)
+
+    for task in steps(first, last):
+        plane, strip = task // strips, task % strips
+        for i in columns(strip, 2):
+            for y in steps(0, height):
+                value = _apart(pairs[plane, y, i])
+                pairs.prefetch((plane, y, i + wide))
+                work.set_part(y, inverse, value.real)
+                work.set_part(y, ~inverse, value.imag)
+        for is_back in steps(0, 1 + filters):
+            for parts in (1, 2):
+                with when((is_back > 0) & (2 * responses.shape[2] == parts * width)):
+                    multiply(strip, plane // each % responses.shape[0], parts)
+            transform(work.after(is_back * height), plan)
+        for i in columns(strip, 2):
+            for y in steps(0, height):
+                real, imag = (result.part(plan.places[y], p) for p in (ends_swapped, ~ends_swapped))
+                pairs[plane, y, i] = scale * interleaved(real, imag)
