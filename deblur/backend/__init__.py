@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,8 @@ __all__ = [
     "Backend",
     "adopt",
     "backend_of",
+    "for_figures",
+    "gathered",
     "host",
     "is_lazy",
     "move",
@@ -69,6 +72,23 @@ def move(array: Array, to: Backend, dtype: Any = None) -> Array:
     home = backend_of(array)
     with to.active():
         return to.asarray(array if home is to else home.to_host(array), dtype)
+
+
+def for_figures(backend: Backend, members: int) -> Backend:
+    """Where samples of so many pictures are best measured.
+
+    That takes hundreds of small steps, each of which decides on the next. For one picture the host
+    is done before a device has been told of them all.
+    """
+    return host() if members == 1 else backend
+
+
+def gathered(arrays: Sequence[Array | None], to: Backend) -> list[Any]:
+    """The arrays on another backend's device, for at most one wait. None stays None."""
+    away = [one for one in arrays if one is not None and backend_of(one) not in (to, host())]
+    fetched = iter(backend_of(away[0]).fetch(*away) if away else ())
+    on_way = (next(fetched) if any(one is a for a in away) else one for one in arrays)
+    return [one if one is None or backend_of(one) is to else move(one, to) for one in on_way]
 
 
 def select(device: object, array: Array) -> tuple[Backend, str]:

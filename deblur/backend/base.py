@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from deblur.backend.features import FeatureKernels
+from deblur.backend.flaws import FlawKernels
 from deblur.backend.pointwise import Array
 from deblur.backend.roughness import RoughnessKernels
 from deblur.backend.tables import Cells, Remap, Stencil
@@ -15,7 +16,7 @@ from deblur.backend.tables import Cells, Remap, Stencil
 Table = TypeVar("Table", Remap, Stencil, Cells)
 
 
-class Backend(RoughnessKernels, FeatureKernels):
+class Backend(RoughnessKernels, FlawKernels, FeatureKernels):
     """Arrays, FFTs and fused kernels on one device.
 
     Kernels take C-contiguous float32 or float64 arrays, and fill `out`.
@@ -38,6 +39,17 @@ class Backend(RoughnessKernels, FeatureKernels):
     @abstractmethod
     def to_host(self, array: Array) -> np.ndarray:
         """The array in NumPy. This waits for the device."""
+
+    def fetch(self, *arrays: Array) -> list[np.ndarray]:
+        """Several arrays in NumPy, for one wait."""
+        if not self.asynchronous:
+            return list(map(self.to_host, arrays))
+        parts = [self.asarray(one).reshape(-1).view(np.uint8) for one in arrays]
+        ends = np.cumsum([part.size for part in parts])
+        pairs = zip(np.split(self.to_host(self.xp.concatenate(parts)), ends), arrays, strict=False)
+        return [
+            np.require(raw.view(a.dtype), requirements="A").reshape(a.shape) for raw, a in pairs
+        ]
 
     @abstractmethod
     def free_bytes(self) -> int:

@@ -11,7 +11,15 @@ import numpy as np
 from deblur.backend import fourier, memory, threads
 from deblur.backend.base import Backend
 from deblur.backend.features import Filter
-from deblur.backend.loops import convolution, denoising, network, pointwise, projection, roughness
+from deblur.backend.loops import (
+    convolution,
+    denoising,
+    flaws,
+    network,
+    pointwise,
+    projection,
+    roughness,
+)
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Cells, Remap, Stencil, as_volume
 
@@ -22,6 +30,11 @@ class Cpu(Backend):
     asynchronous = False
     enough_bytes = 768 * 2**20
     chunk_values = 1 << 20
+
+    def __init__(self) -> None:
+        # Once glibc has seen a block this large freed, it keeps freed pictures for reuse. Otherwise
+        # it hands each back to the system, and a third of the time goes to getting it again.
+        np.empty(31 << 20, np.uint8)
 
     def active(self) -> AbstractContextManager[Any]:
         return nullcontext()
@@ -96,8 +109,10 @@ class Cpu(Backend):
         threads.split(denoising.shrink_blocks, tiles, 200 * x.size, _frozen(x), thresholds, out)
 
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Any) -> None:
-        loop = getattr(pointwise, kernel, None) or getattr(roughness, kernel)
-        threads.split(loop, rows, 4 * rows * width, width, *_typed(arguments))
+        loop = next(
+            vars(one)[kernel] for one in (pointwise, roughness, flaws) if kernel in vars(one)
+        )
+        threads.split(loop, rows, 4 * arguments[0].size, width, *_typed(arguments))
 
     def filter_of(self, weights: np.ndarray) -> Filter:
         return Filter(network.transformed(weights), *weights.shape[2:])
@@ -112,7 +127,8 @@ class Cpu(Backend):
 
     def _project(self, left: Array, right: Array, members: int, n: int) -> Array:
         spans, rows, columns = math.ceil(n / projection.SPAN), len(left), len(right)
-        shares = np.zeros((members * spans, rows + projection.LEFT_ROWS, columns + projection.RIGHT_ROWS))
+        room = rows + projection.LEFT_ROWS, columns + projection.RIGHT_ROWS
+        shares = np.zeros((members * spans, *room))
         arguments = _frozen(left), _frozen(right), n, shares
         threads.split(projection.project, len(shares), members * n * rows, *arguments)
         return shares[:, :rows, :columns].reshape(members, spans, rows, columns).sum(axis=1)

@@ -141,6 +141,7 @@ class Job:
 
     def plans(self, source: Source, inspection: Inspection) -> list[tuple[slice, Plan]]:
         """For each run of like members of the source, where it lies and its plan."""
+        device, source = source.backend, source.for_figures()
         lines, mosaics = Lines.of(source), np.zeros(len(source.frames), bool)
         if mosaic.may_be_mosaic(source):
             mosaics = mosaic.shows_mosaic(lines) | self.givens.is_mosaic
@@ -152,6 +153,7 @@ class Job:
                 part, psf = mosaic.as_sites(part), mosaic.psf_for_sites(psf)
                 own_lines = Lines.of(part)
             survey = Survey.of(part, own_lines, inspection, psf, givens, self.noise, self.doubt)
+            survey = survey.on(device)
             _log_measurements(survey)
             plans += [
                 (within(run, members), plan) for members, plan in self._decided(survey, is_mosaic)

@@ -87,7 +87,8 @@ def _is_dark_field(survey: Survey) -> np.ndarray:
     noise = survey.noise.white
     if is_nearly_a_point(survey.psf.typical):
         return np.zeros(noise.shape, bool)
-    darkest, ground, nine_tenths, top = np.percentile(survey.brightness, [1, 50, 90, 99.9], axis=2)
+    ranks = np.rint(np.array([0.01, 0.5, 0.9, 0.999]) * (survey.brightness.shape[2] - 1))
+    darkest, ground, nine_tenths, top = np.moveaxis(survey.brightness[..., ranks.astype(int)], 2, 0)
     floor, span = darkest + _NOISE_ALLOWANCE * noise, top.clip(1, GLARE)
     is_dark = ground - floor < _DARK_MEDIAN * span
     is_dark &= nine_tenths - floor < _DARK_NINE_TENTHS * span

@@ -10,7 +10,7 @@ from deblur.errors import InputError, check_choice, check_count
 from deblur.operators import varying
 from deblur.operators.base import Operator, by_parts
 from deblur.operators.boundary import BOUNDARIES
-from deblur.operators.evaluation import EVALUATIONS, Evaluation, cheapest, is_separable
+from deblur.operators.evaluation import EVALUATIONS, Evaluation, cheapest, is_separable, prepared
 from deblur.operators.field import Mix, PsfField, centres_of
 
 _AS_FIELD = "; give a field as deblur.PsfField(psfs), or as the array named field in an .npz"
@@ -106,8 +106,7 @@ class Blur(Operator):
     def _prepare(self, backend: Backend, dtype: Any) -> Evaluation:
         if self.mix:
             return varying.Bounded(self.mix, self.evaluation, self.boundary, backend, dtype)
-        prepare = EVALUATIONS[self.evaluation]
-        return prepare(self.psf, self.image_shape, self.boundary, backend, dtype)
+        return prepared(self.evaluation, self.psf, self.image_shape, self.boundary, backend, dtype)
 
 
 def checked_taps(psf: Any) -> np.ndarray:

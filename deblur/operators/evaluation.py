@@ -15,6 +15,7 @@ from scipy.fft import next_fast_len
 from deblur.backend import Array, Backend
 from deblur.backend.tables import Remap, Stencil
 from deblur.operators.boundary import blur_extension, extension
+from deblur.operators.kept import kept
 
 Shape = tuple[int, ...]
 
@@ -121,8 +122,18 @@ EVALUATIONS: dict[str, Callable[..., Evaluation]] = {
     "separable": Separable,
     "fft": Fourier,
 }
+_KEPT: dict[str, Callable[..., Evaluation]] = {"direct": kept(Direct), "separable": kept(Separable)}
 
 
+def prepared(
+    way: str, psf: np.ndarray, shape: Shape, boundary: str, backend: Backend, dtype: Any
+) -> Evaluation:
+    """The tables of a direct sum are small, and so are kept. A spectrum is not."""
+    prepare = Fourier if way == "fft" else _KEPT[way]
+    return prepare(psf, shape, boundary, backend, dtype)
+
+
+@kept
 def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
     """The name of the fastest evaluation, where the FFT's would take `transforms` transforms."""
     grid = math.prod(padded_grid(shape, psf.shape))

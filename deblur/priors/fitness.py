@@ -40,7 +40,7 @@ def suits_network(survey: Survey) -> np.ndarray:
 
 def _is_mostly_ground(survey: Survey) -> np.ndarray:
     """Total variation, run to its end, gets a few marks on an even ground almost exactly right."""
-    ranked = np.sort(survey.brightness)
+    ranked = survey.brightness
     span = int(_GROUND_SHARE * ranked.shape[-1])
     narrowest = (ranked[..., span:] - ranked[..., : ranked.shape[-1] - span]).min(axis=-1)
     return narrowest < _GROUND_RANGE + 2 * survey.measured.white

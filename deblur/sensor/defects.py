@@ -8,6 +8,7 @@ from deblur.backend import Array, backend_of
 from deblur.members import PerMember
 from deblur.sensor.inpainting import inside_of
 from deblur.sensor.levels import GLARE, Levels
+from deblur.sensor.tracks import without_tracks
 
 MARKS_NOTE = "hot pixels or thin marks were filled in; --no-despike (despike=False) keeps them"
 MANY_MARKS = 50  # pixels that were filled in are worth that note
@@ -36,11 +37,14 @@ class Defects(PerMember):
         every = np.ones(least.shape, bool)
         return cls(least, least, every, fills, every & joint[:, None])
 
-    def lights(self, channel: int, data: Array, clipped: Array) -> Array:
-        """Of one channel: the lights among its clipped pixels, and the cores of bright stars."""
-        spares = self.spares_lights[:, channel].reshape(-1, *[1] * (clipped.ndim - 1))
-        cores = inside_of((data > GLARE)[:, None], 3)[:, 0]
-        return cores | (clipped & backend_of(clipped).asarray(spares))
+    def lights(self, data: Array, clipped: Array) -> Array:
+        """The lights among the clipped pixels, and the cores of bright stars."""
+        spares = self.spares_lights.reshape(*self.spares_lights.shape, *[1] * (data.ndim - 2))
+        return inside_of(data > GLARE, 3) | (clipped & backend_of(clipped).asarray(spares))
+
+    def mended(self, data: Array, seen: Array, bounds: Array, psf: np.ndarray) -> Array:
+        """`data` without tracks; the same array, if it has none. A bound above 0 is a ceiling."""
+        return without_tracks(data, seen, self.track, psf, lambda: self.lights(data, bounds > 0))
 
     def allowing_for(self, misfit: np.ndarray) -> "Defects":
         """Where the PSF does not explain a picture well, more is sharper than it allows."""

@@ -1,5 +1,7 @@
 """A first guess for pixels that were not seen."""
 
+import itertools
+
 import numpy as np
 
 from deblur.backend import Array, backend_of
@@ -16,16 +18,16 @@ def filled(x: Array, seen: Array, ndim: int, otherwise: Array | float = 0) -> Ar
     others (1996), "The lumigraph".
     """
     backend = backend_of(x)
-    axes = [axis for axis in range(-ndim, 0) if x.shape[axis] > 1]
-    if not axes:
-        return backend.xp.where(seen, x, otherwise)
-    sums, counts = backend.xp.where(seen, x, 0), seen.astype(x.dtype)
-    for axis in axes:
-        sums, counts = _halved(sums, axis), _halved(counts, axis)
-    coarse = filled(sums / backend.xp.maximum(counts, 1e-6), counts > 0, ndim, otherwise)
-    for axis in axes:
-        coarse = _doubled(coarse, axis, x.shape[axis])
-    return backend.asarray(backend.xp.where(seen, x, coarse))
+    xp, levels = backend.xp, [backend.asarray(backend.xp.where(seen, x, np.nan))]
+    while max(levels[-1].shape[-ndim:]) > 1:
+        fine = levels[-1]
+        halves = ((n + 1) // 2 for n in fine.shape[-ndim:])
+        levels.append(xp.empty((*fine.shape[:-ndim], *halves), x.dtype))
+        backend.halve(fine, ndim=ndim, out=levels[-1])
+    levels[-1][...] = xp.where(xp.isnan(levels[-1]), otherwise, levels[-1])
+    for coarse, fine in itertools.pairwise(reversed(levels)):
+        backend.fill_from(coarse, ndim=ndim, out=fine)
+    return levels[0]
 
 
 def inside_of(flags: Array, side: int) -> Array:
@@ -53,17 +55,3 @@ def _box_mean(x: Array, side: int) -> Array:
     """Within each plane of (members, patches, *shape)."""
     shape = x.shape[2:][-2:]
     return Blur(np.full((side,) * len(shape), side ** -len(shape)), shape) @ x
-
-
-def _halved(x: Array, axis: int) -> Array:
-    """The sums of pairs along an axis."""
-    even = backend_of(x).xp.arange(0, x.shape[axis], 2)
-    return x.take(even, axis) + x.take((even + 1).clip(0, x.shape[axis] - 1), axis)
-
-
-def _doubled(x: Array, axis: int, length: int) -> Array:
-    """Linear interpolation back to `length` pixels along an axis."""
-    fine = backend_of(x).xp.arange(length)
-    nearest, toward_other = fine // 2, 2 * (fine % 2) - 1
-    other = (nearest + toward_other).clip(0, x.shape[axis] - 1)
-    return 0.75 * x.take(nearest, axis) + 0.25 * x.take(other, axis)

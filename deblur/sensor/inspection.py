@@ -12,11 +12,12 @@ from deblur.sensor.colours import are_colours
 from deblur.sensor.defects import Defects
 from deblur.sensor.levels import Levels, measure_levels
 from deblur.sensor.lines import Lines
-from deblur.sensor.observation import observe
+from deblur.sensor.observation import Observation, observe
 from deblur.sensor.patches import Patches, patch_windows
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import spike_widths
 from deblur.sensor.trend import contrast_beside_trend, is_only_blurred
+from deblur.windows import Window
 
 Result = TypeVar("Result")
 
@@ -42,6 +43,7 @@ class Range(NamedTuple):
     levels: Levels
     piles: Clipping
     is_colour: np.ndarray  # for each member
+    sample: np.ndarray  # see `Source.sample`
 
 
 @dataclass
@@ -61,7 +63,7 @@ class Inspection:
         starry: np.ndarray,
     ) -> Range:
         """The `starry` members keep their trend, which would take in a part of each star."""
-        (levels, piles, is_colour), rest = self._once(
+        (levels, piles, is_colour, sample), rest = self._once(
             "range", (source.space, fills.tobytes()), lambda: _range(source, lines, fills, givens)
         )
         if np.isfinite(rest).any():
@@ -70,16 +72,22 @@ class Inspection:
             rest = np.where(is_colour[:, None], rest.max(axis=1, keepdims=True), rest)
             levels = levels.beside_trend(rest)
             piles = piles.only(~levels.has_trend, ~levels.has_trend)
-        return Range(levels.from_zero() if givens.keeps_zero else levels, piles, is_colour)
+        levels = levels.from_zero() if givens.keeps_zero else levels
+        return Range(levels, piles, is_colour, sample)
 
     def patches(self, source: Source, found: Range, defects: Defects, psf: Psf) -> list[Patches]:
         """For each channel. Every pile counts as clipped in them."""
         windows = patch_windows(source.space, psf.taps)
 
+        def observed(some: list[Window]) -> Observation:
+            rows = np.arange(len(source.frames)).repeat(len(some))
+            levels, piles = found.levels.of_members(rows), found.piles.of_members(rows)
+            parts, own = source.within_each(some), psf.within(some[0])
+            return observe(parts, levels, piles, defects.of_members(rows), own)
+
         def measure() -> list[Patches]:
-            known = found.levels, found.piles, defects
-            observed = [observe(source.within(at), *known, psf.within(at)) for at in windows]
-            return [Patches.of(observed, channel) for channel in range(source.channels)]
+            every = [observed([at]) for at in windows] if psf.varies else [observed(windows)]
+            return [Patches.of(every, len(source.frames), c) for c in range(source.channels)]
 
         edges = psf.typical.tobytes() if defects.fills.size else None  # are judged by the PSF
         trends = found.levels.has_trend.tobytes()
@@ -99,7 +107,7 @@ def _range(
     source: Source, lines: Lines, fills: np.ndarray, givens: Givens
 ) -> tuple[Range, np.ndarray]:
     """That of the whole picture, and the contrast that it has beside a trend."""
-    sample = source.sample(fills)
+    sample = light = source.sample(fills)
     levels = stored = measure_levels(sample)
     is_colour = np.zeros(len(sample), bool)
     if source.channels > 1 and not givens.are_dyes:
@@ -115,4 +123,4 @@ def _range(
     rest = np.full(levels.contrast.shape, np.nan)
     if not givens.keeps_trend:
         rest = contrast_beside_trend(lines, levels.contrast, levels.grey_level)
-    return Range(levels, piles, is_colour), rest
+    return Range(levels, piles, is_colour, light), rest

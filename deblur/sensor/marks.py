@@ -1,14 +1,13 @@
-"""Thin, abrupt marks, judged by a small window around each."""
+"""Thin, abrupt marks, which fill less than half of a small window around each."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from deblur.backend import Array, backend_of
-
-WINDOW = 7  # a mark is thin if it fills less than half of a window of this side
+from deblur.backend.flaws import WINDOW
+from deblur.operators.kept import kept
 
 _MIDDLE = WINDOW // 2
 _LOCAL_SIGMAS = 5  # the noise in the window may be far above the picture's
@@ -17,17 +16,11 @@ _ABRUPT = 0.2  # tuned; of a mark's height must come as a surprise, given the re
 _NUGGET = 0.1  # the white noise that the prediction allows for, over a blurred white scene
 _ANY_LEVEL = 100  # the variance of the window's mean, on the same scale
 _ALIKE = 0.6  # of a mark's height; a neighbour that has as much is a part of it
-_AT_ONCE = 1 << 14  # windows, which bounds the memory
 
 Places = tuple[Array, Array, Array]  # the plane, the row and the column of some pixels
 
 
-class Marks(NamedTuple):
-    places: Places
-    medians: Array  # of the window around each
-    surprises: Array  # see `surprise_weights`
-
-
+@kept
 def surprise_weights(psf: np.ndarray) -> np.ndarray:
     """On a window: its middle pixel, less what the others predict of it under this PSF."""
     planes, grid = psf.reshape(-1, *psf.shape[-2:]), [taps + WINDOW for taps in psf.shape[-2:]]
@@ -38,24 +31,25 @@ def surprise_weights(psf: np.ndarray) -> np.ndarray:
     return weights.reshape(WINDOW, WINDOW) / weights[middle]
 
 
-def marks_among(planes: Array, places: Places, least: Array, surprise: Array) -> Marks:
-    """Those of the places that are marks.
+def marks_in(
+    planes: Array, bends: np.ndarray, least: np.ndarray, psf: np.ndarray, run: int
+) -> Array:
+    """The four arrays of `Backend.tally_marks`, for runs of so many pixels.
 
-    A mark stands out from that by more than its plane's `least`.
+    In each plane, a suspect's Laplacian exceeds `bends`, and a mark stands out by `least`.
     """
-    xp, found = backend_of(planes).xp, []
-    for start in range(0, max(len(places[0]), 1), _AT_ONCE):
-        plane, y, x = (index[start : start + _AT_ONCE] for index in places)
-        windows = planes[_around((plane, y, x), _MIDDLE, planes.shape)]
-        median = _quantile(windows, 1 / 2)
-        height = windows[:, _MIDDLE, _MIDDLE] - median
-        grain = _quantile(abs(xp.diff(xp.diff(windows, axis=1), axis=2)), 1 / 3) / _TERCILE
-        is_high = abs(height) > xp.maximum(least[plane], _LOCAL_SIGMAS * grain)
-        surprises = ((windows - median[:, None, None]) * surprise).sum(axis=(1, 2))
-        kept = xp.nonzero(is_high & (surprises * height > _ABRUPT * height**2))[0]
-        found.append((plane[kept], y[kept], x[kept], median[kept], surprises[kept]))
-    plane, y, x, median, surprises = map(xp.concatenate, zip(*found, strict=True))
-    return Marks((plane, y, x), median, surprises)
+    backend, (count, height, width) = backend_of(planes), planes.shape
+    out = backend.xp.empty((4, count, height, math.ceil(width / run)), planes.dtype)
+    backend.tally_marks(
+        backend.asarray(planes),
+        run=run,
+        limits=backend.asarray(np.column_stack([bends, least]), planes.dtype),
+        surprise=backend.asarray(surprise_weights(psf), planes.dtype),
+        grains=_LOCAL_SIGMAS / _TERCILE,
+        abruptness=_ABRUPT,
+        out=out,
+    )
+    return out
 
 
 def heights_of(planes: Array, places: Places, medians: Array) -> Array:

@@ -15,7 +15,6 @@ from deblur.sensor.inpainting import filled
 from deblur.sensor.levels import Levels
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import despiked
-from deblur.sensor.tracks import without_tracks
 from deblur.sensor.trend import without_trend
 from deblur.windows import Shape
 
@@ -76,16 +75,17 @@ class Observation:
 
     def without_tracks(self, defects: Defects) -> "Observation":
         """Itself, if it has none."""
-        data, weights = self.data, self.weights
-        for c in range(self.channels):
-            own = backend_of(data).asarray(self.data[:, c])
-            lights = defects.lights(c, own, self.clipped[:, c] == AT_LEAST)
-            psf = self.psf.typical_of(c)
-            mended = without_tracks(own, self.weights[:, c], defects.track[:, c], psf, lights)
-            if mended is not own:
+        data, weights, size = self.data, self.weights, self.channels // self.psf.channels
+        for first in range(0, self.channels, size):  # those that share a PSF go together
+            which = slice(first, first + size)
+            own = self.of_channels(which)
+            mended = defects.of_channels(which).mended(
+                own.data, own.weights, own.clipped, self.psf.typical_of(first)
+            )
+            if mended is not own.data:
                 if data is self.data:
                     data, weights = data.copy(), weights.copy()
-                data[:, c], weights[:, c] = mended, weights[:, c] & (mended == own)
+                data[:, which], weights[:, which] = mended, own.weights & (mended == own.data)
         if data is self.data:
             return self
         return replace(self, data=data, weights=weights, clipped=self.clipped * weights)

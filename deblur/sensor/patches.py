@@ -11,7 +11,6 @@ from deblur.sensor.defects import Defects
 from deblur.sensor.inpainting import inside_of
 from deblur.sensor.observation import AT_LEAST, Observation
 from deblur.sensor.power import Power
-from deblur.sensor.tracks import without_tracks
 from deblur.windows import Shape, Window, busiest_window
 
 # By the number of axes. Each patch gives tens of thousands of frequencies, and all of them
@@ -30,13 +29,16 @@ class Patches(NamedTuple):
     power: Power
 
     @classmethod
-    def of(cls, observed: list[Observation], channel: int) -> "Patches":
-        stack = backend_of(observed[0].data).xp.stack
+    def of(cls, observed: list[Observation], members: int, channel: int) -> "Patches":
+        """Each observation has a run of patches for each of the `members`."""
+        backend = backend_of(observed[0].data)
+
+        def joined(arrays: tuple[Array, ...]) -> Array:
+            runs = [one[:, channel].reshape(members, -1, *one.shape[2:]) for one in arrays]
+            return backend.xp.concatenate(runs, axis=1) if runs[1:] else backend.asarray(runs[0])
+
         parts = [(patch.data, patch.weights, patch.clipped) for patch in observed]
-        data, seen, clipped = (
-            stack([array[:, channel] for array in kind], axis=1)
-            for kind in zip(*parts, strict=True)
-        )
+        data, seen, clipped = map(joined, zip(*parts, strict=True))
         return cls(data, seen, clipped, Power.of(data))
 
     def or_else(self, other: "Patches", chosen: np.ndarray) -> "Patches":
@@ -54,8 +56,8 @@ class Patches(NamedTuple):
 
     def without_tracks(self, defects: Defects, channel: int, psf: np.ndarray) -> Array:
         """The data; the same array, if they have none."""
-        lights = defects.lights(channel, self.data, self.clipped == AT_LEAST)
-        return without_tracks(self.data, self.seen, defects.track[:, channel], psf, lights)
+        own = defects.of_channels(slice(channel, channel + 1))
+        return own.mended(self.data, self.seen, self.clipped, psf)
 
     def with_data(self, data: Array) -> "Patches":
         """Each pixel that this changes counts as not seen."""
@@ -65,7 +67,10 @@ class Patches(NamedTuple):
 
 def share_of(flags: Array) -> np.ndarray:
     """The mean for each member, on the host."""
-    return backend_of(flags).to_host(flags.mean(axis=tuple(range(1, flags.ndim))))
+    backend = backend_of(flags)
+    if len(flags) == 1 and flags.dtype == bool:  # NumPy counts far faster than it sums
+        return backend.to_host(backend.xp.count_nonzero(flags)).reshape(1) / flags.size
+    return backend.to_host(flags.mean(axis=tuple(range(1, flags.ndim))))
 
 
 def patch_spans(shape: Shape, taps: Shape) -> list[list[slice]]:

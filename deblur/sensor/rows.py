@@ -22,8 +22,10 @@ def without_bad_rows(planes: Array, least: np.ndarray, psf: np.ndarray) -> Array
     """
     taps = psf.reshape(-1, *psf.shape[-2:])
     taps, mended = taps[taps.max(axis=(1, 2)).argmax()], planes  # a stack's is sharpest in focus
-    for axis in (1, 2):
-        found = _bad_rows(planes.swapaxes(1, axis), least, taps.sum(axis=2 - axis))
+    axes = [axis for axis in (1, 2) if planes.shape[3 - axis] >= _SAMPLES]
+    medians = (_median_steps(planes.swapaxes(1, axis)) for axis in axes)
+    for axis, steps in zip(axes, backend_of(planes).fetch(*medians) if axes else (), strict=True):
+        found = _bad_rows(steps, least, taps.sum(axis=2 - axis))
         if found and mended is planes:
             mended = planes.copy()
         rows = mended.swapaxes(1, axis)
@@ -34,14 +36,17 @@ def without_bad_rows(planes: Array, least: np.ndarray, psf: np.ndarray) -> Array
     return mended
 
 
-def _bad_rows(planes: Array, least: np.ndarray, line: np.ndarray) -> list[tuple[int, int, int]]:
-    """The plane, and the good rows on both sides. `line` is the profile of a blurred line."""
+def _median_steps(planes: Array) -> Array:
+    """From each row to the next."""
     backend, width = backend_of(planes), planes.shape[2]
-    if width < _SAMPLES:
-        return []
-    places = backend.asarray((np.arange(_SAMPLES) * width + width // 2) // _SAMPLES)
-    steps = backend.xp.sort(backend.xp.diff(planes.take(places, axis=2), axis=1), axis=2)
-    steps = backend.to_host(steps[..., _SAMPLES // 2])
+    samples = planes[:, :, backend.asarray((np.arange(_SAMPLES) * width + width // 2) // _SAMPLES)]
+    steps = backend.asarray(samples[:, 1:] - samples[:, :-1])
+    steps.sort()
+    return steps[..., _SAMPLES // 2]
+
+
+def _bad_rows(steps: np.ndarray, least: np.ndarray, line: np.ndarray) -> list[tuple[int, int, int]]:
+    """The plane, and the good rows on both sides. `line` is the profile of a blurred line."""
     is_high = abs(steps) > least[:, None]
     if is_high.sum() < 2:
         return []

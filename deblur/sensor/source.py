@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import Array, Backend, move
+from deblur.backend import Array, Backend, backend_of, for_figures, gathered, move
 from deblur.windows import Shape, Window
 
 _SAMPLE = 1 << 16  # pairs; their darkest and brightest thousandths still hold 65 each
+_SMALL = 3 << 19  # pixels; the samples of such a picture are half of it, or more
 
 
 class Maps(NamedTuple):
@@ -59,6 +60,33 @@ class Source:
 
     def within(self, window: Window) -> "Source":
         return self._part((slice(None), slice(None), *window))
+
+    def within_each(self, windows: list[Window]) -> "Source":
+        """With a member for each of these equal windows, and so a run of them for each member."""
+
+        def cut(frames: Array) -> Array:
+            with (home := backend_of(frames)).active():
+                parts = home.xp.stack([frames[(..., *window)] for window in windows], axis=1)
+            return parts.reshape(-1, *parts.shape[2:])
+
+        return replace(self, frames=cut(self.frames), maps=self.maps.each(cut), companions=())
+
+    def on(self, backend: Backend) -> "Source":
+        companions = tuple(other.on(backend) for other in self.companions)
+        return replace(self, backend=backend, companions=companions)
+
+    def for_figures(self) -> "Source":
+        """On the backend where it is best measured. A small picture goes there whole, at once."""
+        backend = (
+            self.backend if len(self.space) == 3 else for_figures(self.backend, len(self.frames))
+        )
+        if backend is self.backend:
+            return self
+        frames, *maps = self.frames, *self.maps
+        if math.prod(self.space) <= _SMALL:
+            frames, *maps = gathered([frames, *maps], backend)
+        companions = tuple(other.for_figures() for other in self.companions)
+        return Source(frames, Maps(*maps), backend, self.dtype, companions)
 
     def without_background(self) -> "Source":
         companions = tuple(other.without_background() for other in self.companions)

@@ -4,10 +4,10 @@ A method measures whatever else it needs itself, from the survey's source.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from deblur.backend import Backend
 from deblur.psf.placed import Psf
 from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
@@ -37,6 +37,8 @@ class Survey:
     """The measurements of some members.
 
     Attributes:
+        sample: As `Source.sample` gives it.
+        brightness: Of its pairs, in rising order, with black at 0 and a contrast of 1.
         sensor: Its noise is the one to work with: the stated one, if `noise_is_stated`.
         spectra: One for each channel.
         evidence: What each of those was fitted to.
@@ -44,6 +46,8 @@ class Survey:
     """
 
     source: Source
+    sample: np.ndarray
+    brightness: np.ndarray
     psf: Psf
     sensor: Sensor
     defects: Defects
@@ -80,7 +84,7 @@ class Survey:
         may_hide_stars = found.levels.has_trend.any() and psf.spread < AROUND
         if may_hide_stars and (starry := has_bright_points(channels[0].data)).any():
             found, defects, channels = inspected(starry)
-        levels, piles, is_colour = found
+        levels, piles, is_colour, sample = found
         piles, defects = _as_the_patches_show(channels, piles, defects)
 
         measurements = []
@@ -107,7 +111,12 @@ class Survey:
         is_colour = np.broadcast_to(is_colour[:, None], has_ceiling.shape)
         sensor = Sensor(levels, clipping, noise, is_colour)
         measures = sensor, defects, spectra, evidence, measured
-        return cls(source, psf, *measures, is_stated, doubt, givens)
+        brightness = levels.scaled(np.sort(sample[..., 0] + sample[..., 1]) / 2)
+        return cls(source, sample, brightness, psf, *measures, is_stated, doubt, givens)
+
+    def on(self, backend: Backend) -> "Survey":
+        """Whatever else a method measures is then measured there."""
+        return replace(self, source=self.source.on(backend))
 
     def through(self, curve: Curve) -> "Survey":
         """For a picture with this tone curve. Levels, clipping and defects stay as they are."""
@@ -152,19 +161,12 @@ class Survey:
         shared = self.sensor.is_colour & self.lit.any(axis=1, keepdims=True) & ~self.lit
         return np.where(shared, np.maximum(highest, 1), ceiling)
 
-    @cached_property
-    def sample(self) -> np.ndarray:
-        return self.source.sample(self.defects.fills)
-
-    @property
-    def brightness(self) -> np.ndarray:
-        """Of pairs of pixels, with black at 0 and a contrast of 1: (members, channels, pairs)."""
-        return self.levels.scaled((self.sample[..., 0] + self.sample[..., 1]) / 2)
-
     def of_members(self, which: slice) -> "Survey":
         return replace(
             self,
             source=self.source.of_members(which),
+            sample=self.sample[which],
+            brightness=self.brightness[which],
             sensor=self.sensor.of_members(which),
             defects=self.defects.of_members(which),
             spectra=tuple(spectrum.of_members(which) for spectrum in self.spectra),
@@ -176,6 +178,8 @@ class Survey:
         return replace(
             self,
             source=self.source.of_channels(which),
+            sample=self.sample[:, which],
+            brightness=self.brightness[:, which],
             psf=self.psf.of_channels(which),
             sensor=self.sensor.of_channels(which),
             defects=self.defects.of_channels(which),

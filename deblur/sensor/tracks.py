@@ -6,6 +6,7 @@ agree best with the PSF, and those that this moves far are defects.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,12 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from deblur.backend import Array, backend_of, host
+from deblur.backend.flaws import WINDOW
 from deblur.operators import evaluation
 from deblur.operators.blur import Blur
+from deblur.operators.kept import kept
 from deblur.sensor.inpainting import near
-from deblur.sensor.marks import WINDOW, heights_of, marks_among, surprise_weights
+from deblur.sensor.marks import heights_of, marks_in
 from deblur.sensor.rows import without_bad_rows
 
 _CELL = 96  # pixels; only cells with strong marks are searched
@@ -41,16 +44,17 @@ _STEPS = 8  # of conjugate gradients
 
 
 def without_tracks(
-    x: Array, seen: Array, least: np.ndarray, psf: np.ndarray, lights: Array
+    x: Array, seen: Array, least: np.ndarray, psf: np.ndarray, lights: Callable[[], Array]
 ) -> Array:
-    """`x`, mended; the same array if it has none. Each member has a `least` height for a defect.
+    """`x`, mended; the same array if it has none. A defect has a `least` height.
 
-    Nothing near a pixel that is flagged in `lights` counts, since clipping sharpens a light's edge.
+    That has an entry for each member, or for each of its channels. Nothing near a pixel that
+    `lights` flags counts, since clipping sharpens a light's edge.
     """
     if psf.ndim < 2 or min(x.shape[-2:]) < 2 * WINDOW or not np.isfinite(least).any():
         return x
     backend, planes = backend_of(x), x.reshape(-1, *x.shape[-2:])
-    least = np.repeat(least, len(planes) // len(x))
+    least = np.repeat(least, len(planes) // least.size)
     if (without_rows := without_bad_rows(planes, least, psf)) is not planes:
         seen = seen.reshape(planes.shape) & (without_rows == planes)
         planes, x = without_rows, without_rows.reshape(x.shape)
@@ -65,8 +69,8 @@ def without_tracks(
         for at, side, n in spans
     )
     index = tuple(map(backend.asarray, (plane[:, None, None], rows[:, :, None], columns[:, None])))
-    lights = lights.reshape(planes.shape)[index]
-    spared = near(lights[:, None], _NEAR_LIGHT)[:, 0] if lights.any() else lights
+    lit = lights().reshape(planes.shape)[index]
+    spared = near(lit[:, None], _NEAR_LIGHT)[:, 0] if lit.any() else lit
     search = _Search(psf, least[plane], spared, x.dtype)
     mended = _mended(planes[index], seen.reshape(planes.shape)[index], search)
     if mended is None:
@@ -79,21 +83,13 @@ def without_tracks(
 
 def _cells_with_marks(planes: Array, least: np.ndarray, psf: np.ndarray) -> np.ndarray:
     """The plane, row and column of each cell whose strong marks matter: (3, cells)."""
-    backend, bend = backend_of(planes), _edge_bend(psf)
-    gate = backend.asarray((_GATE * least + 2 * bend)[:, None, None], planes.dtype)
-    strong = _bends(planes) > gate
-    if strong.sum() < _LEAST_MARKS:
-        return np.empty((3, 0), int)
-    strong &= strong.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
-    heights = backend.asarray(np.maximum(least, _OF_EDGE * bend), planes.dtype)
-    surprise = backend.asarray(surprise_weights(psf), planes.dtype)
-    marks = marks_among(planes, backend.xp.nonzero(strong), heights, surprise)
-    plane, y, x = backend.to_host(backend.xp.stack(marks.places))
-    cells, which, counts = np.unique(
-        [plane, y // _CELL, x // _CELL], axis=1, return_inverse=True, return_counts=True
-    )
-    harm = np.bincount(which.ravel(), (backend.to_host(marks.surprises) / least[plane]) ** 2)
-    return cells[:, (counts >= _LEAST_MARKS) & (harm > _WORTH_SEARCHING)]
+    bend, (_, height, width) = _edge_bend(psf), planes.shape
+    limits = _GATE * least + 2 * bend, np.maximum(least, _OF_EDGE * bend)
+    by_rows = backend_of(planes).to_host(marks_in(planes, *limits, psf, run=_CELL)[:3])
+    strong, marks, squares = np.add.reduceat(by_rows, np.arange(0, height, _CELL), axis=2)
+    is_plausible = strong.sum(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS * height * width
+    is_harmful = squares > _WORTH_SEARCHING * least[:, None, None] ** 2
+    return np.argwhere(is_plausible & (marks >= _LEAST_MARKS) & is_harmful).T
 
 
 class _Search:
@@ -101,10 +97,9 @@ class _Search:
 
     def __init__(self, psf: np.ndarray, least: np.ndarray, spared: Array, dtype: DTypeLike) -> None:
         backend, of_edge = backend_of(spared), _OF_EDGE * _edge_bend(psf)
-        self.least = backend.asarray(np.maximum(least, of_edge), dtype)
-        self._least_bend = backend.asarray(np.maximum(_SUSPECT * least, of_edge), dtype)
+        self._limits = np.maximum(_SUSPECT * least, of_edge), np.maximum(least, of_edge)
+        self.least = backend.asarray(self._limits[1], dtype)
         self._psf, self._spared = psf, spared
-        self._surprise = backend.asarray(surprise_weights(psf), dtype)
 
     @cached_property
     def band(self) -> Blur:
@@ -120,10 +115,11 @@ class _Search:
 
     def marks(self, planes: Array) -> Array | None:
         """See `heights_of`. None if there are no marks."""
-        suspects = (_bends(planes) > self._least_bend[:, None, None]) & ~self._spared
-        suspects &= suspects.mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
         xp = backend_of(planes).xp
-        places, medians, _ = marks_among(planes, xp.nonzero(suspects), self.least, self._surprise)
+        suspects, marks, _, medians = marks_in(planes, *self._limits, self._psf, run=1)
+        is_plausible = (suspects * ~self._spared).mean(axis=(1, 2), keepdims=True) < _MOST_SUSPECTS
+        places = xp.nonzero((marks > 0) & ~self._spared & is_plausible)
+        medians = medians[places]
         if len(medians) == 0 or (share := float(self.band.psf.max())) < _LEAST_BAND:
             return None
         heights = planes[places] - medians
@@ -159,23 +155,13 @@ def _mended(planes: Array, seen: Array, search: _Search) -> Array | None:
     return xp.where(bad, mended, planes) if bad.any() else None
 
 
-def _bends(planes: Array) -> Array:
-    """The size of the Laplacian. Beyond the border, the picture stays as it is."""
-    bends = 4 * planes
-    for lines, sums in ((planes, bends), (planes.swapaxes(1, 2), bends.swapaxes(1, 2))):
-        sums[:, 1:] -= lines[:, :-1]
-        sums[:, :-1] -= lines[:, 1:]
-        sums[:, 0] -= lines[:, 0]
-        sums[:, -1] -= lines[:, -1]
-    return backend_of(planes).xp.abs(bends, out=bends)
-
-
 def _edge_bend(psf: np.ndarray) -> float:
     """The largest second difference across an edge of height 1, along the more blurred axis."""
     flat = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
     return float(min(abs(np.diff(flat.sum(axis), prepend=0, append=0)).max() for axis in (0, 1)))
 
 
+@kept
 def _stop_band(psf: np.ndarray) -> np.ndarray:
     """The taps of a filter that keeps what the PSF stops within a plane.
 

@@ -29,6 +29,13 @@ class Solver(Protocol):
     def scene_and_blur(self, u: Array, pull: Array | None = None) -> tuple[Array, Array]:
         """x and Kx, which may be cheaper together."""
 
+    def blurred_scene(self, u: Array) -> Array:
+        """Kx alone, which may be cheaper still."""
+
+    @property
+    def last_scene(self) -> Array | None:
+        """Where another solver should start; None if it needs no start."""
+
 
 class SceneBlur(Protocol):
     """All that the solvers need of a blur K. It need not be the same all over the grid."""

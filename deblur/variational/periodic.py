@@ -1,15 +1,13 @@
 """A blur that is the same all over a periodic grid, so that the FFT solves its equations."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from deblur.backend import Array, Backend, backend_of
+from deblur.backend import Array, backend_of
 from deblur.operators import evaluation
 from deblur.variational.domain import Domain
-from deblur.windows import Shape
 
 
 class PeriodicBlur:
@@ -22,7 +20,7 @@ class PeriodicBlur:
         self.psfs, self.domain = psfs, domain
         self.backend, self.dtype = backend_of(like), like.dtype
         # Inside a solver's step, the FFT's way to blur costs only one more transform.
-        self._way = evaluation.cheapest(psfs[0], domain.shape, transforms=1)
+        self._way = evaluation.cheapest(psfs[0], domain.shape, 1)
         self.by_fft = self._way == "fft" or len(psfs) > 1
 
     @cached_property
@@ -30,7 +28,7 @@ class PeriodicBlur:
         """The half spectrum of each PSF."""
         shape, backend = self.domain.shape, self.backend
         spectra = [evaluation.transfer(psf, shape, backend, self.dtype) for psf in self.psfs]
-        return backend.xp.stack(spectra)
+        return backend.xp.stack(spectra) if spectra[1:] else spectra[0][None]
 
     @cached_property
     def conjugate(self) -> Array:
@@ -38,7 +36,8 @@ class PeriodicBlur:
 
     @cached_property
     def power(self) -> Array:
-        xp, power = self.backend.xp, abs(self.transfer) ** 2
+        xp, power = self.backend.xp, abs(self.transfer)
+        power *= power
         if self.domain.mirrored:
             for axis in self.domain.axes[:-1]:  # the last axis follows, since the PSF is real
                 power = (power + xp.roll(xp.flip(power, axis), 1, axis)) / 2
@@ -53,25 +52,19 @@ class PeriodicBlur:
         if self.by_fft:
             spread = self.backend.filtered(x, self.conjugate, self.domain.shape)
         else:
-            spread = self._summed(self._backward, x)
+            spread = self.spread(x, None)
         return self.domain.tied(spread)
 
     def solver(self, penalty: Array, start: Array | None = None) -> "FourierSolver":
-        return FourierSolver(self, 1 / (self.power + penalty))
+        inverse = self.power + penalty
+        return FourierSolver(self, self.backend.xp.reciprocal(inverse, out=inverse))
 
-    def right_side(self, u: Array, pull: Array | None) -> Array:
-        """The half spectrum of Kᵀu + pull, in the fewest transforms."""
-        ndim = len(self.domain.shape)
-        if self.by_fft:
-            spectrum = self.backend.rfft(u, ndim)
-            spectrum *= self.conjugate
-            if pull is not None:
-                spectrum += self.backend.rfft(pull, ndim)
-            return spectrum
+    def spread(self, u: Array, pull: Array | None) -> Array:
+        """Kᵀu + pull, by the direct sum."""
         total = self._summed(self._backward, u)
         if pull is not None:
             total += pull
-        return self.backend.rfft(total, ndim)
+        return total
 
     @cached_property
     def _forward(self) -> evaluation.Evaluation:
@@ -86,22 +79,13 @@ class PeriodicBlur:
         return np.pad(self.psfs[0], [(0, 1 - taps % 2) for taps in self.psfs.shape[1:]])
 
     def _direct_sum(self, psf: np.ndarray) -> evaluation.Evaluation:
-        taps = psf.astype(float).tobytes()
-        return _prepared(self._way, taps, psf.shape, self.domain.shape, self.backend, self.dtype)
+        shape = self.domain.shape
+        return evaluation.prepared(self._way, psf, shape, "periodic", self.backend, self.dtype)
 
     def _summed(self, blur: evaluation.Evaluation, x: Array) -> Array:
         out, shape = self.backend.xp.empty_like(x), self.domain.shape
         blur.forward(x.reshape(-1, *shape), out.reshape(-1, *shape))
         return out
-
-
-@lru_cache(16)
-def _prepared(
-    way: str, taps: bytes, sides: Shape, grid: Shape, backend: Backend, dtype: Any
-) -> evaluation.Evaluation:
-    """Kept for the next tile or window: its tables are small, but take milliseconds to make."""
-    psf = np.frombuffer(taps).reshape(sides)
-    return evaluation.EVALUATIONS[way](psf, grid, "periodic", backend, dtype)
 
 
 @dataclass(frozen=True)
@@ -111,9 +95,19 @@ class FourierSolver:
     blur: PeriodicBlur
     inverse: Array
 
+    @property
+    def last_scene(self) -> None:
+        return None
+
     def scene(self, u: Array, pull: Array | None = None) -> Array:
-        domain = self.blur.domain
-        return domain.tied(self.blur.backend.irfft(self._spectrum(u, pull), domain.shape))
+        blur, shape = self.blur, self.blur.domain.shape
+        if not blur.by_fft:
+            x = blur.backend.filtered(blur.spread(u, pull), self.inverse, shape)
+        elif pull is None:
+            x = blur.backend.filtered(u, self._of_data, shape)
+        else:
+            x = blur.backend.irfft(self._spectrum(u, pull), shape)
+        return blur.domain.tied(x)
 
     def scene_and_blur(self, u: Array, pull: Array | None = None) -> tuple[Array, Array]:
         blur, shape = self.blur, self.blur.domain.shape
@@ -124,7 +118,20 @@ class FourierSolver:
         blurred = blur.backend.irfft(spectrum * blur.transfer, shape)
         return blur.backend.irfft(spectrum, shape), blurred
 
+    def blurred_scene(self, u: Array) -> Array:
+        if self.blur.domain.mirrored:
+            return self.scene_and_blur(u)[1]
+        return self.blur.backend.filtered(u, self.blur.power * self.inverse, self.blur.domain.shape)
+
+    @cached_property
+    def _of_data(self) -> Array:
+        return self.blur.conjugate * self.inverse
+
     def _spectrum(self, u: Array, pull: Array | None) -> Array:
-        spectrum = self.blur.right_side(u, pull)
+        backend, ndim = self.blur.backend, len(self.blur.domain.shape)
+        spectrum = backend.rfft(u, ndim)
+        spectrum *= self.blur.conjugate
+        if pull is not None:
+            spectrum += backend.rfft(pull, ndim)
         spectrum *= self.inverse
         return spectrum

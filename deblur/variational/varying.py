@@ -85,6 +85,13 @@ class KrylovSolver:
         found = self._solved(u, pull)
         return found.x.copy(), found.blurred.copy()
 
+    def blurred_scene(self, u: Array) -> Array:
+        return self._solved(u, None).blurred.copy()
+
+    @property
+    def last_scene(self) -> Array | None:
+        return None if self._last is None else self._last.x
+
     def _solved(self, u: Array, pull: Array | None) -> Iterate:
         self._last = self._equations.improved(self._last, u, pull, self._steps)
         self._steps = _LATER_STEPS

@@ -29,18 +29,19 @@ def wiener(term: DataTerm, weight: np.ndarray, steps: int = STEPS) -> tuple[Arra
     surplus = np.maximum(_FIRST_WEIGHT / weight, 1)
     weights = [weight * surplus ** (1 - step / descent) for step in range(descent)] + [weight]
 
-    x, model, laplacian = term.data, term.data.copy(), term.domain.laplacian(term.data)
+    start, model, laplacian = term.data, term.data.copy(), term.domain.laplacian(term.data)
     splitting = DataSplitting(term, model, _PENALTY)
     believe_all = per_member(np.full(len(weight), np.inf), model)
     for step in range(steps):
         if step < len(weights):
             factor = per_member(weights[step] / _PENALTY, model)
-            solver = term.blur.solver(factor * laplacian, start=x)
+            solver = term.blur.solver(factor * laplacian, start)
         if step > 0:
             splitting.advance(model, believe_all)
-        x, model = solver.scene_and_blur(model)
         progress.report((step + 1) / steps)
-    return x, model
+        if step + 1 < steps:
+            model, start = solver.blurred_scene(model), solver.last_scene
+    return solver.scene_and_blur(model)
 
 
 def best_weight(spectra: tuple[Spectrum, ...], noise: np.ndarray) -> np.ndarray:

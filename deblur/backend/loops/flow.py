@@ -36,7 +36,9 @@ class Variable(Value):
         return now.builder.load(self._place)
 
     def set(self, value: Any) -> None:
-        now.builder.store(converted(value, self._first.element, self._first.lanes).code, self._place)
+        now.builder.store(
+            converted(value, self._first.element, self._first.lanes).code, self._place
+        )
 
     def __iadd__(self, value: Any) -> Self:
         self.set(self + value)

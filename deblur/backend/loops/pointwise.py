@@ -205,7 +205,9 @@ def bend(
     first: int, last: int, width: int, x: Memory, out: Memory, curves: Memory, rows_each: int
 ) -> None:
     for row in steps(first, last):
-        origin, knee, exponent, scale, shift = (curves[5 * (row // rows_each) + k] for k in range(5))
+        origin, knee, exponent, scale, shift = (
+            curves[5 * (row // rows_each) + k] for k in range(5)
+        )
         steepness = exponent * power(knee, exponent - 1)
         for i in _pixels(row, row + 1, width, x):
             above = larger(x[i] - origin, knee)

@@ -15,7 +15,9 @@ from numba import config
 from numba.core import cgutils
 
 # Of a vector. LLVM splits it if the processor's registers are shorter.
-BYTES = 64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+BYTES = (
+    64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+)
 REGISTERS = 32 if BYTES == 64 else 16
 
 FLAG, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
