@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblur.backend import backend_of, is_lazy, select, threads
+from deblur.backend import Backend, backend_of, host, is_lazy, select
+from deblur.backend.memory import in_words
 from deblur.errors import LARGEST, check_size, warn
 from deblur.estimate import Hints
 from deblur.estimate.result import PsfEstimate, doubt_of, warning_about
@@ -34,7 +35,7 @@ from deblur.report import Report, Restoration, Storage
 from deblur.sensor.doubt import PsfDoubt
 from deblur.sensor.inspection import Inspection
 from deblur.sensor.source import Maps, Source
-from deblur.tiling.budget import Budget
+from deblur.tiling.budget import Budget, side_by_side
 from deblur.tiling.burst import Burst, Run, Runner, layout_of
 from deblur.tiling.in_memory import InMemory
 from deblur.tiling.order import Measured, Order, Watcher
@@ -85,7 +86,8 @@ class Assembly:
         options = subject.options
         self.subject = subject
         self._psf_text = psfs.as_text("auto" if isinstance(psf, Hints) else psf)
-        self._backend, why_not_gpu = select(options["device"], subject.image.array)
+        self._device = options["device"]
+        self._backend, why_not_gpu = select(self._device, subject.image.array)
         _log.debug("device: %s, in %s", self._backend.name, subject.dtype)
 
         estimates = _estimated(subject, psf)
@@ -172,7 +174,7 @@ class Assembly:
     def _runner_for(self, part: "_Part", psf: Psf, estimate: PsfEstimate | None) -> Runner | None:
         if estimate and estimate.psf.size == 1:
             return None
-        subject, backend = self.subject, self._backend
+        subject = self.subject
         array, layout, maps, measured, choice = part
         options, picture = without_maps(subject.options), subject.image.picture
         doubt = doubt_of(estimate) if estimate else PsfDoubt()
@@ -184,17 +186,35 @@ class Assembly:
         job = replace(job, is_series=self._is_series, choice=choice)
         if estimate:
             job = replace(job, tone=replace(job.tone, of_estimate=estimate.gamma))
-        sharers = threads.cores() if is_lazy(array) else 1
-        budget = Budget.of(backend, options, sharers)
+        budget = self._budget_for(job, array)
         job = budget.affordable(job)
         if is_lazy(array):
             from deblur.tiling.graph import Lazy, Worker
 
-            worker = Worker(job, options["device"], options["threads"])
+            worker = Worker(job, self._device, options["threads"])
             return Lazy(worker, array, maps, budget, measured)
         with backend_of(array).active():
-            source = Source(layout.frames(array), maps, backend, subject.dtype)
+            source = Source(layout.frames(array), maps, self._backend, subject.dtype)
         return InMemory(job, source, budget, options["threads"], measured)
+
+    def _budget_for(self, job: Job, array: Any) -> Budget:
+        """Under `auto`, a job that is too large for the card moves to the CPU."""
+
+        def on(backend: Backend) -> Budget:
+            sharers = side_by_side(backend) if is_lazy(array) else 1
+            return Budget.of(backend, self.subject.options, sharers)
+
+        budget = on(self._backend)
+        may_move = self._backend.asynchronous and self._device.lower() == AUTO
+        if not may_move or budget.holds(job) or not (on_host := on(host())).holds(job):
+            return budget
+        self._notes.insert(
+            0,
+            f"ran on the CPU, because the job does not fit in the {in_words(budget.free)} "
+            f"that are free on {self._backend.name}",
+        )
+        self._backend, self._device = host(), "cpu"
+        return on_host
 
     def _blank_report(self, cut: Cut, strength: float, start: float) -> Report:
         """With what is known of the run itself. The ledger adds what is known of its pictures."""

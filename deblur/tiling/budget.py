@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from deblur.backend import Backend
+from deblur.backend import Backend, memory, threads
 from deblur.backend.memory import in_words
 from deblur.errors import InputError
 from deblur.job.job import Job
@@ -19,13 +19,22 @@ _SHARE_OF_FREE = 0.6  # leaves room for the result, the FFT's own buffers and ot
 _MOST_SHARERS = 3  # of the usual budget; more tiles side by side get more, or they would be tiny
 _TOLERABLE_OVERHEAD = 1.5  # of tiles that only serve to save memory which is free
 _WASTEFUL_OVERHEAD = 3  # is worth a warning
+_TILES_ON_A_CARD = 2  # one keeps it busy while the host prepares the other
+_SURVEY_BYTES = 58  # on the host, for each value that a survey samples: 3.6 MiB for 256²
+_MOST_SURVEYED = 512**2  # pixels; a larger picture takes no more
 
 _log = logging.getLogger(__name__)
+
+
+def side_by_side(backend: Backend) -> int:
+    """How many tiles keep the device busy."""
+    return _TILES_ON_A_CARD if backend.asynchronous else threads.cores()
 
 
 class Division(NamedTuple):
     tiling: Tiling
     together: int  # how many members to take at once
+    fitting: int  # how many tiles the whole budget holds
     settled: dict[str, object]  # the option that gives the same tiles, whatever memory is free
 
     @property
@@ -42,7 +51,7 @@ class Division(NamedTuple):
 class Budget:
     """What the device had free when the job was set up, and the options `max_memory` and `tile`.
 
-    `sharers` tiles run side by side.
+    Tiles are sized so that `sharers` of them can run side by side.
     """
 
     backend: Backend
@@ -78,6 +87,11 @@ class Budget:
         # Most pictures are no sky, and must not be refused for the halo that one would need.
         return job if math.isfinite(self._overhead(job)) else job.without_sky()
 
+    def holds(self, job: Job) -> bool:
+        """Whether the job, or a leaner one, can run at all."""
+        plain = job.without_sky()
+        return any(math.isfinite(self._overhead(one)) for one in (plain, plain.leaner()))
+
     def _overhead(self, job: Job) -> float:
         try:
             return self.divide(job, job.methods.values(), whole(job.layout.space)).tiling.overhead
@@ -112,7 +126,17 @@ class Budget:
         settled: dict[str, object] = {}
         if self.side is None and self.stated is None and (len(tiling) > 1 or needed > self.usual):
             settled["max_memory"] = float(self.sharers * max(limit, needed))
-        return Division(tiling, max(int(self.usual // needed), 1), settled)
+        together = min(self.usual // needed, self._surveyed_at_once(job))
+        fitting = min(self.stated or _SHARE_OF_FREE * self.free, self.free) // needed
+        return Division(tiling, max(int(together), 1), max(int(fitting), 1), settled)
+
+    def _surveyed_at_once(self, job: Job) -> float:
+        """A card may hold more members than the host holds samples of."""
+        layout = job.layout
+        if not self.backend.asynchronous or layout.members == 1:
+            return math.inf
+        values = layout.channels * min(math.prod(layout.space), _MOST_SURVEYED)
+        return _SHARE_OF_FREE * memory.free_bytes() // (_SURVEY_BYTES * values)
 
     def _check(self, job: Job, tiling: Tiling, needed: int) -> None:
         if len(tiling) > 1 and job.is_periodic:

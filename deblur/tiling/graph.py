@@ -5,6 +5,9 @@ needed. Only the first picture is planned at once. The plans of the others are t
 A series has one plan, which is made at once from a few of its pictures.
 """
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,10 +22,11 @@ from deblur.job.plan import Plan
 from deblur.job.series import spread_over
 from deblur.sensor.inspection import Inspection
 from deblur.sensor.source import Maps, Source
-from deblur.tiling.budget import Budget
+from deblur.tiling.budget import Budget, side_by_side
 from deblur.tiling.order import Measured, Order, working_on
 from deblur.tiling.recut import chunks_of, recut, spans_of
 from deblur.tiling.tiles import Tiling
+from deblur.tiling.turns import turn_on
 from deblur.windows import Shape, whole
 
 _NOTE = "the result is lazy, so this describes only the plan for the first picture"
@@ -38,13 +42,20 @@ class Worker:
     job: Job
     device: str
     most_threads: int | None
+    fitting: int = 1  # how many tasks one process has the memory for
 
     def source(self, frames: Array, maps: Maps) -> Source:
         return Source(frames, maps, select(self.device, frames)[0], self.job.dtype)
 
+    @contextmanager
+    def in_turn(self, source: Source) -> Iterator[None]:
+        at_once = min(self.fitting, side_by_side(source.backend))
+        with turn_on(source.backend.name, at_once), working_on(source, self.most_threads):
+            yield
+
     def plan(self, mosaic: Array, *maps: Array | None) -> np.ndarray:
         source = self.source(mosaic, Maps(*maps))
-        with working_on(source, self.most_threads):
+        with self.in_turn(source):
             plan = self.job.one_plan(source, Inspection(keeps=False))
         return _boxed(plan, mosaic.ndim)
 
@@ -61,7 +72,7 @@ class TileTask:
         """The block `frames` is one tile's window."""
         source = self.worker.source(frames, Maps(*maps))
         tile = self.tiling.tile(block_id[2:])
-        with working_on(source, self.worker.most_threads):
+        with self.worker.in_turn(source):
             piece = self.worker.job.restore_tile(source, plan.item(), tile, self.strength)
         texts = [text for channel in piece.details[0] for text in channel.warnings]
         check = Check.of([piece.tally], 0)
@@ -107,8 +118,10 @@ class Lazy:
         if division.warning:
             order.ledger.warn(members, division.warning)
 
-        if worker.most_threads is None and len(frames) * len(tiling) >= threads.cores():
-            worker = replace(worker, most_threads=1)  # Dask fills the cores with tiles
+        worker = replace(worker, fitting=division.fitting)
+        at_once = min(division.fitting, self._budget.sharers)
+        if worker.most_threads is None and len(frames) * len(tiling) >= at_once:
+            worker = replace(worker, most_threads=math.ceil(threads.cores() / at_once))
         front = spans_of(((1,) * len(frames), (job.layout.channels,)))
         windows = front + [[side.window for side in strip.sides] for strip in tiling.strips]
         places = front + [[side.place for side in strip.sides] for strip in tiling.strips]

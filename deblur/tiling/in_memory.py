@@ -113,14 +113,14 @@ class InMemory:
 
     def _or_in_halves(self, group: Group, work: Callable[[Group], object]) -> None:
         """Do the work for the group; or, if the device runs out of memory, for each half of it."""
-        try:
-            work(group)
+        if self._succeeds(group, work):
             return
-        except MemoryError:
-            pass  # leave the handler first: the traceback holds the arrays that filled the memory
-        self._source.backend.release()
         first, end = group
-        if end - first == 1:
+        if end - first > 1:
+            middle = (first + end) // 2
+            self._or_in_halves((first, middle), work)
+            self._or_in_halves((middle, end), work)
+        elif not self._succeeds(group, work):  # the caches may have held what it lacked
             needed = self._job.bytes_for(
                 self._whole.tiling.window_shape, self._job.methods.values()
             )
@@ -128,6 +128,13 @@ class InMemory:
                 f"{self._source.backend.name} ran out of memory: this job needs about "
                 f"{in_words(needed)} for one picture; a lower max_memory makes it work in tiles"
             )
-        middle = (first + end) // 2
-        self._or_in_halves((first, middle), work)
-        self._or_in_halves((middle, end), work)
+
+    def _succeeds(self, group: Group, work: Callable[[Group], object]) -> bool:
+        """If the memory runs out, the device's caches are freed."""
+        try:
+            work(group)
+            return True
+        except MemoryError:
+            pass  # leave the handler first: the traceback holds the arrays that filled the memory
+        self._source.backend.release()
+        return False

@@ -1,6 +1,7 @@
 """Dask and Zarr."""
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -14,10 +15,11 @@ from dask.callbacks import Callback
 from dask.distributed import Client, LocalCluster
 
 from deblur import read, restore, write
-from deblur.backend import threads
+from deblur.backend import memory, threads
 from deblur.cli.app import main
 from tests import scenes
 from tests.scenes import HOOK, photographed
+from tests.tiling.crowd import watched
 
 BLURRED, TRUTH = photographed(scenes.grey(260, 300), HOOK)
 
@@ -58,6 +60,23 @@ def test_writing_from_any_thread_takes_one_worker_for_each_core(tmp_path):
     with ThreadPoolExecutor(1) as other:
         other.submit(write, tmp_path / "out.npy", lazy).result()
     assert 0 < len(workers) <= threads.cores()
+
+
+@pytest.mark.filterwarnings("ignore:the halo")
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_only_the_tiles_that_fit_run_at_once_and_they_share_the_cores(monkeypatch, is_stated):
+    monkeypatch.setattr(threads, "cores", lambda: 8)
+    options = {"method": "wiener", "iterations": 1, "tile": 50}
+    crowd, image = watched(monkeypatch), da.from_array(BLURRED[:150, :150], 64)
+    restore(BLURRED[:150, :150], HOOK, **options)
+    room = int(2.5 * crowd.largest_bytes)
+    if is_stated:
+        options["max_memory"] = room
+    else:
+        monkeypatch.setattr(memory, "free_bytes", lambda: int(room / 0.6))
+    lazy, crowd = restore(image, HOOK, **options).image, watched(monkeypatch, meeting=2)
+    pickle.loads(pickle.dumps(lazy)).compute(scheduler="threads", num_workers=8)
+    assert (crowd.most, crowd.threads) == (2, {4})
 
 
 def test_a_large_dask_array_is_only_sampled():
