@@ -6,6 +6,7 @@ constexpr int TILE = 32;   // the side of a block's output
 constexpr int REACH = 32;  // the most rows or columns that one group of taps spans
 constexpr int STAGED = TILE + REACH;
 constexpr int ROWS_AT_ONCE = THREADS / TILE;
+constexpr int LINE = 4 * THREADS;  // the length of a block's output, on a signal
 
 // One sparse matrix for each axis, stacked: from (d, h, w) to (depth, height, width).
 template <typename T> struct Table {
@@ -84,6 +85,38 @@ KERNEL convolve(const T* x, const Index* starts, const Index* sources, const T* 
     const int y = ty + k * ROWS_AT_ONCE;
     if (y < rows && tx < columns) out[(plane * height + top + y) * width + left + tx] = sums[k];
   }
+}
+
+// The same where a plane is one row, also with its padding. A block takes LINE entries of it.
+template <typename T>
+KERNEL convolve_line(const T* x, const Index* starts, const Index* sources, const T* factors,
+                     Index d, Index h, Index w, Index padded_depth, Index padded_height,
+                     Index padded_width, const int* groups, const int* places, const T* weights,
+                     Index group_count, T* out, Index depth, Index width) {
+  __shared__ T line[LINE + REACH];
+  const Table<T> table{starts, sources, factors, d, h, w, padded_depth, padded_height, padded_width};
+  const int t = threadIdx.x;
+  const Index across = pieces(width, LINE), left = blockIdx.x % across * LINE;
+  const Index plane = blockIdx.x / across;
+  const int columns = smaller<Index>(LINE, width - left);
+
+  T sums[LINE / THREADS] = {};
+  for (const int* group = groups; group < groups + 7 * group_count; group += 7) {
+    const Index z = plane % depth + group[0], x0 = left + group[2];
+    for (int i = t; i < columns + group[4] - 1; i += THREADS)
+      line[i] = table.gather(x, plane / depth, z, 0, x0 + i);
+    __syncthreads();  // the line is staged
+    for (int tap = group[5]; tap < group[6]; ++tap) {
+      const T weight = weights[tap];
+      const int i = t + places[2 * tap + 1];
+#pragma unroll
+      for (int k = 0; k < LINE / THREADS; ++k) sums[k] += weight * line[i + k * THREADS];
+    }
+    __syncthreads();  // every thread has summed this group
+  }
+#pragma unroll
+  for (int k = 0; k < LINE / THREADS; ++k)
+    if (t + k * THREADS < columns) out[plane * width + left + t + k * THREADS] = sums[k];
 }
 
 HELPER Index wrapped(Index i, Index length) { return (i % length + length) % length; }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import cuda
+from deblur.backend import cuda, probe
 from deblur.backend.base import Backend
 from deblur.backend.pointwise import Array
 from deblur.errors import InputError
@@ -17,6 +17,7 @@ __all__ = [
     "Backend",
     "adopt",
     "backend_of",
+    "fetched",
     "host",
     "is_lazy",
     "move",
@@ -71,6 +72,11 @@ def move(array: Array, to: Backend, dtype: Any = None) -> Array:
         return to.asarray(array if home is to else home.to_host(array), dtype)
 
 
+def fetched(array: Array) -> np.ndarray:
+    """`array` in NumPy, from wherever it is."""
+    return backend_of(array).to_host(array)
+
+
 def select(device: object, array: Array) -> tuple[Backend, str]:
     """The backend for `array`; and if `auto` finds no GPU, the reason."""
     name = str(device).lower()
@@ -78,12 +84,13 @@ def select(device: object, array: Array) -> tuple[Backend, str]:
         raise InputError(f"device must be auto, cpu, cuda or cuda:N; got {device!r}")
     if name == "cpu":
         return host(), ""
-    if _is_cupy(array) and match[1] is None:
-        return backend_of(array), ""
     try:
-        return cuda.working_device(int(match[1]) if match[1] else None), ""
+        if _is_cupy(array) and match[1] is None:
+            probe.check_process()
+            return backend_of(array), ""
+        return probe.working_device(int(match[1]) if match[1] else None), ""
     except cuda.Unavailable as error:
-        if name == "auto":
+        if name == "auto" and not _is_cupy(array):
             return host(), f"ran on the CPU, because {error.cause}"
         raise InputError(f"device {name} cannot be used: {error}") from None
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from deblur.backend.features import FeatureKernels
 from deblur.backend.pointwise import Array
+from deblur.backend.reductions import Reductions
 from deblur.backend.roughness import RoughnessKernels
 from deblur.backend.tables import Cells, Remap, Stencil
 
 Table = TypeVar("Table", Remap, Stencil, Cells)
 
 
-class Backend(RoughnessKernels, FeatureKernels):
+class Backend(RoughnessKernels, FeatureKernels, Reductions):
     """Arrays, FFTs and fused kernels on one device.
 
     Kernels take C-contiguous float32 or float64 arrays, and fill `out`.
@@ -128,7 +129,7 @@ class Backend(RoughnessKernels, FeatureKernels):
             if ((norms > limits.tiny**0.25) & (norms < limits.max**0.25)).all():
                 return norms
         rows = x.reshape(len(x), -1)
-        peak = self.xp.abs(rows).max(axis=1)
+        peak = self.maxima(self.xp.abs(rows))
         return self._unscaled_norms(rows / (peak + (peak == 0))[:, None]) * peak
 
     def _unscaled_norms(self, x: Array) -> Array:

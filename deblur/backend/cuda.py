@@ -1,5 +1,6 @@
 """The GPU backend: CuPy arrays, cuFFT, and the kernels in `kernels/`. CuPy loads on demand."""
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -15,12 +16,15 @@ from deblur.backend.pointwise import Array
 from deblur.backend.tables import Cells, Remap, Stencil, as_volume
 from deblur.errors import install_command
 
-INSTALL = f"run {install_command('cuda13')} (cuda12 for a driver before 580)"
+INSTALL = (
+    f"run {install_command('cuda13')} (cuda12 for a driver before 580, or a card before sm_75)"
+)
 
 # The kernels of each file. Each is a template on float and double.
 KERNELS = {
-    "convolution.cu": ("remap", "convolve", "convolve_cells"),
+    "convolution.cu": ("remap", "convolve", "convolve_line", "convolve_cells"),
     "projection.cu": ("project", "combine"),
+    "reduction.cu": ("sum_rows", "count_rows", "max_rows", "min_rows"),
     "denoising.cu": ("shrink_blocks",),
     "network.cu": ("filter_features", "regroup"),
     "roughness.cu": ("stiffen", "restrain"),
@@ -41,12 +45,13 @@ KERNELS = {
 C_TYPES = {"float32": "float", "float64": "double"}
 OPTIONS = ("--std=c++17",)
 
-THREADS = 256  # in a block; this and the next four are also in the kernels
+THREADS = 256  # in a block; this and the rest are also in the kernels
 _TILE = 32  # the side of a block's output in `convolve`
-_DCT_TILE = (57, 25)  # the same in `shrink_blocks`
+_LINE = 4 * THREADS  # its length in `convolve_line`
+_DCT_TILE = (57, 25)  # its sides in `shrink_blocks`
 _GROUP = 4  # the left rows of a block in `project`
 _SUMS = 4 * 8  # of a thread in `filter_features`
-_SPAN = 8192  # the entries of a block in `project`
+_SPAN = 8192  # the entries of a block in `project`, and in a reduction
 
 
 class Unavailable(Exception):
@@ -62,33 +67,9 @@ def library() -> Any:
         import cupy
     except Exception as error:  # a broken install fails in many ways
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
-        cause = "CuPy is not installed" if absent else f"CuPy does not load ({_gist(error)})"
+        cause = "CuPy is not installed" if absent else f"CuPy does not load ({gist(error)})"
         raise Unavailable(cause, INSTALL) from None
     return cupy
-
-
-def device_count() -> int:
-    runtime = library().cuda.runtime
-    try:
-        if runtime.driverGetVersion() == 0:
-            raise RuntimeError("there is no NVIDIA driver")
-        return int(runtime.getDeviceCount())
-    except RuntimeError as error:
-        remedy = f"install NVIDIA's driver, and {INSTALL}"
-        raise Unavailable(f"CuPy finds no GPU ({_gist(error)})", remedy) from None
-
-
-def working_device(index: int | None) -> "Cuda":
-    """The device, or the current one, once it has shown that it works."""
-    count = device_count()
-    if (index or 0) >= count:
-        raise Unavailable(f"there is no GPU number {index or 0}", f"this machine has {count}")
-    backend = device(library().cuda.runtime.getDevice() if index is None else index)
-    if failure := _probe(backend):
-        raise Unavailable(
-            f"the GPU fails a first test ({failure})", f"CuPy needs CUDA's libraries; {INSTALL}"
-        )
-    return backend
 
 
 @cache
@@ -96,20 +77,7 @@ def device(index: int) -> "Cuda":
     return Cuda(index)
 
 
-@cache
-def _probe(backend: "Cuda") -> str:
-    """cuFFT, cuBLAS and NVRTC are loaded only when first used, so use each."""
-    try:
-        with backend.active():
-            x = backend.xp.ones((4, 4), np.float32)
-            backend.rfft(x, 2)
-            backend.to_host(backend.norms(x @ x))
-    except Exception as error:
-        return _gist(error)
-    return ""
-
-
-def _gist(error: Exception) -> str:
+def gist(error: Exception) -> str:
     return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), repr(error))
 
 
@@ -125,13 +93,40 @@ def source(file: str) -> str:
     return text.replace('#include "common.cuh"', header)
 
 
+def compiled(cupy: Any, kernel: str, c_type: str) -> dict[tuple[str, str], Any]:
+    """All the kernels in the file of this one, for the current device."""
+    file = next(file for file, names in KERNELS.items() if kernel in names)
+    instances = {(name, c_type): f"{name}<{c_type}>" for name in KERNELS[file]}
+    module = cupy.RawModule(
+        code=source(file), options=OPTIONS, name_expressions=list(instances.values())
+    )
+    module.compile(log_stream=_announcer)
+    return {key: module.get_function(instance) for key, instance in instances.items()}
+
+
+class _Announcer:
+    """Explains the wait, once. CuPy writes the compiler's log only if its cache had no answer."""
+
+    told = False
+
+    def write(self, log: str) -> None:
+        if not self.told:
+            self.told = True
+            logging.getLogger("deblur").info(
+                "Compiling what this job needs on the GPU; it is kept for next time"
+            )
+
+
+_announcer = _Announcer()
+
+
 class Cuda(Backend):
     asynchronous = True
     enough_bytes = math.inf
 
     def __init__(self, index: int) -> None:
         self.index, self.name, self.xp = index, f"cuda:{index}", library()
-        self._modules: dict[tuple[str, str], Any] = {}
+        self._kernels: dict[tuple[str, str], Any] = {}
 
     def description(self) -> str:
         card = self.xp.cuda.runtime.getDeviceProperties(self.index)["name"].decode()
@@ -152,7 +147,11 @@ class Cuda(Backend):
     def free_bytes(self) -> int:
         with self.active():
             free, _ = self.xp.cuda.runtime.memGetInfo()
-            return int(free + self.xp.get_default_memory_pool().free_bytes())
+            pool = self.xp.get_default_memory_pool()
+            free += pool.free_bytes()
+            if limit := pool.get_limit():  # as CUPY_GPU_MEMORY_LIMIT sets it
+                free = min(free, limit - pool.used_bytes())
+            return max(int(free), 0)
 
     def release(self) -> None:
         self.xp.fft.config.get_plan_cache().clear()
@@ -172,13 +171,37 @@ class Cuda(Backend):
         with _fft_memory():
             return self.asarray((self.xp.fft.ifft if inverse else self.xp.fft.fft)(x, axis=-2))
 
+    def sums(self, x: Array, keep: int = 1) -> Array:
+        if x.dtype.kind != "b":
+            return self._reduced("sum_rows", x, keep)
+        counts = self._by_spans("count_rows", x, keep, np.float64)
+        return self._reduced("sum_rows", counts, keep).astype(np.int64)
+
+    def maxima(self, x: Array, keep: int = 1) -> Array:
+        return self._reduced("max_rows", x, keep)
+
+    def minima(self, x: Array, keep: int = 1) -> Array:
+        return self._reduced("min_rows", x, keep)
+
+    # CuPy comes with the largest and the smallest of all bytes compiled.
+    def any(self, flags: Array) -> Array:
+        return self.asarray(flags).view(np.uint8).max() > 0
+
+    def all(self, flags: Array) -> Array:
+        return self.asarray(flags).view(np.uint8).min() > 0
+
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         self._run("remap", math.ceil(out.size / THREADS), x, *_spread(table), out, out.size)
 
     def convolve(self, x: Array, table: Remap, stencil: Stencil, out: Array) -> None:
         shape = depth, height, width = as_volume(out.shape[1:])
-        tiles = len(out) * depth * math.ceil(height / _TILE) * math.ceil(width / _TILE)
-        self._run("convolve", tiles, x, *_spread(table), *stencil, len(stencil.groups), out, *shape)
+        arguments = x, *_spread(table), *stencil, len(stencil.groups), out
+        if table.shape[1] == 1:  # one row, even with its padding, would fill 1/32 of each tile
+            lines = len(out) * depth * math.ceil(width / _LINE)
+            self._run("convolve_line", lines, *arguments, depth, width)
+        else:
+            tiles = len(out) * depth * math.ceil(height / _TILE) * math.ceil(width / _TILE)
+            self._run("convolve", tiles, *arguments, *shape)
 
     def convolve_cells(self, x: Array, cells: Cells, out: Array) -> None:
         members, height, width = x.shape
@@ -216,21 +239,26 @@ class Cuda(Backend):
         blocks = len(weights) * math.ceil(n / THREADS)
         self._run("combine", blocks, rows, *rows.shape, weights, n, out, *_few(out).shape)
 
+    def _reduced(self, kernel: str, x: Array, keep: int) -> Array:
+        shares = self._by_spans(kernel, x, keep, x.dtype)
+        return shares[..., 0] if shares.shape[-1] == 1 else self._reduced(kernel, shares, keep)
+
+    def _by_spans(self, kernel: str, x: Array, keep: int, dtype: Any) -> Array:
+        n = math.prod(x.shape[keep:])
+        shares = self.xp.empty((*x.shape[:keep], math.ceil(n / _SPAN)), dtype)
+        self._run(kernel, shares.size, self.asarray(x), n, shares)
+        return shares
+
     def _run(self, kernel: str, blocks: int, *arguments: Any) -> None:
         """A raw kernel checks nothing, so check here. Every whole number goes as 64 bits."""
-        real = next(a.dtype for a in arguments if isinstance(a, self.xp.ndarray))
-        typed = tuple(self._typed(argument, real) for argument in arguments)
-        file = next(file for file, names in KERNELS.items() if kernel in names)
-        c_type = C_TYPES[real.name]
-        if (file, c_type) not in self._modules:
-            instances = [f"{name}<{c_type}>" for name in KERNELS[file]]
-            module = self.xp.RawModule(
-                code=source(file), options=OPTIONS, name_expressions=instances
-            )
-            self._modules[file, c_type] = module
-        self._modules[file, c_type].get_function(f"{kernel}<{c_type}>")(
-            (blocks,), (THREADS,), typed
+        real = next(
+            a.dtype for a in arguments if isinstance(a, self.xp.ndarray) and a.dtype.kind == "f"
         )
+        typed = tuple(self._typed(argument, real) for argument in arguments)
+        key = kernel, C_TYPES[real.name]
+        if key not in self._kernels:
+            self._kernels |= compiled(self.xp, *key)
+        self._kernels[key]((blocks,), (THREADS,), typed)
 
     def _typed(self, argument: Any, real: np.dtype[Any]) -> Any:
         if isinstance(argument, _Sums):

@@ -1,4 +1,4 @@
-"""Runs every kernel on awkward sizes, on a device and on the CPU, and compares the two."""
+"""Runs every kernel and library on awkward sizes, on a device and on the CPU, and compares the two."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ from scipy import sparse
 
 from deblur.backend.base import Backend
 from deblur.backend.pointwise import Array
-from deblur.backend.tables import Cells, Remap, Stencil
+from deblur.backend.tables import Cells, Remap, Shape3, Stencil
 
 Case = Callable[["Inputs"], list[Array]]
 
@@ -56,8 +56,16 @@ def _remap(make: Inputs) -> list[Array]:
 
 
 def _convolve(make: Inputs) -> list[Array]:
+    return _convolved(make, ((2, 35, 67), (2, 34, 5)), ((1, 1, 531), (1, 2, 40)))
+
+
+def _convolve_line(make: Inputs) -> list[Array]:
+    return _convolved(make, ((1, 1, 531), (1, 1, 40)), ((3, 1, 1301), (2, 1, 70)))
+
+
+def _convolved(make: Inputs, *sizes: tuple[Shape3, Shape3]) -> list[Array]:
     results = []
-    for shape, taps in (((2, 35, 67), (2, 34, 5)), ((1, 1, 531), (1, 1, 40))):
+    for shape, taps in sizes:
         padded = tuple(n + p - 1 for n, p in zip(shape, taps, strict=True))
         stencil = Stencil.of(
             make.random.random(taps) * (make.random.random(taps) < 0.7), make.dtype
@@ -86,7 +94,7 @@ def _convolve_cells(make: Inputs) -> list[Array]:
 
 
 def _project(make: Inputs) -> list[Array]:
-    sizes = (13, 12, 2, 301), (5, 1, 1, 17001), (1, 2, 3, 1)
+    sizes = (13, 12, 2, 301), (5, 1, 1, 17001), (1, 2, 3, 1), (6, 4, 1, 700), (2, 5, 1, 9)
     return [
         make.backend.project(make.values(k, m * n + 3), make.values(s, m * n), m, n)
         for k, s, m, n in sizes
@@ -98,6 +106,29 @@ def _combine(make: Inputs) -> list[Array]:
     make.backend.combine(rows, make.values(2, 14, 12), 301, rows[2:])
     make.backend.combine(make.values(3, 17003), make.values(1, 3, 1), 17001, out)
     return [rows, out]
+
+
+def _sum_rows(make: Inputs) -> list[Array]:
+    return _reduced(make, make.backend.sums)
+
+
+def _count_rows(make: Inputs) -> list[Array]:
+    backend, one = make.backend, make.backend.asarray(np.arange(301) == 300)
+    counts = _reduced(make, lambda x, keep: backend.sums(x > 0.5, keep))
+    answers = [ask(x) for ask in (backend.any, backend.all) for x in (one, ~one, one[:9], ~one[:9])]
+    return [x.astype(np.float64) for x in (*counts, backend.xp.stack(answers))]
+
+
+def _max_rows(make: Inputs) -> list[Array]:
+    return _reduced(make, lambda x, keep: make.backend.maxima(x - 1.5, keep))
+
+
+def _min_rows(make: Inputs) -> list[Array]:
+    return _reduced(make, make.backend.minima)
+
+
+def _reduced(make: Inputs, reduce: Callable[[Array, int], Array]) -> list[Array]:
+    return [reduce(make.values(2, 3, 5701), 1), reduce(make.values(3, 2, 38)[..., ::2], 2)]
 
 
 def _shrink_blocks(make: Inputs) -> list[Array]:
@@ -209,12 +240,33 @@ def _regroup(make: Inputs) -> list[Array]:
     return [packed, planes]
 
 
-_CASES: dict[str, Case] = {
+def _fft(make: Inputs) -> list[Array]:
+    backend, results = make.backend, []
+    for shape in ((64,), (48, 60), (35, 53), (5, 9, 15)):
+        spectrum = backend.rfft(make.values(2, *shape) - 0.55, len(shape))
+        results += [spectrum, backend.irfft(spectrum * spectrum, shape)]
+    planes = make.values(2, 35, 12) - 1j * make.values(2, 35, 12)
+    return results + [backend.fft_down(planes.copy(), inverse) for inverse in (False, True)]
+
+
+def _matmul(make: Inputs) -> list[Array]:
+    left, right = make.values(3, 37, 65) - 0.55, make.values(3, 65, 29) - 0.55
+    return [left @ right, left[0] @ left[1].T, left[0, :1] @ right[0]]
+
+
+CASES: dict[str, Case] = {
+    "fft": _fft,
+    "matmul": _matmul,
     "remap": _remap,
     "convolve": _convolve,
+    "convolve_line": _convolve_line,
     "convolve_cells": _convolve_cells,
     "project": _project,
     "combine": _combine,
+    "sum_rows": _sum_rows,
+    "count_rows": _count_rows,
+    "max_rows": _max_rows,
+    "min_rows": _min_rows,
     "shrink_blocks": _shrink_blocks,
     "fit_data": _fit_data,
     "misfit": _misfit,
@@ -236,7 +288,7 @@ _CASES: dict[str, Case] = {
 
 def difference(kernel: str, device: Backend, cpu: Backend, dtype: Any, seed: int = 0) -> float:
     """How far the twins are apart, in units of ε."""
-    case = _CASES[kernel]
+    case = CASES[kernel]
     with device.active():
         results = [device.to_host(result) for result in case(Inputs(device, dtype, seed))]
     gaps = [

@@ -83,7 +83,7 @@ def storage_of(array: Array) -> Storage:
 
 
 def _any_between(low: float, array: Array, high: float) -> Any:
-    return ((array > low) & (array < high)).any()
+    return backend_of(array).any((array > low) & (array < high))
 
 
 def precision_for(array: Array, dtype: Any) -> np.dtype[Any]:

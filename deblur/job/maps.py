@@ -73,11 +73,12 @@ def _checked(name: str, value: Any, largest: float) -> Any:
         value = np.ma.filled(value.astype(float), np.nan)
     if is_lazy(value) or (array := adopt(value)).dtype.kind not in "biuf":
         return value
-    with backend_of(array).active():
-        if name == "noise" and (array < 0).any():
+    backend = backend_of(array)
+    with backend.active():
+        if name == "noise" and backend.any(array < 0):
             raise InputError("noise must not be negative, but its map has negative values")
         can_exceed = array.dtype.kind == "f" and float(np.finfo(array.dtype).max) > largest
-        if can_exceed and ((abs(array) > largest) & (abs(array) < np.inf)).any():
+        if can_exceed and backend.any((abs(array) > largest) & (abs(array) < np.inf)):
             raise InputError(f"{name} must be at most {largest:.0e}, but its map exceeds that")
     return value
 

@@ -22,7 +22,7 @@ def sharpened(rest: Array, starlit: Array, frame: Frame, optics: Optics) -> Arra
     xp, fwhm = backend_of(rest).xp, optics.fwhm
     is_unblurred = (frame.steps | frame.is_saturated).any(axis=1, keepdims=True)
     change, gate = xp.zeros_like(rest), 1 - starlit
-    if is_unblurred.any():
+    if backend_of(rest).any(is_unblurred):
         gate *= 1 - smoothed(highest(is_unblurred, _RINGING * fwhm).astype(rest.dtype), fwhm)
     for taps in optics.bands:
         band = optics.filtered(rest, taps)

@@ -27,12 +27,12 @@ class Frame:
 
     @classmethod
     def of(cls, observed: Observation, model: SkyNoise, optics: Optics, despike: bool) -> "Frame":
-        xp, data = backend_of(observed.data).xp, observed.data
-        noise = model.map(observed)
+        backend, data = backend_of(observed.data), observed.data
+        xp, noise = backend.xp, model.map(observed)
         is_empty = ~xp.isfinite(noise)
-        if despike and (is_dark := data < per_member(model.darkest, data)).any():
+        if despike and backend.any(is_dark := data < per_member(model.darkest, data)):
             is_empty |= is_dark & highest(is_dark & (highest(data, 1) == lowest(data, 1)), 3)
-        if is_empty.any():
+        if backend.any(is_empty):
             noise = filled(noise, ~is_empty, ndim=2, otherwise=1)
             data = filled(data, ~is_empty, ndim=2)
         sky = opened(data, 3 * optics.fwhm) + 3 * noise
@@ -48,7 +48,7 @@ class Frame:
         noise = xp.maximum(xp.sqrt(self.noise**2 + photon * wide), photon)
         with_rings = xp.maximum(noise, _RINGS * (smoothed(data, 1.5 * optics.fwhm) - sky))
         hits = hits_in(data, with_rings, optics) | hits_in(-data, with_rings, optics)
-        if hits.any():
+        if backend_of(hits).any(hits):
             data = filled(data, ~hits, ndim=2)
         seen = self.seen & ~hits
         steps = steps_in(data, noise, optics) & ~near(~seen, 3)

@@ -19,7 +19,7 @@ def steps_in(data: Array, noise: Array, optics: Optics) -> Array:
     """Such as those between the parts of a stacked frame."""
     span = highest(data, _REACH) - lowest(data, _REACH) - 4 * noise
     steps = _is_too_steep(_largest_step, data, span, 2**0.5 * noise, optics)
-    if not steps.any():
+    if not backend_of(steps).any(steps):
         return steps
     square = np.ones((1, 2 * _LEAST_EDGE + 1, 2 * _LEAST_EDGE + 1))  # noise makes a few on a star
     return steps & (filtered(steps.astype(data.dtype), square) > _LEAST_EDGE + 0.5)
@@ -33,7 +33,7 @@ def hits_in(data: Array, noise: Array, optics: Optics) -> Array:
     height = data - lowest(data, _REACH) - 2 * noise  # the lowest lies 2σ below the sky
     hits = _is_too_steep(_straight_fall, data, height, noise, optics)
     hits |= _is_too_steep(_slanted_fall, data, height, noise, optics)
-    if not hits.any():
+    if not backend_of(hits).any(hits):
         return hits
     return near(hits, 3) & (height > (_SIGMAS - 2) * noise)  # a hit spills into its neighbours
 

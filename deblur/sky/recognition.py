@@ -29,6 +29,7 @@ _ROOM = 4.5  # times the range below the median. A photograph's lamps clip soone
 _PLAIN_GROUND = 2  # times the noise
 _SOME_STARS = 5
 _FEW_EDGES = 0.15  # for each star; a photograph with bright lamps has more
+_EACH = np.s_[:, None, None, None]  # sets a figure for each member against its patches
 
 
 class Signs(NamedTuple):
@@ -42,7 +43,7 @@ class Signs(NamedTuple):
     @classmethod
     def of(cls, patches: Array, psf: np.ndarray, clipped: Array | None = None) -> "Signs":
         """From grey patches with a contrast of 1: (members, patches, height, width)."""
-        backend, optics, axes = backend_of(patches), Optics.of(Psf.even(psf[None])), (1, 2, 3)
+        backend, optics = backend_of(patches), Optics.of(Psf.even(psf[None]))
         xp, flux = backend.xp, filtered(patches, optics.peak_filter)
         rim = min(round(_RIM * optics.fwhm), min(flux.shape[-2:]) // 4)
         for lines in (flux, flux.swapaxes(2, 3)):
@@ -58,10 +59,10 @@ class Signs(NamedTuple):
         # The edges within a stacked frame are sharp, and so no part of the scene.
         flux *= highest(stars, rim) | ~highest(steps_in(patches, noise, optics), rim)
         edges = (-flux == depth) & (depth > least) & (depth > _EDGE * top + least / 2)
-        powers = ((flux / (abs(flux).max(axis=axes, keepdims=True) + 1e-30)) ** 2) ** 2
-        sums = [one.sum(axis=axes) for one in (stars, edges, powers * (flux > 0), powers)]
+        powers = ((flux / (backend.maxima(abs(flux))[_EACH] + 1e-30)) ** 2) ** 2
+        sums = [backend.sums(one) for one in (stars, edges, powers * (flux > 0), powers)]
         darkest, middle = _quantile(patches, 0.005), _quantile(patches, 0.5)
-        is_faint = patches.max(axis=axes, keepdims=True) - middle > _ROOM * (middle - darkest)
+        is_faint = backend.maxima(patches)[_EACH] - middle > _ROOM * (middle - darkest)
         is_faint |= clutter < _PLAIN_GROUND * _quantile(of_noise, 0.5)
         figures = xp.stack([one.astype(float) for one in (*sums, is_faint.ravel())])
         stars, edges, above, total, is_faint = backend.to_host(figures)

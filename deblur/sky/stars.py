@@ -89,7 +89,7 @@ class _Fit:
         self._ground = Ground.under(data - self._stars.light, self._hidden(), self._clutter, fwhm)
         self._clutter = backend.xp.maximum(self._clutter, self._ground.structure)
         counts = self._domain.padded(data - self._ground.level, data.dtype)
-        pedestals = self._frame.noise.min(axis=(2, 3), keepdims=True)
+        pedestals = backend.minima(self._frame.noise, keep=2)[..., None, None]
         for step in steps:
             progress.report(step / of)
             model = self._blur.apply(self._ahead)

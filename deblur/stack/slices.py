@@ -32,8 +32,8 @@ class Slices:
         blocks = blocks.reshape(depth, rows, tall, columns, wide).mean(axis=4).mean(axis=2)
         self._means = backend.to_host(blocks).reshape(depth, -1).astype(float)
         self._noise = sigma / (tall * wide) ** 0.5
-        planes = light.reshape(depth, -1)
-        self._is_constant = backend.to_host(planes.min(axis=1) == planes.max(axis=1))
+        planes = light[0, 0]
+        self._is_constant = backend.to_host(backend.minima(planes) == backend.maxima(planes))
         self._profile = np.pad(psf.sum(axis=(1, 2)), 1)
 
     def blank(self) -> np.ndarray:

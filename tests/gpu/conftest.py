@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from deblur.backend import cuda
+from deblur.backend import cuda, probe
 from tests.gpu import standin
 
 
@@ -19,6 +19,19 @@ def emulated(monkeypatch):
     cuda.device.cache_clear()
 
 
+@pytest.fixture
+def launches(monkeypatch):
+    """Each kernel that is launched, with its count of blocks."""
+    seen, run = [], cuda.Cuda._run
+
+    def recorded(backend, kernel, blocks, *arguments):
+        seen.append((kernel, blocks))
+        run(backend, kernel, blocks, *arguments)
+
+    monkeypatch.setattr(cuda.Cuda, "_run", recorded)
+    return seen
+
+
 @pytest.fixture(
     params=[
         pytest.param("emulated", marks=pytest.mark.cuda),
@@ -29,4 +42,4 @@ def cupy(request):
     """A test runs on the stand-in under `make test-cuda`, and on a card under `gpu-check`."""
     if request.param == "emulated":
         return request.getfixturevalue("emulated")
-    return cuda.working_device(0).xp
+    return probe.working_device(0).xp

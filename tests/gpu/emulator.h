@@ -16,6 +16,7 @@ using std::pow;
 using std::sqrt;
 
 static struct { unsigned x; } threadIdx, blockIdx;
+long long tally;  // for a test to count with, in code that it plants
 
 namespace emulator {
 constexpr unsigned MOST_THREADS = 256, STACK = 1 << 16;

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import subprocess
 import tempfile
 from functools import cache
@@ -30,15 +31,27 @@ def built(code, instances):
         return ctypes.CDLL(library)
 
 
+def has_barriers(code, kernel):
+    """In its own body, or in that of a helper which it calls."""
+    bodies = dict(re.findall(r"(?:KERNEL|HELPER void) (\w+)\((.*?)\n}\n", code, re.DOTALL))
+    called = [name for name in bodies if name == kernel or f"{name}<" in bodies[kernel]]
+    return any("__syncthreads" in bodies[name] for name in called)
+
+
 class RawModule:
-    def __init__(self, *, code, options, name_expressions):
-        self.code, self.instances = code, tuple(name_expressions)
+    def __init__(self, *, code, options, name_expressions, is_cached):
+        self.code, self.instances, self.is_cached = code, tuple(name_expressions), is_cached
+
+    def compile(self, log_stream=None):
+        """CuPy writes the log, even an empty one, exactly when it has run the compiler."""
+        if log_stream is not None and not self.is_cached:
+            log_stream.write("")
 
     def get_function(self, name):
         library, i = built(self.code, self.instances), self.instances.index(name)
         launch, signature = library[f"launch{i}"], library[f"signature{i}"]
         launch.restype, signature.restype = ctypes.c_bool, ctypes.c_char_p
-        body = self.code.split(f"KERNEL {name.split('<')[0]}(")[1].split("\n}\n")[0]
+        barriers = has_barriers(self.code, name.split("<")[0])
 
         def kernel(grid, block, arguments):
             (blocks,), (threads,) = grid, block
@@ -47,7 +60,7 @@ class RawModule:
             assert kinds == signature().decode().split(), f"{name} was given {kinds}"
             values = [np.array(a if isinstance(a, np.generic) else a.data.ptr) for a in arguments]
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
-            if not launch(blocks, threads, falling, "__syncthreads" in body, pointers):
+            if not launch(blocks, threads, falling, barriers, pointers):
                 raise RuntimeError(f"the threads of {name} do not all reach a barrier")
 
         return kernel

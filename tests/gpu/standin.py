@@ -2,18 +2,52 @@
 
 Its arrays do not mix with NumPy's, and never convert by themselves. It counts each wait for the
 device. Only what the real CuPy has can be called, and each call is bound to the real signature.
+It has two cards, and computes only with the arrays of the current one.
 """
 
 import inspect
 import operator
-from contextlib import nullcontext
+import threading
+import time
+from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
 from tests.gpu import emulator
 
-state = SimpleNamespace(real=None, waits=0, largest_array=np.inf)
+state = SimpleNamespace()  # what a test may set or read; `module` fills it
+_VIEWS = {"reshape", "transpose", "swapaxes", "view", "moveaxis", "broadcast_to", "squeeze"}
+
+
+class _Current(threading.local):
+    card = 0
+
+
+current = _Current()
+
+
+@contextmanager
+def Device(card):
+    before, current.card = current.card, card
+    try:
+        yield
+    finally:
+        current.card = before
+
+
+class Event:
+    def record(self):
+        self.time, self.is_done = time.perf_counter(), False
+
+    def synchronize(self):
+        state.waits += 1
+        self.is_done = True
+
+
+def get_elapsed_time(start_event, end_event):
+    assert end_event.is_done, "cudaErrorNotReady"
+    return 1e3 * (end_event.time - start_event.time)
 
 
 def on_host(value):
@@ -21,6 +55,8 @@ def on_host(value):
         raise TypeError("a NumPy array was mixed with CuPy's")
     if isinstance(value, list | tuple):
         return type(value)(map(on_host, value))
+    if isinstance(value, ndarray) and value.device.id != current.card:
+        raise ValueError("the array's device is different from the current device")
     return value._values if isinstance(value, ndarray) else value
 
 
@@ -42,7 +78,9 @@ def bind(real, arguments, keywords):
 def forwarded(function, real):
     def call(*arguments, **keywords):
         bind(real, arguments, keywords)
-        with np.errstate(all="ignore"):
+        is_view = function.__name__ in _VIEWS
+        card = arguments[0].device.id if is_view else current.card
+        with np.errstate(all="ignore"), Device(card):
             return on_device(
                 function(*on_host(arguments), **{k: on_host(v) for k, v in keywords.items()})
             )
@@ -52,14 +90,13 @@ def forwarded(function, real):
 
 class ndarray:
     __array_ufunc__ = None
-    device = SimpleNamespace(id=0)
 
     def __init__(self, values):
         if values.flags.owndata and values.nbytes > state.largest_array:
             raise state.real.cuda.memory.OutOfMemoryError(values.nbytes, 0)
         assert values.dtype.isnative
         assert values.dtype.kind in "biufc"
-        self._values = values
+        self._values, self.device = values, SimpleNamespace(id=current.card)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
@@ -74,7 +111,8 @@ class ndarray:
             state.waits += 1
             return getattr(self._values, name)
         if name in ("real", "imag", "T"):
-            return on_device(getattr(self._values, name))
+            with Device(self.device.id):
+                return on_device(getattr(self._values, name))
         if name.startswith("_"):
             raise AttributeError(name)
         return lambda *a, **k: forwarded(getattr(np.ndarray, name), real)(self, *a, **k)
@@ -86,10 +124,11 @@ class ndarray:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, index):
-        return on_device(self._values[_index(index)])
+        with Device(self.device.id):
+            return on_device(self._values[_index(index)])
 
     def __setitem__(self, index, value):
-        self._values[_index(index)] = on_host(value)
+        on_host(self)[_index(index)] = on_host(value)
 
 
 def _index(index):
@@ -128,19 +167,17 @@ class Namespace(ModuleType):
 
 def module(real):
     """The stand-in for the module `real`."""
-    state.real, state.waits, state.largest_array = real, 0, np.inf
+    vars(state).update(real=real, waits=0, largest_array=np.inf, free=8 << 30, capability=(9, 0))
+    vars(state).update(pool_limit=0, pool_used=0, pool_spare=0, is_cached=True)
 
     def asarray(array, dtype=None, order=None):
         own = isinstance(array, ndarray)
-        return ndarray(
-            np.array(
-                array._values if own else array, dtype, copy=None if own else True, order=order
-            )
-        )
+        copy = None if own and array.device.id == current.card else True
+        return ndarray(np.array(array._values if own else array, dtype, copy=copy, order=order))
 
     def asnumpy(array):
         state.waits += 1
-        return on_host(array).copy()
+        return array._values.copy()
 
     def poisoned(name):
         def make(*arguments, **keywords):
@@ -152,18 +189,30 @@ def module(real):
 
     def raw_module(**keywords):
         bind(real.RawModule, (), keywords)
-        return emulator.RawModule(**keywords)
+        return emulator.RawModule(**keywords, is_cached=state.is_cached)
 
     runtime = {
         "driverGetVersion": lambda: 13000,
-        "getDeviceCount": lambda: 1,
-        "getDevice": lambda: 0,
-        "memGetInfo": lambda: (8 << 30, 8 << 30),
-        "getDeviceProperties": lambda index: {"name": b"an emulator"},
+        "getDeviceCount": lambda: 2,
+        "getDevice": lambda: current.card,
+        "memGetInfo": lambda: (state.free, 8 << 30),
+        "getDeviceProperties": lambda index: {
+            "name": b"an emulator",
+            "major": state.capability[0],
+            "minor": state.capability[1],
+        },
     }
     assert all(hasattr(real.cuda.runtime, name) for name in runtime)
     assert hasattr(real.fft.config, "get_plan_cache")
-    pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    pool = SimpleNamespace(
+        free_bytes=lambda: state.pool_spare,
+        used_bytes=lambda: state.pool_used,
+        get_limit=lambda: state.pool_limit,
+        free_all_blocks=lambda: None,
+    )
+    own = {"Device": Device, "Event": Event, "get_elapsed_time": get_elapsed_time}
+    assert all(hasattr(real.cuda.MemoryPool, name) for name in vars(pool))
+    assert all(hasattr(real.cuda, name) for name in own)
     return Namespace(
         np,
         real,
@@ -177,5 +226,5 @@ def module(real):
         RawModule=raw_module,
         get_default_memory_pool=lambda: pool,
         fft=Namespace(np.fft, real.fft, config=SimpleNamespace(get_plan_cache=dict)),
-        cuda=SimpleNamespace(Device=nullcontext, runtime=SimpleNamespace(**runtime)),
+        cuda=SimpleNamespace(**own, runtime=SimpleNamespace(**runtime)),
     )

@@ -230,7 +230,7 @@ def test_the_stretch_of_a_cone(cupy):
 
 def test_doctor_checks_every_kernel(cupy, capsys):
     assert main(["doctor"]) == 0
-    assert capsys.readouterr().out.count(": ok") >= sum(map(len, cuda.KERNELS.values()))
+    assert capsys.readouterr().out.count(": ok") >= 2 + sum(map(len, cuda.KERNELS.values()))
 
 
 def waits(function, *arguments, **keywords):
