@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import adopt, backend_of, is_lazy
+from deblur.backend import adopt, fetched, is_lazy
 from deblur.errors import InputError, warn_about
 from deblur.files import appearance, depths, lazy, uncertainty
 from deblur.files.atomic import replacing
@@ -83,9 +83,7 @@ def write(
     path = Path(path)
     if isinstance(image, Picture):
         image, like = image.data, like or image
-    array = image if is_lazy(image) else adopt(image)
-    if not is_lazy(array):
-        array = backend_of(array).to_host(array)
+    array = lazy.on_host(image) if is_lazy(image) else fetched(adopt(image))
     if like is None:
         like = _described(array)
     elif array.shape != like.data.shape:

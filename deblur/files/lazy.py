@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from deblur import progress
-from deblur.backend import threads
+from deblur.backend import fetched, threads
 from deblur.errors import imported
 
 
@@ -11,6 +13,11 @@ def libraries() -> tuple[Any, Any]:
     """`dask.array` and `zarr`."""
     need = "Zarr or a cluster", "dask"
     return imported("dask.array", *need), imported("zarr", *need)
+
+
+def on_host(lazy: Any) -> Any:
+    """With blocks of NumPy's, wherever they are computed."""
+    return lazy.map_blocks(fetched, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
 
 
 def computed(lazy: Any) -> Any:

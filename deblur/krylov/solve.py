@@ -159,7 +159,7 @@ class _Watcher:
             raise InputError("callback must be a function of x")
         self.system, self.callback = system, callback
         self.truth = None if x_true is None else system.unknowns("x_true", x_true)
-        if self.truth is not None and not (system.backend.norms(self.truth) > 0).all():
+        if self.truth is not None and not system.backend.all(system.backend.norms(self.truth) > 0):
             raise InputError("x_true must not be zero, since errors are relative to it")
         self.wanted = callback is not None or x_true is not None
         self.distances: list[Array] = []

@@ -83,7 +83,8 @@ class System:
 
 def _finite_rows(operator: Operator, x: Array, name: str) -> tuple[Array, tuple[int, ...]]:
     rows, batch = operator.flatten(x, name)
-    if not backend_of(rows).xp.isfinite(rows).all():
+    backend = backend_of(rows)
+    if not backend.all(backend.xp.isfinite(rows)):
         raise InputError(f"{name} holds NaN or infinite values")
     return rows, batch
 

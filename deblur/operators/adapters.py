@@ -1,12 +1,13 @@
 """Matrices and other libraries' operators, as the solvers' `Operator`."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from deblur.backend import Array, Backend, adopt, backend_of
+from deblur.backend import Array, Backend, adopt, backend_of, host, move
 from deblur.errors import InputError
 from deblur.operators.base import Operator
 
@@ -30,7 +31,7 @@ class Matrix(Operator):
         if sparse.issparse(self.entries):
             return backend.asarray(product(backend.to_host(x), self.entries), x.dtype)
         if (backend, x.dtype) not in self._copies:
-            self._copies[backend, x.dtype] = backend.asarray(self.entries, x.dtype)
+            self._copies[backend, x.dtype] = move(self.entries, backend, x.dtype)
         return product(x, self._copies[backend, x.dtype])
 
 
@@ -42,6 +43,8 @@ class Foreign(Operator):
         self.dtype = np.dtype(getattr(operator, "dtype", None))
         rows, columns = map(int, operator.shape)
         self.data_shape, self.image_shape = (rows,), (columns,)
+        of_scipy = getattr(sys.modules.get("scipy.sparse.linalg"), "LinearOperator", ())
+        self._needs_numpy = isinstance(operator, of_scipy)
         # PyLops keeps the shapes of x and of A x. In a square system, x is shaped like b.
         dims, data_dims = getattr(operator, "dims", None), getattr(operator, "dimsd", None)
         if dims and data_dims and (dims == data_dims or rows != columns):
@@ -64,11 +67,12 @@ class Foreign(Operator):
 
     def _each(self, product: Callable[[Array], Array], x: Array) -> Array:
         backend = backend_of(x)
+        x = move(x, host()) if self._needs_numpy else x
         # Copies, since nothing stops a foreign function from writing to its argument.
         rows = [adopt(product(row.copy())).reshape(-1) for row in x]
         if rows[0].dtype.kind == "c" and x.dtype.kind != "c":
             raise InputError(f"{self.name} gives complex products, but its dtype is {self.dtype}")
-        return backend.xp.stack([backend.asarray(row, x.dtype) for row in rows])
+        return backend.xp.stack([move(row, backend, x.dtype) for row in rows])
 
 
 def as_operator(A: Any, name: str) -> Operator:
@@ -87,6 +91,8 @@ def as_operator(A: Any, name: str) -> Operator:
     if foreign:
         return Foreign(A, name)
     values = A.data if sparse.issparse(A) else A
-    if A.dtype.kind not in "biufc" or not backend_of(values).xp.isfinite(values).all():
-        raise InputError(f"{name} must hold finite numbers")
+    home = backend_of(values)
+    with home.active():
+        if A.dtype.kind not in "biufc" or not home.all(home.xp.isfinite(values)):
+            raise InputError(f"{name} must hold finite numbers")
     return Matrix(A)
