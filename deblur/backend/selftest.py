@@ -1,4 +1,4 @@
-"""Runs every kernel and library on awkward sizes, on a device and on the CPU, and compares the two."""
+"""Runs every kernel and library on awkward sizes, on a device and on the CPU, and compares."""
 
 from collections.abc import Callable
 from typing import Any
