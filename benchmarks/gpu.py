@@ -3,21 +3,21 @@
 import argparse
 import json
 import time
+import traceback
 import warnings
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from common import OUT, PSFS, bar_chart, picture, print_table
+from common import OUT
+from gpu_report import AIMS, against_aims, save_plot, show_table, title
+from gpu_works import ALONE, IN_BATCHES, PRECONDITIONERS, peer_of, preconditioned
 
 import deblur
-from deblur.backend import backend_of, host, move, select
-from deblur.krylov.catalog import PRECONDITIONERS
+from deblur.backend import fetched, host, select
 
-PSF = PSFS["line"].astype(np.float32)
-STEPS = 28
-AGREEMENT = 0.02  # float32 Krylov runs drift apart a little; a wrong kernel is far worse
+WORKS = IN_BATCHES | preconditioned(PRECONDITIONERS) | ALONE
+SIDES, BATCHES, QUICK_BATCHES = (256, 512, 1024, 2048, 4096), (1, 8, 64), (1, 4)
 
 
 def seconds(backend, function, repeats):
@@ -35,121 +35,109 @@ def seconds(backend, function, repeats):
             began = time.perf_counter()
             function()
             times.append(time.perf_counter() - began)
-    return float(np.median(times)), move(result, host())
+    return float(np.median(times)), fetched(result)
 
 
-def works(side, quick):
-    """Each work's name, a function of the batch, and the sweeps over the batch that it needs."""
-    A = deblur.Blur(PSF, (side, side))
-
-    def solve(name, b):
-        return deblur.solve(A, b, precond=name, kp=8, iterations=8, damping=0.03).x
-
-    def restore(options, b):
-        return deblur.restore(b, PSF, device=backend_of(b).name, **options).image
-
-    yield "blur", lambda b: A @ b, 2
-    yield "adjoint", lambda b: A.H @ b, 2
-    yield "arnoldi", lambda b: deblur.arnoldi(A, b, STEPS).hessenberg, 15 * STEPS
-    yield "gmres", lambda b: deblur.solve(A, b, iterations=STEPS).x, 16 * STEPS
-    for name in ("C2", "M1") if quick else list(PRECONDITIONERS)[1:]:
-        yield f"gmres with {name}", partial(solve, name), None
-    yield "restore, tsvd with M1", partial(restore, {"precond": "M1"}), None
-    yield "restore, 30 rl steps", partial(restore, {"method": "rl", "iterations": 30}), None
-    yield "restore, default", partial(restore, {}), None
+def bytes_per_second(backend):
+    """What a plain pass over memory reaches. The arrays are far larger than any cache."""
+    size = min(1 << 27 if backend.asynchronous else 1 << 25, backend.free_bytes() // 16)
+    source, target = backend.xp.ones((2, size), np.float32)
+    took, _ = seconds(backend, lambda: backend.xp.add(source, 1, out=target)[:1], 5)
+    return 2 * source.nbytes / took
 
 
-def peers(backend):
-    """Functions of one picture, from cupyx and cuCIM; or from SciPy and scikit-image on the CPU."""
-    scipy, images = (
-        ("cupyx.scipy", "cucim.skimage") if backend.asynchronous else ("scipy", "skimage")
-    )
-    signal, linalg = import_module(f"{scipy}.signal"), import_module(f"{scipy}.sparse.linalg")
-    psf = backend.asarray(PSF)
+def cases(backend, quick, side):
+    """Each as (work, side, batch). Those with an aim go first, in case the run is cut short."""
+    batched = IN_BATCHES | preconditioned(("C2", "M1") if quick else PRECONDITIONERS)
+    small = 256 if backend.asynchronous else 128
+    sides, batches = ((small,), QUICK_BATCHES) if quick else (SIDES, BATCHES)
+    has_aims = not side and (backend.asynchronous or not quick)
+    found = [aim.case for aim in AIMS] if has_aims else []
+    for n in (side,) if side else sides:
+        found += [(work, n, m) for m in batches for work in batched]
+        found += [(work, n, 1) for work in ALONE if side or n <= 2048]
+    free = backend.free_bytes()
+    return [(work, n, m) for work, n, m in dict.fromkeys(found) if 4 * 45 * m * n * n < free]
 
-    def blur(x):
-        return signal.fftconvolve(backend.xp.pad(x, len(PSF) // 2, "symmetric"), psf, "valid")
 
-    def gmres(b):
-        A = linalg.LinearOperator(
-            (b.size,) * 2, lambda x: blur(x.reshape(b.shape)).ravel(), dtype=b.dtype
+class Bench:
+    def __init__(self, backend, repeats):
+        self.backend, self.repeats, self.bandwidth = backend, repeats, bytes_per_second(backend)
+        self._on_cpu = {}
+
+    def row(self, label, side, members):
+        """With the figures that it got before any error."""
+        row = {"work": label, "side": side, "batch": members, "agrees": False}
+        try:
+            for figures in self._figures(label, side, members):
+                row |= figures
+        except Exception as error:
+            traceback.print_exc()
+            row["error"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        return row
+
+    def _figures(self, label, side, members):
+        backend, work = self.backend, WORKS[label](side)
+        backend.release()  # what earlier rows have left
+        batch = backend.asarray(np.broadcast_to(work.picture, (members, *work.picture.shape)))
+        took, result = seconds(backend, partial(work.run, work.prepare(batch)), self.repeats)
+        yield {"ms": 1e3 * took}
+        if work.sweeps:
+            yield {"share of bandwidth": work.sweeps * batch.nbytes / took / self.bandwidth}
+
+        if (label, side) not in self._on_cpu:
+            alone = partial(work.run, work.prepare(work.picture[None]))
+            self._on_cpu[label, side] = seconds(host(), alone, 1)
+        on_cpu, expected = self._on_cpu[label, side]
+        gap = float(
+            np.linalg.norm(result[-1] - expected[0]) / np.linalg.norm(expected - expected.mean())
         )
-        most = STEPS if backend.asynchronous else 1  # cupyx counts steps, and SciPy restarts
-        return linalg.gmres(A, b.ravel(), restart=STEPS, maxiter=most)[0].reshape(b.shape)
+        yield {"times the CPU": members * on_cpu / took, "differs by": gap}
+        if gap < work.agreement:
+            yield {"agrees": True}
+        else:
+            yield {"error": f"the result differs from the CPU's by {gap:.2g}"}
 
-    found = {"blur": (f"{scipy} fftconvolve", blur), "gmres": (f"{scipy} gmres", gmres)}
-    try:
-        rl = import_module(f"{images}.restoration").richardson_lucy
-    except ImportError:
-        return found
-    return found | {"restore, 30 rl steps": (images, partial(rl, psf=psf, num_iter=30))}
-
-
-def measure(backend, side, members, bandwidth, quick):
-    one, repeats = picture(side, PSF)[0], 2 if quick else 5
-    batch, others = backend.asarray(np.broadcast_to(one, (members, side, side))), peers(backend)
-    for name, work, sweeps in works(side, quick):
-        took, result = seconds(backend, partial(work, batch), repeats)
-        on_cpu, expected = seconds(host(), partial(work, one[None]), 1)
-        gap = float(np.linalg.norm(result[-1] - expected[0]) / np.linalg.norm(expected))
-        row = {"work": name, "side": side, "batch": members, "ms": 1e3 * took}
-        row |= {
-            "times the CPU": members * on_cpu / took,
-            "differs by": gap,
-            "agrees": gap < AGREEMENT,
-        }
-        if sweeps:
-            row["share of bandwidth"] = sweeps * batch.nbytes / took / bandwidth
-        if name in others:
-            row["peer"], theirs = others[name]
-            row["times the peer"] = (
-                members * seconds(backend, partial(theirs, batch[0]), repeats)[0] / took
-            )
-        yield row
+        if peer := peer_of(label, backend):
+            yield {"peer": peer[0]}
+            theirs, _ = seconds(backend, partial(peer[1], batch[0]), self.repeats)
+            yield {"times the peer": members * theirs / took}
 
 
-def main():
+def main(words=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cuda")
-    parser.add_argument("--quick", action="store_true", help="small sizes only")
+    parser.add_argument("--quick", action="store_true", help="the aims, and small sizes")
+    parser.add_argument("--side", type=int, help="only pictures of this side")
+    parser.add_argument("--repeats", type=int, help="timed runs of each row")
     parser.add_argument("--out", type=Path, default=OUT)
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     warnings.simplefilter("ignore", deblur.DeblurWarning)
     try:
         backend, _ = select(arguments.device, None)
     except deblur.InputError as error:
         parser.error(str(error))
-    cases = [(side, members) for side in (256, 512, 1024, 2048, 4096) for members in (1, 8, 64)]
-    if arguments.quick:
-        cases = [(256, 1), (256, 4)] + [(1024, 1)] * backend.asynchronous
-    with backend.active():
-        source, target = backend.xp.ones((2, 1 << 25), np.float32)
-        bandwidth = (
-            2
-            * source.nbytes
-            / seconds(backend, lambda: backend.xp.add(source, 1, out=target)[:1], 5)[0]
-        )
-        cases = [(n, m) for n, m in cases if 4 * 45 * m * n * n < backend.free_bytes()]
-        rows = [
-            row for case in cases for row in measure(backend, *case, bandwidth, arguments.quick)
-        ]
     card = backend.description() if backend.asynchronous else "the CPU"
-    print(
-        f"On {card}, at {bandwidth / 1e9:.0f} GB/s. "
-        "The CPU's and the peers' times are one picture's, times the batch."
-    )
-    print_table(rows)
-    labels = [f"{row['work']}, {row['batch']} of {row['side']}²" for row in rows]
-    bar_chart(
-        arguments.out / "gpu.png",
-        labels,
-        [row["times the CPU"] for row in rows],
-        f"{card}: times the CPU",
-    )
-    (arguments.out / "gpu.json").write_text(
-        json.dumps({"device": card, "bytes per second": bandwidth, "rows": rows}, indent=1)
-    )
-    return 0 if all(row["agrees"] for row in rows) else 1
+    repeats = arguments.repeats or (1 if arguments.quick and not backend.asynchronous else 5)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+
+    rows = []
+    with backend.active():
+        bench = Bench(backend, repeats)
+        record = {"device": card, "bytes per second": bench.bandwidth}
+        for case in cases(backend, arguments.quick, arguments.side):
+            print(f"timing: {title(*case)}", flush=True)
+            rows.append(bench.row(*case))
+            if "error" in rows[-1]:
+                print(f"FAILED {title(*case)}: {rows[-1]['error']}", flush=True)
+            record |= {"aims": against_aims(rows), "rows": rows}
+            (arguments.out / "gpu.json").write_text(json.dumps(record, indent=1))  # before a crash
+
+    print(f"\nOn {card}, at {bench.bandwidth / 1e9:.0f} GB/s.", *against_aims(rows), sep="\n")
+    print("The times of the CPU and of other libraries are one picture's, times the batch.")
+    show_table(rows)
+    save_plot(arguments.out / "gpu.png", rows, card)
+    return int(any("error" in row for row in rows))
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def test_the_gpu_benchmark_runs_on_the_cpu():
         [sys.executable, ROOT / "benchmarks/gpu.py", "--device", "cpu", "--quick"], check=True
     )
     rows = json.loads(Path("out/gpu.json").read_text())["rows"]
-    assert {row["agrees"] for row in rows} == {True}
+    assert {(row["agrees"], row.get("error")) for row in rows} == {(True, None)}
     assert Path("out/gpu.png").exists()
 
 

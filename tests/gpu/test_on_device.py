@@ -230,7 +230,8 @@ def test_the_stretch_of_a_cone(cupy):
 
 def test_doctor_checks_every_kernel(cupy, capsys):
     assert main(["doctor"]) == 0
-    assert capsys.readouterr().out.count(": ok") >= 2 + sum(map(len, cuda.KERNELS.values()))
+    checks = 2 + sum(map(len, cuda.KERNELS.values()))  # with the FFT and the product
+    assert capsys.readouterr().out.count(": ok") == checks * cupy.cuda.runtime.getDeviceCount()
 
 
 def waits(function, *arguments, **keywords):
