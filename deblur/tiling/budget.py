@@ -21,7 +21,7 @@ _TOLERABLE_OVERHEAD = 1.5  # of tiles that only serve to save memory which is fr
 _WASTEFUL_OVERHEAD = 3  # is worth a warning
 _TILES_ON_A_CARD = 2  # one keeps it busy while the host prepares the other
 _SURVEY_BYTES = 58  # on the host, for each value that a survey samples: 3.6 MiB for 256²
-_MOST_SURVEYED = 512**2  # pixels; a larger picture takes no more
+_MOST_SURVEYED = 768**2  # pixels; of a larger picture only samples cross to the host
 
 _log = logging.getLogger(__name__)
 
