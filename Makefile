@@ -28,9 +28,7 @@ test-training: .venv/ready-train
 
 # Installs nothing: it runs the checkout with the CuPy that $(PYTHON) has.
 gpu-check:
-	$(PYTHON) -m deblur doctor
-	$(PYTHON) -m pytest -m gpu tests/gpu
-	$(PYTHON) benchmarks/gpu.py --quick --device cuda
+	@$(PYTHON) benchmarks/gpu_check.py
 
 paper: .venv/ready
 	$(BIN)/python examples/paper/table1.py
