@@ -133,7 +133,7 @@ def _squares_in(patch: Observation) -> np.ndarray:
         data, usable = (squares_of(a, _SQUARE)[0] for a in (data, usable))
         data = data.reshape(-1, _SQUARE, _SQUARE)
     stride = len(data) // _MOST_SQUARES + 1
-    data, whole = backend.to_host(data[::stride]), backend.to_host(usable[::stride].all(axis=1))
+    data, whole = backend.to_host(data[::stride]), backend.to_host(usable[::stride]).all(axis=1)
     bends = data = data[whole if whole.any() else ~whole].astype(float)
     axes = tuple(range(1, data.ndim))
     for axis in axes:
