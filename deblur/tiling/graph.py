@@ -52,6 +52,8 @@ class Worker:
         at_once = min(self.fitting, side_by_side(source.backend))
         with turn_on(source.backend.name, at_once), working_on(source, self.most_threads):
             yield
+            if source.backend.asynchronous:  # or each of Dask's threads would keep its FFT plans
+                source.backend.release()
 
     def plan(self, mosaic: Array, *maps: Array | None) -> np.ndarray:
         source = self.source(mosaic, Maps(*maps))

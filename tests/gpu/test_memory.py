@@ -88,3 +88,11 @@ def test_dask_runs_two_large_tiles_on_a_card_and_not_one_for_each_core(emulated,
     lazy, crowd = restore(image, HOOK, tile=60, **QUICK).image, watched(monkeypatch, meeting=2)
     lazy.compute(scheduler="threads", num_workers=16)
     assert (crowd.most, crowd.threads) == (2, {8})
+
+
+def test_no_thread_of_dask_keeps_fft_plans_on_the_card(emulated):
+    image = pytest.importorskip("dask.array").from_array(BLURRED[:40, :40])
+    lazy, plans = restore(image, HOOK, **QUICK).image, {"a plan": "its work area"}
+    emulated.fft.config.get_plan_cache = lambda: plans
+    lazy.compute(scheduler="threads")
+    assert not plans
