@@ -85,6 +85,8 @@ class Bench:
         if work.sweeps:
             yield {"share of bandwidth": work.sweeps * batch.nbytes / took / self.bandwidth}
 
+        if backend is host() and members == 1:  # this run is the CPU's own
+            self._on_cpu[label, side] = took, result
         if (label, side) not in self._on_cpu:
             alone = partial(work.run, work.prepare(work.picture[None]))
             self._on_cpu[label, side] = seconds(host(), alone, 1)

@@ -60,7 +60,7 @@ def test_every_work_runs_on_the_device_and_agrees(benchmark, launches, monkeypat
 def test_a_row_that_raises_or_is_wrong_is_recorded_and_the_rest_go_on(
     benchmark, monkeypatch, tmp_path, capsys
 ):
-    Work, picture = importlib.import_module("gpu_works").Work, np.ones((4, 4), np.float32)
+    Work, picture = importlib.import_module("gpu_works").Work, np.eye(4, dtype=np.float32)
     works = {
         "raises": lambda side: Work(picture, lambda b: 1 / 0),
         "wrong": lambda side: Work(picture, lambda b: b + backend_of(b).asynchronous),

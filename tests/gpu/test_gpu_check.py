@@ -105,7 +105,9 @@ def bare(monkeypatch, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "from importlib.machinery import PathFinder\n"
         f"find, others = PathFinder.find_spec, {others!r}\n"
-        "PathFinder.find_spec = lambda name, *rest: None if name in others else find(name, *rest)\n"
+        "@classmethod\n"
+        "def find_spec(_, name, *rest): return None if name in others else find(name, *rest)\n"
+        "PathFinder.find_spec = find_spec\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
