@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import cuda
+from deblur.backend import cuda, probe
 from deblur.backend.base import Backend
 from deblur.backend.pointwise import Array
 from deblur.errors import InputError
@@ -18,6 +18,7 @@ __all__ = [
     "Backend",
     "adopt",
     "backend_of",
+    "fetched",
     "for_figures",
     "gathered",
     "host",
@@ -91,6 +92,11 @@ def gathered(arrays: Sequence[Array | None], to: Backend) -> list[Any]:
     return [one if one is None or backend_of(one) is to else move(one, to) for one in on_way]
 
 
+def fetched(array: Array) -> np.ndarray:
+    """`array` in NumPy, from wherever it is."""
+    return backend_of(array).to_host(array)
+
+
 def select(device: object, array: Array) -> tuple[Backend, str]:
     """The backend for `array`; and if `auto` finds no GPU, the reason."""
     name = str(device).lower()
@@ -98,12 +104,13 @@ def select(device: object, array: Array) -> tuple[Backend, str]:
         raise InputError(f"device must be auto, cpu, cuda or cuda:N; got {device!r}")
     if name == "cpu":
         return host(), ""
-    if _is_cupy(array) and match[1] is None:
-        return backend_of(array), ""
     try:
-        return cuda.working_device(int(match[1]) if match[1] else None), ""
+        if _is_cupy(array) and match[1] is None:
+            probe.check_process()
+            return backend_of(array), ""
+        return probe.working_device(int(match[1]) if match[1] else None), ""
     except cuda.Unavailable as error:
-        if name == "auto":
+        if name == "auto" and not _is_cupy(array):
             return host(), f"ran on the CPU, because {error.cause}"
         raise InputError(f"device {name} cannot be used: {error}") from None
 

@@ -66,4 +66,9 @@ class MatrixBlur:
         def scene_and_blur(u, pull=None):
             return scene(u, pull), self.apply(scene(u, pull))
 
-        return SimpleNamespace(scene=scene, scene_and_blur=scene_and_blur)
+        return SimpleNamespace(
+            scene=scene,
+            scene_and_blur=scene_and_blur,
+            blurred_scene=lambda u: self.apply(scene(u)),
+            last_scene=None,
+        )

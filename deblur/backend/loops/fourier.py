@@ -21,7 +21,7 @@ def _room(like: Memory, length: Any) -> Sequences:
 
 
 def _bands(first: int, last: int, planes: Memory) -> Iterator[Band]:
-    """Two real rows go as one complex row. Both are of one plane, since they share their rounding."""
+    """Two real rows go as one complex row. They share their rounding, so both are of a plane."""
     rows = 2 * planes.lanes
     count = (planes.shape[1] + rows - 1) // rows
     for task in steps(first, last):
