@@ -82,6 +82,23 @@ KERNEL multiply_spectra(Index rows, Index width, T* pairs, const T* factors, Ind
   pairs[2 * i + 1] = a * d + b * c;
 }
 
+template <typename T>
+KERNEL solve_spectra(Index rows, Index width, T* data, T* pull, const T* transfer, const T* inverse,
+                     Index rows_each, Index channels, Index psfs, Index own_members,
+                     Index own_channels) {
+  const Index i = thread_number(), plane = rows_each * width;
+  if (i >= rows * width) return;
+  const Index member = i / plane / channels, channel = i / plane % channels, at = i % plane;
+  const T factor = inverse[(member % own_members * own_channels + channel % own_channels) * plane + at];
+  const T* response = transfer + 2 * (channel % psfs * plane + at);
+  const T a = data[2 * i], b = data[2 * i + 1], c = response[0], d = response[1];
+  const T real = (a * c + b * d + pull[2 * i]) * factor, imag = (b * c - a * d + pull[2 * i + 1]) * factor;
+  pull[2 * i] = real;
+  pull[2 * i + 1] = imag;
+  data[2 * i] = real * c - imag * d;
+  data[2 * i + 1] = real * d + imag * c;
+}
+
 // Here `rows` counts the rows of one channel, and a thread takes its pixel in every channel.
 template <typename T>
 KERNEL shrink_gradient(Index rows, Index width, const T* x, T* state, T* target, Index depth,
@@ -159,4 +176,27 @@ KERNEL bend(Index rows, Index width, const T* x, T* out, const T* curves, Index 
     const T value = x[i] - curve[0], above = larger(value, curve[1]), exponent = curve[2];
     const T bent = pow(above, exponent) * (T(1) + exponent * (value - above) / above);
     out[i] = curve[3] * bent + curve[4];
+}
+
+// Here `rows` counts the rows of one channel, and a thread takes its pixel in all three.
+template <typename T>
+KERNEL mix_colours(Index rows, Index width, const T* x, T* out, Index rows_each, const T* matrix) {
+  const Index task = thread_number(), plane = rows_each * width, i = task + 2 * (task / plane * plane);
+  if (task >= rows * width) return;
+  const T red = x[i], green = x[i + plane], blue = x[i + 2 * plane];
+  for (int c = 0; c < 3; ++c)
+    out[i + c * plane] = matrix[3 * c] * red + matrix[3 * c + 1] * green + matrix[3 * c + 2] * blue;
+}
+
+template <typename T>
+KERNEL take_step(Index rows, Index width, T* x, const T* step, T* planes, Index rows_each,
+                 Index channels, const T* units, T darkest, T brightest) {
+  const Index i = thread_number(), plane = rows_each * width;
+  if (i >= rows * width) return;
+  const Index member = i / plane / channels, channel = i / plane % channels;
+  T* own = planes + member * (2 + 2 * channels) * plane + i % plane;
+  const T moved = x[i] += step[i];
+  own[(2 * channel + 2) * plane] = moved / units[member];
+  own[(2 * channel + 3) * plane] = step[i] / units[member];
+  if (channel == 0) own[0] = smaller(larger(moved, darkest), brightest);
 }

@@ -1,18 +1,21 @@
 """A filter and its gradients through deblur's own CPU kernels, over twice as fast as PyTorch's."""
 
+import math
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from deblur.backend import host
-from deblur.backend.loops import helper, kernel
+from deblur.backend import host, threads
+from deblur.backend.loops import kernel
 from deblur.backend.loops import network as loops
-from deblur.backend.loops.simd import load, store
+from deblur.backend.loops.flow import Tasks, Variable, steps
+from deblur.backend.loops.memory import Memory
+from deblur.backend.loops.simd import smaller
 
 _SQUARES = 36  # that are taken at once
-_BYTES, _LANES = loops.BYTES, loops.LANES
+_ROWS = 8  # of the sums, likewise
 
 
 class Filter(torch.autograd.Function):
@@ -39,7 +42,8 @@ class Filter(torch.autograd.Function):
         sums, of_bias = np.zeros((36, inputs * outputs), "f4"), np.zeros((members, outputs), "f4")
         floor = np.float32(0 if context.rectified else -np.inf)
         arrays = (a.reshape(-1) for a in (x.detach().numpy(), gradient.numpy(), sums, of_bias))
-        _correlate(*arrays, height, width, inputs, outputs, floor)
+        groups = math.ceil(members * height * width / 16 / _SQUARES)
+        threads.split(_correlate, groups, 0, *arrays, height, width, inputs, outputs, floor)
         of_taps = torch.from_numpy(loops.AT_SQUARE.T @ sums).reshape(taps.shape)
         return of_x, of_taps, torch.from_numpy(of_bias), gradient if context.adds else None, None
 
@@ -54,93 +58,60 @@ def _filtered(x: Tensor, taps: Tensor, bias: Tensor, rectified: bool) -> Tensor:
     return out
 
 
-@helper
-def _scattered(a: Any, b: Any, c: Any, d: Any) -> Any:
+def _scattered(values: list[Any]) -> list[Any]:
     """The adjoint of `loops.gathered`."""
+    a, b, c, d = values
     even, odd, far_even, far_odd = a + c, b + d, a + 4 * c, 2 * b + 8 * d
-    return a, even + odd, even - odd, far_even + far_odd, far_even - far_odd, d
+    return [a, even + odd, even - odd, far_even + far_odd, far_even - far_odd, d]
 
 
-@helper
-def _four(array: Any, at: int, step: int) -> Any:
-    return _scattered(
-        load(array, at, _BYTES),
-        load(array, at + step, _BYTES),
-        load(array, at + 2 * step, _BYTES),
-        load(array, at + 3 * step, _BYTES),
-    )
-
-
-@helper
 def _scatter_square(
-    gradient: Any, pitch: int, outputs: int, work: Any, out: Any, plane: int, total: Any
+    gradient: Memory, width: Any, outputs: Any, out: Memory, plane: Any, total: Memory
 ) -> None:
-    for c in range(0, outputs, _LANES):
-        for i in range(4):
-            loops.store_six(work, 6 * _LANES * i, _LANES, _four(gradient, i * pitch + c, outputs))
-        for j in range(6):
-            loops.store_six(out, j * plane + c, 6 * plane, _four(work, j * _LANES, 6 * _LANES))
-        store(total, c, load(total, c, _BYTES) + load(out, 7 * plane + c, _BYTES))  # a plain sum
+    for c in steps(0, outputs, out.lanes):
+        pixels = [
+            [gradient.vector((i * width + j) * outputs + c) for j in range(4)] for i in range(4)
+        ]
+        points = loops.on_both_axes(_scattered, pixels)
+        for i, j in np.ndindex(6, 6):
+            out[(6 * i + j) * plane + c] = points[i][j]
+        total[c] = total.vector(c) + points[1][1]  # which is their plain sum
 
 
-@helper
-def _add_products(left: Any, right: Any, rows: int, inputs: int, outputs: int, out: Any) -> None:
+def _add_products(left: Memory, right: Memory, sizes: tuple[Any, ...], out: Memory) -> None:
     """out += leftᵀ @ right."""
-    for column in range(0, outputs, 2 * _LANES):
-        for row in range(0, inputs, 4):
-            at = row * outputs + column
-            a0, b0 = load(out, at, _BYTES), load(out, at + _LANES, _BYTES)
-            a1, b1 = load(out, at + outputs, _BYTES), load(out, at + outputs + _LANES, _BYTES)
-            at += 2 * outputs
-            a2, b2 = load(out, at, _BYTES), load(out, at + _LANES, _BYTES)
-            a3, b3 = load(out, at + outputs, _BYTES), load(out, at + outputs + _LANES, _BYTES)
-            for k in range(rows):
-                a = load(right, k * outputs + column, _BYTES)
-                b = load(right, k * outputs + column + _LANES, _BYTES)
-                i = k * inputs + row
-                v0, v1 = left[np.uintp(i)], left[np.uintp(i + 1)]
-                v2, v3 = left[np.uintp(i + 2)], left[np.uintp(i + 3)]
-                a0, b0, a1, b1 = a0 + a * v0, b0 + b * v0, a1 + a * v1, b1 + b * v1
-                a2, b2, a3, b3 = a2 + a * v2, b2 + b * v2, a3 + a * v3, b3 + b * v3
-            for i, (a, b) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3))):
-                store(out, (row + i) * outputs + column, a)
-                store(out, (row + i) * outputs + column + _LANES, b)
+    rows, inputs, outputs = sizes
+    for column in steps(0, outputs, out.lanes):
+        for first in steps(0, inputs, _ROWS):
+            places = [(first + i) * outputs + column for i in range(_ROWS)]
+            sums = [Variable(out.vector(at)) for at in places]
+            for k in steps(0, rows):
+                for i in range(_ROWS):
+                    sums[i] += left[k * inputs + first + i] * right.vector(k * outputs + column)
+            for at, one in zip(places, sums, strict=True):
+                out[at] = one
 
 
 @kernel
 def _correlate(
-    x: Any, gradient: Any, sums: Any, totals: Any, height: int, width: int, inputs: int,
-    outputs: int, floor: float,
+    tasks: Tasks, x: Memory, gradient: Memory, sums: Memory, totals: Memory, height: int,
+    width: int, inputs: int, outputs: int, floor: float,
 ) -> None:  # fmt: skip
-    """Add the gradients of the transformed weights to `sums`, and those of the bias to `totals`."""
-    across, down, squares = width // 4, height // 4, len(x) // (16 * inputs)
+    """Add the gradients of the transformed weights to `sums`, and those of the bias to `totals`.
+
+    A task is a group of squares. All add to the same sums, so one thread must take them all.
+    """
+    across, down, squares = width // 4, height // 4, x.size // (16 * inputs)
     plane_in, plane_out = _SQUARES * inputs + loops.SKEW, _SQUARES * outputs + loops.SKEW
-    left, right = np.empty(36 * plane_in, x.dtype), np.empty(36 * plane_out, x.dtype)
-    work = np.empty(36 * _LANES, x.dtype)
-    for first in range(0, squares, _SQUARES):
-        group = range(first, min(first + _SQUARES, squares))
-        for n, square in enumerate(group):
-            loops.spread_square(
-                x, square, height, width, inputs, floor, work, left[n * inputs :], plane_in
-            )
-            corner = 4 * (square // across * width + square % across) * outputs
-            total = totals[square // (across * down) * outputs :]
-            _scatter_square(
-                gradient[corner:],
-                width * outputs,
-                outputs,
-                work,
-                right[n * outputs :],
-                plane_out,
-                total,
-            )
-        for point in range(36):
-            out = sums[point * inputs * outputs :]
-            _add_products(
-                left[point * plane_in :],
-                right[point * plane_out :],
-                len(group),
-                inputs,
-                outputs,
-                out,
-            )
+    left, right = x.scratch(36, plane_in), x.scratch(36, plane_out)
+    for task in tasks:
+        count = smaller(squares - task * _SQUARES, _SQUARES)
+        for n in steps(0, count):
+            square, shape = task * _SQUARES + n, (height, width, inputs)
+            loops.spread_square(x, square, shape, floor, left.after(n * inputs), plane_in)
+            own = gradient.after(4 * (square // across * width + square % across) * outputs)
+            total = totals.after(square // (across * down) * outputs)
+            _scatter_square(own, width, outputs, right.after(n * outputs), plane_out, total)
+        for point in steps(0, 36):
+            own, out = left.after((point, 0)), sums.after(point * inputs * outputs)
+            _add_products(own, right.after((point, 0)), (count, inputs, outputs), out)

@@ -37,6 +37,10 @@ class Backend(RoughnessKernels, FlawKernels, FeatureKernels, Reductions):
     def asarray(self, array: Any, dtype: Any = None) -> Array:
         """A C-contiguous array on this device, copied only if need be."""
 
+    def empty(self, shape: Sequence[int], dtype: Any) -> Array:
+        """For what is large and read many times: it lies where kernels read it fastest."""
+        return self.xp.empty(shape, dtype)
+
     @abstractmethod
     def to_host(self, array: Array) -> np.ndarray:
         """The array in NumPy. This waits for the device."""
@@ -78,15 +82,27 @@ class Backend(RoughnessKernels, FlawKernels, FeatureKernels, Reductions):
     def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
         """The inverse of `rfft`. It may overwrite `spectrum`."""
 
-    def filtered(self, x: Array, response: Array, grid: Sequence[int]) -> Array:
-        """`x`, periodic on `grid`, with its half spectrum multiplied by `response`."""
+    def filtered(
+        self, x: Array, response: Array, grid: Sequence[int], room: Array | None = None
+    ) -> Array:
+        """`x`, periodic on `grid`, with its half spectrum multiplied by `response`.
+
+        The result may be written to `room`, which is like `x`, or is `x` itself.
+        """
         spectrum = self.rfft(x, len(grid))
         spectrum *= response
         return self.irfft(spectrum, grid)
 
+    def rfft_across(self, planes: Array) -> Array:
+        """The half spectrum of each row. The rows of one plane may share their rounding errors."""
+        return self.rfft(planes, 1)
+
+    def irfft_across(self, spectra: Array, width: int) -> Array:
+        return self.irfft(spectra, [width])
+
     @abstractmethod
-    def fft_down(self, x: Array, inverse: bool = False) -> Array:
-        """The transform of complex planes along their columns. It may overwrite `x`."""
+    def filtered_down(self, x: Array, response: Array) -> Array:
+        """Complex planes, with their columns' spectra times `response`. It may overwrite `x`."""
 
     def rfft_into(self, x: Array, out: Array) -> None:
         """The half spectrum of one picture, with zeros added along its first axis to fit `out`."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend import fourier, memory, threads
+from deblur.backend import fourier, memory, spare, threads
 from deblur.backend.base import Backend
 from deblur.backend.features import Filter
 from deblur.backend.loops import (
@@ -22,6 +22,8 @@ from deblur.backend.loops import (
 )
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Cells, Remap, Stencil, as_volume
+
+_LONG = 1 << 12  # flags; from so many on, NumPy counts them far faster than it sums them
 
 
 class Cpu(Backend):
@@ -42,6 +44,10 @@ class Cpu(Backend):
     def asarray(self, array: Any, dtype: Any = None) -> Array:
         return np.asarray(array, dtype, order="C")
 
+    def empty(self, shape: Sequence[int], dtype: Any) -> Array:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return spare.room(size).view(dtype).reshape(shape)
+
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array)
 
@@ -50,6 +56,7 @@ class Cpu(Backend):
 
     def release(self) -> None:
         gc.collect()
+        spare.release()
 
     def rfft(self, x: Array, ndim: int) -> Array:
         spectrum = _all_but_first_axis(x, ndim)
@@ -64,16 +71,25 @@ class Cpu(Backend):
             fourier.columns(spectrum, -len(shape), inverse=True)
         return _back_from_all_but_first_axis(spectrum, len(shape), out)
 
-    def filtered(self, x: Array, response: Array, grid: Sequence[int]) -> Array:
+    def filtered(
+        self, x: Array, response: Array, grid: Sequence[int], room: Array | None = None
+    ) -> Array:
         if len(grid) == 1:
             return super().filtered(x, response, grid)
         spectrum = _all_but_first_axis(x, len(grid))
         fourier.filter_columns(spectrum, -len(grid), response)
-        return _back_from_all_but_first_axis(spectrum, len(grid), np.empty(x.shape, x.dtype))
+        out = np.empty(x.shape, spectrum.real.dtype) if room is None else room
+        return _back_from_all_but_first_axis(spectrum, len(grid), out)
 
-    def fft_down(self, x: Array, inverse: bool = False) -> Array:
-        x = self.asarray(x)
-        fourier.columns(x, -2, inverse)
+    def rfft_across(self, planes: Array) -> Array:
+        return _all_but_first_axis(planes, 2)
+
+    def irfft_across(self, spectra: Array, width: int) -> Array:
+        out = np.empty((*spectra.shape[:-1], width), spectra.real.dtype)
+        return _back_from_all_but_first_axis(spectra, 2, out)
+
+    def filtered_down(self, x: Array, response: Array) -> Array:
+        fourier.filter_columns(x, -2, response)
         return x
 
     def rfft_into(self, x: Array, out: Array) -> None:
@@ -84,6 +100,12 @@ class Cpu(Backend):
     def irfft_into(self, spectrum: Array, out: Array) -> None:
         fourier.columns(spectrum, -out.ndim, inverse=True)
         _back_from_all_but_first_axis(spectrum[: len(out)], out.ndim, out)
+
+    def sums(self, x: Array, keep: int = 1) -> Array:
+        if x.dtype.kind != "b" or math.prod(x.shape[keep:]) < _LONG:
+            return super().sums(x, keep)
+        counts = [np.count_nonzero(x[place]) for place in np.ndindex(x.shape[:keep])]
+        return np.reshape(counts, x.shape[:keep])
 
     def remap(self, x: Array, table: Remap, out: Array) -> None:
         rows = out.size // table.shape[-1]
@@ -115,7 +137,10 @@ class Cpu(Backend):
         threads.split(loop, rows, 4 * arguments[0].size, width, *_typed(arguments))
 
     def filter_of(self, weights: np.ndarray) -> Filter:
-        return Filter(network.transformed(weights), *weights.shape[2:])
+        transformed = network.transformed(weights)
+        aligned = self.empty(transformed.shape, np.float32)
+        aligned[...] = transformed
+        return Filter(aligned, *weights.shape[2:])
 
     def _filter_features(self, pixels: int, filter: Filter, *arguments: Any) -> None:
         tasks, work = math.ceil(pixels / 16 / network.GROUP), pixels * filter.weights.size // 256

@@ -36,11 +36,14 @@ KERNELS = {
         "multiply_update",
         "overshoot_update",
         "multiply_spectra",
+        "solve_spectra",
         "shrink_gradient",
         "gradient_adjoint",
         "strong_edges",
         "remove_spikes",
         "bend",
+        "mix_colours",
+        "take_step",
     ),
 }
 C_TYPES = {"float32": "float", "float64": "double"}
@@ -168,9 +171,11 @@ class Cuda(Backend):
         with _fft_memory():
             return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes))
 
-    def fft_down(self, x: Array, inverse: bool = False) -> Array:
+    def filtered_down(self, x: Array, response: Array) -> Array:
         with _fft_memory():
-            return self.asarray((self.xp.fft.ifft if inverse else self.xp.fft.fft)(x, axis=-2))
+            spectra = self.xp.fft.fft(x, axis=-2)
+            spectra *= response
+            return self.asarray(self.xp.fft.ifft(spectra, axis=-2))
 
     def sums(self, x: Array, keep: int = 1) -> Array:
         if x.dtype.kind != "b":

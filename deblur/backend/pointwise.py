@@ -84,6 +84,16 @@ class PointwiseKernels(ABC):
             "multiply_spectra", *rows_of(spectra), pairs, factors, rows_of(response)[0], sign
         )
 
+    def solve_spectra(self, data: Array, pull: Array, *, transfer: Array, inverse: Array) -> None:
+        """pull = (data · conj(transfer) + pull) · inverse, and then data = pull · transfer.
+
+        `transfer` is that of all channels, or of each. `inverse` is real, and may be shared by all
+        members, and by all channels.
+        """
+        arrays = [one.view(one.real.dtype) for one in (data, pull, transfer)]
+        sizes = rows_of(data[0, 0])[0], data.shape[1], len(transfer), *inverse.shape[:2]
+        self._launch("solve_spectra", *rows_of(data), *arrays, inverse, *sizes)
+
     def shrink_gradient(
         self,
         x: Array,
@@ -136,6 +146,23 @@ class PointwiseKernels(ABC):
         """
         rows, width = rows_of(x)
         self._launch("bend", rows, width, x, out, curves, 5 * rows // curves.size)
+
+    def mix_colours(self, x: Array, *, matrix: Array, out: Array) -> None:
+        """out[m, i] = Σ_j matrix[i, j] · x[m, j], for three channels. `out` may be `x`."""
+        rows, width = rows_of(x)
+        self._launch("mix_colours", rows // 3, width, x, out, rows // 3 // len(x), matrix)
+
+    def take_step(
+        self, x: Array, step: Array, *, units: Array, limits: tuple[float, float], planes: Array
+    ) -> None:
+        """Add `step` to `x`, and show both to the network.
+
+        Plane 0 of each member gets its first channel, within `limits`. From plane 2 on, each
+        channel of `x` and of `step` follow in turn, over the member's unit.
+        """
+        rows, width = rows_of(x)
+        arguments = x, step, planes, rows_of(x[0, 0])[0], x.shape[1], units, *reals(*limits)
+        self._launch("take_step", rows, width, *arguments)
 
     @abstractmethod
     def _launch(self, kernel: str, rows: int, width: int, *arguments: Array | float) -> None:

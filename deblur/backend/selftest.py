@@ -182,6 +182,19 @@ def _multiply_spectra(make: Inputs) -> list[Array]:
     return [spectra]
 
 
+def _solve_spectra(make: Inputs) -> list[Array]:
+    results, space = [], _FRAMES[2:]
+    for psfs, shared in ((1, (2, 1)), (2, (1, 2))):
+        data, pull, transfer = (
+            make.values(*batch, *space) + 1j * make.values(*batch, *space)
+            for batch in ((2, 2), (2, 2), (psfs,))
+        )
+        inverse = make.values(*shared, *space)
+        make.backend.solve_spectra(data, pull, transfer=transfer, inverse=inverse)
+        results += [data, pull]
+    return results
+
+
 def _stiffen(make: Inputs) -> list[Array]:
     out, arrays = make.values(2, *_FRAMES), [make.values(*_FRAMES) for _ in range(3)]
     make.backend.stiffen(*arrays, scales=(0.4, 0.9, 1.2), rounding=0.3, strength=1.5, out=out)
@@ -259,6 +272,18 @@ def _bend(make: Inputs) -> list[Array]:
     return [out]
 
 
+def _mix_colours(make: Inputs) -> list[Array]:
+    x = make.values(2, 3, 5, 19)
+    make.backend.mix_colours(x, matrix=make.values(3, 3), out=x)
+    return [x]
+
+
+def _take_step(make: Inputs) -> list[Array]:
+    x, step, planes = make.values(2, 3, 5, 19), make.values(2, 3, 5, 19), make.values(2, 8, 5, 19)
+    make.backend.take_step(x, step, units=make.values(2), limits=(0.8, 1.3), planes=planes)
+    return [x, planes]
+
+
 def _filter_features(make: Inputs) -> list[Array]:
     backend, results = make.backend, [make.features(2, 4, 44, 32), make.features(1, 12, 4, 16)]
     for out, flag in zip(results, (False, True), strict=True):
@@ -284,7 +309,7 @@ def _fft(make: Inputs) -> list[Array]:
     x, response = make.values(2, 48, 60), make.values(48, 31)
     results += [backend.filtered(x, one, (48, 60)) for one in (response, (1 + 2j) * response)]
     planes = make.values(2, 35, 12) - 1j * make.values(2, 35, 12)
-    return results + [backend.fft_down(planes.copy(), inverse) for inverse in (False, True)]
+    return [*results, backend.filtered_down(planes, make.values(35, 12)), backend.rfft_across(x)]
 
 
 def _matmul(make: Inputs) -> list[Array]:
@@ -312,6 +337,7 @@ CASES: dict[str, Case] = {
     "multiply_update": _multiply_update,
     "overshoot_update": _overshoot_update,
     "multiply_spectra": _multiply_spectra,
+    "solve_spectra": _solve_spectra,
     "stiffen": _stiffen,
     "restrain": _restrain,
     "shrink_gradient": _shrink_gradient,
@@ -322,6 +348,8 @@ CASES: dict[str, Case] = {
     "halve": _halve,
     "fill_from": _fill_from,
     "bend": _bend,
+    "mix_colours": _mix_colours,
+    "take_step": _take_step,
     "filter_features": _filter_features,
     "regroup": _regroup,
 }

@@ -3,18 +3,20 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 import psutil
 
 from deblur.backend import allotment
 
 # Waking a thread costs about as much as this many multiply-adds.
 _WORTH_A_THREAD = 1 << 19
+_HELPINGS = 16  # of tasks, for each thread
 
 Result = TypeVar("Result")
 
@@ -36,7 +38,8 @@ def _allotted() -> int:
 
 def count() -> int:
     """The threads that the current call may use."""
-    return min(_limit.get() or cores(), cores())
+    most = cores()
+    return min(_limit.get() or most, most)
 
 
 @contextmanager
@@ -50,16 +53,21 @@ def limit(threads: int | None) -> Iterator[None]:
 
 
 def split(loop: Callable[..., None], tasks: int, work: int, *arguments: Any) -> None:
-    """Run `loop(first, last, *arguments)` over `tasks` tasks, which take `work` multiply-adds."""
-    shares = max(1, min(count(), tasks, work // _WORTH_A_THREAD))
-    ends = [tasks * share // shares for share in range(shares + 1)]
-    others = [_pool().submit(loop, ends[i], ends[i + 1], *arguments) for i in range(1, shares)]
+    """Run a kernel over so many tasks, which take `work` multiply-adds.
+
+    The threads help themselves to them, so one that starts late or is held up delays no other.
+    """
+    workers = min(tasks, work // _WORTH_A_THREAD)
+    workers = min(workers, count()) if workers > 1 else 1
+    given = [np.zeros(1, np.int64), tasks, max(tasks // (_HELPINGS * workers), 1), *arguments]
+    others = [_pool().submit(lambda: loop(*given)) for _ in range(1, workers)]
     try:
-        loop(ends[0], ends[1], *arguments)
+        loop(*given)
     finally:
-        wait(others)
-    for other in others:
-        other.result()
+        for other in others:
+            if not other.cancel():
+                other.result()
+        given.clear()  # or a call that is still queued would hold on to the arrays
 
 
 def mapped(

@@ -1,5 +1,7 @@
 """Orthonormal vectors for each member of a batch, and the Gram-Schmidt step that adds one."""
 
+import math
+
 import numpy as np
 
 from deblur.backend import Array, backend_of
@@ -9,6 +11,7 @@ BREAKDOWN = 20
 # and a length or singular value below this many ε‖A‖.
 RESOLUTION = 2
 
+_LINE = 16  # entries; rows start on a line of the cache
 _ROW_GAP = 272  # entries; keeps rows of a power-of-two length out of each other's cache sets
 
 
@@ -18,7 +21,8 @@ class Basis:
     def __init__(self, like: Array, size: int, capacity: int) -> None:
         self.backend, self.members, self.size = backend_of(like), len(like), size
         self.epsilon = float(np.finfo(like.dtype).eps)
-        self.rows = self.backend.xp.empty((capacity, self.members * size + _ROW_GAP), like.dtype)
+        pitch = _LINE * math.ceil(self.members * size / _LINE) + _ROW_GAP
+        self.rows = self.backend.empty((capacity, pitch), like.dtype)
         self.longest = self.backend.xp.zeros(self.members)  # of the vectors given so far
 
     def vector(self, k: int) -> Array:
@@ -34,7 +38,7 @@ class Basis:
         """Make room for `capacity` vectors, and carry the first `kept` over."""
         if capacity > len(self.rows):
             capacity = max(capacity, min(3 * kept // 2, self.size + 1))
-            rows = self.backend.xp.empty((capacity, self.rows.shape[1]), self.rows.dtype)
+            rows = self.backend.empty((capacity, self.rows.shape[1]), self.rows.dtype)
             rows[:kept] = self.rows[:kept]
             self.rows = rows
 

@@ -21,7 +21,7 @@ Shape = tuple[int, ...]
 
 # Costs for one pixel, in taps of the direct sum, as measured on the CPU.
 _STAGING_COST = 14
-_FFT_COST_PER_LEVEL = 9
+_FFT_COSTS = {1: 250, 2: 44, 3: 60}  # of one transform, by its axes. A signal fills no vectors
 
 
 class Evaluation(Protocol):
@@ -108,13 +108,34 @@ class Fourier:
     def forward(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.empty((len(x), *self.grid), x.dtype)
         self.backend.remap(x, self.pad, padded)
-        out[...] = self.backend.filtered(padded, self.spectrum, self.grid)[self.inside]
+        out[...] = self.backend.filtered(padded, self.spectrum, self.grid, room=padded)[self.inside]
 
     def adjoint(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.zeros((len(x), *self.grid), x.dtype)
         padded[self.inside] = x
-        full = self.backend.filtered(padded, self.spectrum.conj(), self.grid)
+        full = self.backend.filtered(padded, self.spectrum.conj(), self.grid, room=padded)
         self.backend.remap(full, self.fold, out)
+
+
+class Circular:
+    """The same without padding, for a periodic picture that is such a grid itself."""
+
+    def __init__(self, psf: np.ndarray, shape: Shape, backend: Backend, dtype: Any) -> None:
+        self.backend, self.grid, self.spectrum = (
+            backend,
+            shape,
+            transfer(psf, shape, backend, dtype),
+        )
+
+    def forward(self, x: Array, out: Array) -> None:
+        self._filter(x, self.spectrum, out)
+
+    def adjoint(self, x: Array, out: Array) -> None:
+        self._filter(x, self.spectrum.conj(), out)
+
+    def _filter(self, x: Array, response: Array, out: Array) -> None:
+        if (result := self.backend.filtered(x, response, self.grid, room=out)) is not out:
+            out[...] = result
 
 
 EVALUATIONS: dict[str, Callable[..., Evaluation]] = {
@@ -129,6 +150,8 @@ def prepared(
     way: str, psf: np.ndarray, shape: Shape, boundary: str, backend: Backend, dtype: Any
 ) -> Evaluation:
     """The tables of a direct sum are small, and so are kept. A spectrum is not."""
+    if way == "fft" and boundary == "periodic" and padded_grid(shape, (1,) * len(shape)) == shape:
+        return Circular(psf, shape, backend, dtype)
     prepare = Fourier if way == "fft" else _KEPT[way]
     return prepare(psf, shape, boundary, backend, dtype)
 
@@ -139,17 +162,12 @@ def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
     grid = math.prod(padded_grid(shape, psf.shape))
     costs = {
         "direct": loads_of(psf) + _STAGING_COST * len(Stencil.of(psf, float).groups),
-        "fft": fft_cost(grid, transforms) * grid / math.prod(shape),
+        "fft": transforms * _FFT_COSTS[psf.ndim] * grid / math.prod(shape),
     }
     if is_separable(psf):
         planes = len(psf) if psf.ndim == 3 else 0
-        costs["separable"] = sum(psf.shape) + _STAGING_COST * (2 * psf.ndim + planes)
+        costs["separable"] = sum(psf.shape) + _STAGING_COST * (psf.ndim + planes)
     return min(costs, key=costs.__getitem__)
-
-
-def fft_cost(size: float, transforms: int = 2) -> float:
-    """For one point of a grid of this size, in taps of the direct sum."""
-    return transforms * _FFT_COST_PER_LEVEL * math.log2(size + 1)
 
 
 def loads_of(psf: np.ndarray) -> float:

@@ -9,6 +9,8 @@ from scipy import sparse
 from deblur.backend import Array, Backend, threads
 from deblur.backend.tables import Remap
 
+_WORTH_THREADS = 1 << 17  # values
+
 
 class Spans(NamedTuple):
     """Along one axis of the grid, the patches. They may wrap round its end."""
@@ -52,14 +54,8 @@ class Patchwise:
         """For each column of patches, `responses` has half spectra: (..., rows, *spectrum)."""
         backend, columns = self._backend, range(len(self._starts))
         out = backend.xp.zeros_like(x)
-        strips: dict[int, Array] = {}
-
-        def work(first: int, last: int) -> None:
-            with threads.limit(1 if last - first < len(columns) else threads.count()):
-                for j in columns[first:last]:
-                    strips[j] = self._strip(x, j, responses[j])
-
-        threads.split(work, len(columns), 0 if backend.asynchronous else 32 * x.size)
+        in_turn = backend.asynchronous or x.size < _WORTH_THREADS or len(columns) == 1
+        strips = threads.mapped(lambda j: self._strip(x, j, responses[j]), columns, in_turn)
         for j in columns:
             for on_grid, in_strip in _pieces(self._starts[j], self._patches[2], x.shape[-1]):
                 out[..., on_grid] += strips[j][..., in_strip]
@@ -72,15 +68,13 @@ class Patchwise:
             weights = self._before[column, in_strip]
             backend.xp.multiply(x[..., on_grid], weights, out=strip[..., in_strip])
         # A line lies in two patches or more, and is transformed once for all of them.
-        lines = backend.rfft(strip, 1)
+        lines = backend.rfft_across(strip)
         shape = *x.shape[:-2], *self._patches[:2], lines.shape[-1]
         patches = backend.xp.empty(shape, lines.dtype)
         backend.remap(lines.view(x.dtype), self._cut, patches.view(x.dtype))
-        patches = backend.fft_down(patches)
-        patches *= response
-        patches = backend.fft_down(patches, inverse=True)
+        patches = backend.filtered_down(patches, response)
         backend.remap(patches.view(x.dtype), self._add, lines.view(x.dtype))
-        strip = backend.irfft(lines, [side])
+        strip = backend.irfft_across(lines, side)
         strip *= self._after[column]
         return strip
 

@@ -21,6 +21,7 @@ from deblur.operators.boundary import blur_extension, margins
 from deblur.operators.field import Mix
 from deblur.operators.patchwise import Patchwise, Spans
 
+_PATCH_COST = 100  # for one pixel, in taps of the direct sum, as measured on the CPU
 _LONGEST = 400  # pixels, or 8 PSFs; a wider cell is cut into patches that share one spectrum
 
 
@@ -130,7 +131,7 @@ WAYS: dict[str, Callable[[Mix, Backend, Any], Varying]] = {
 def cheapest(mix: Mix) -> str:
     """The name of the faster way."""
     loads = evaluation.loads_of(mix.psfs) / math.prod(mix.psfs.shape[:2])
-    return "direct" if loads < evaluation.fft_cost(_LONGEST**2) else "fft"
+    return "direct" if loads < _PATCH_COST else "fft"
 
 
 class Bounded:

@@ -8,8 +8,12 @@ from deblur.backend import Array, backend_of
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
-def mixed(x: Array, matrix: np.ndarray) -> Array:
+def mixed(x: Array, matrix: np.ndarray, in_place: bool = False) -> Array:
     """The matrix applied to the three channels of each member. One channel stays as it is."""
     if x.shape[1] == 1:
         return x
-    return (backend_of(x).asarray(matrix, x.dtype) @ x.reshape(len(x), 3, -1)).reshape(x.shape)
+    backend = backend_of(x)
+    x = backend.asarray(x)
+    out = x if in_place else backend.xp.empty_like(x)
+    backend.mix_colours(x, matrix=backend.asarray(matrix, x.dtype), out=out)
+    return out

@@ -22,7 +22,7 @@ def denoise(x: Array, level: np.ndarray) -> Array:
     if x.shape[1] != 3:
         return _shrunk(x, np.outer(level, np.ones(x.shape[1])))
     levels = np.outer(level, [_LUMINANCE, _CHROMA, _CHROMA])
-    return mixed(_shrunk(mixed(x, OPPONENT), levels), OPPONENT.T)
+    return mixed(_shrunk(mixed(x, OPPONENT), levels), OPPONENT.T, in_place=True)
 
 
 def _shrunk(x: Array, levels: np.ndarray) -> Array:

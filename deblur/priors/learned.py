@@ -64,7 +64,7 @@ class Network:
     def change(self, stage: int, planes: Array) -> Array:
         """What this stage adds to the scene. `planes` are periodic, and of any size."""
         backend, (members, count, *shape) = self._backend, planes.shape
-        margins = [_margins(n) for n in shape]
+        margins, planes = [_margins(n) for n in shape], backend.asarray(planes, np.float32)
         if np.any(margins):
             planes = backend.asarray(backend.xp.pad(planes, [(0, 0), (0, 0), *margins], "wrap"))
         height, width = planes.shape[2:]
@@ -81,14 +81,14 @@ class Network:
         out, adds, shape = onto, onto is not None, (*x.shape[:3], own.outputs)
         if out is None:
             is_kept = name.endswith("read")
-            out = self._backend.xp.empty(shape, np.float32) if is_kept else self._borrowed(*shape)
+            out = self._backend.empty(shape, np.float32) if is_kept else self._borrowed(*shape)
         self._backend.filter_features(x, own, bias, out, rectified=rectified, adds=adds)
         return out
 
     def _borrowed(self, *shape: int) -> Array:
         """Each filter reads or writes the kept features, so all others can share their memory."""
         if self._spare is None:
-            self._spare = self._backend.xp.empty(math.prod(shape[:3]) * network.WIDTH, np.float32)
+            self._spare = self._backend.empty([math.prod(shape[:3]) * network.WIDTH], np.float32)
         return self._spare[: math.prod(shape)].reshape(shape)
 
 

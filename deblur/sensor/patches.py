@@ -68,9 +68,7 @@ class Patches(NamedTuple):
 def share_of(flags: Array) -> np.ndarray:
     """The mean for each member, on the host."""
     backend = backend_of(flags)
-    if len(flags) == 1 and flags.dtype == bool:  # NumPy counts far faster than it sums
-        return backend.to_host(backend.xp.count_nonzero(flags)).reshape(1) / flags.size
-    return backend.to_host(flags.mean(axis=tuple(range(1, flags.ndim))))
+    return backend.to_host(backend.sums(flags)) / math.prod(flags.shape[1:])
 
 
 def patch_spans(shape: Shape, taps: Shape) -> list[list[slice]]:

@@ -30,7 +30,7 @@ class Solver(Protocol):
         """x and Kx, which may be cheaper together."""
 
     def blurred_scene(self, u: Array) -> Array:
-        """Kx alone, which may be cheaper still."""
+        """Kx alone, which may be cheaper still. It may overwrite `u`."""
 
     @property
     def last_scene(self) -> Array | None:

@@ -102,36 +102,34 @@ class FourierSolver:
     def scene(self, u: Array, pull: Array | None = None) -> Array:
         blur, shape = self.blur, self.blur.domain.shape
         if not blur.by_fft:
-            x = blur.backend.filtered(blur.spread(u, pull), self.inverse, shape)
+            x = blur.spread(u, pull)
+            x = blur.backend.filtered(x, self.inverse, shape, room=x)
         elif pull is None:
-            x = blur.backend.filtered(u, self._of_data, shape)
+            x = blur.backend.filtered(u, blur.conjugate * self.inverse, shape)
         else:
-            x = blur.backend.irfft(self._spectrum(u, pull), shape)
+            x = blur.backend.irfft(self._spectra(u, pull)[0], shape)
         return blur.domain.tied(x)
 
     def scene_and_blur(self, u: Array, pull: Array | None = None) -> tuple[Array, Array]:
         blur, shape = self.blur, self.blur.domain.shape
-        if blur.domain.mirrored or not blur.by_fft:
+        if blur.domain.mirrored or not blur.by_fft or pull is None:
             x = self.scene(u, pull)
             return x, blur.apply(x)
-        spectrum = self._spectrum(u, pull)
-        blurred = blur.backend.irfft(spectrum * blur.transfer, shape)
-        return blur.backend.irfft(spectrum, shape), blurred
+        scene, blurred = self._spectra(u, pull)
+        scene = blur.backend.irfft(scene, shape)
+        return scene, blur.backend.irfft(blurred, shape)
 
     def blurred_scene(self, u: Array) -> Array:
         if self.blur.domain.mirrored:
             return self.scene_and_blur(u)[1]
-        return self.blur.backend.filtered(u, self.blur.power * self.inverse, self.blur.domain.shape)
+        response = self.blur.power * self.inverse
+        return self.blur.backend.filtered(u, response, self.blur.domain.shape, room=u)
 
-    @cached_property
-    def _of_data(self) -> Array:
-        return self.blur.conjugate * self.inverse
-
-    def _spectrum(self, u: Array, pull: Array | None) -> Array:
+    def _spectra(self, u: Array, pull: Array) -> tuple[Array, Array]:
+        """Those of x and of Kx."""
         backend, ndim = self.blur.backend, len(self.blur.domain.shape)
-        spectrum = backend.rfft(u, ndim)
-        spectrum *= self.blur.conjugate
-        if pull is not None:
-            spectrum += backend.rfft(pull, ndim)
-        spectrum *= self.inverse
-        return spectrum
+        blurred, scene = backend.rfft(u, ndim), backend.rfft(pull, ndim)
+        inverse = backend.asarray(self.inverse, u.dtype)
+        inverse = inverse.reshape(-1, *inverse.shape[-ndim - 1 :])
+        backend.solve_spectra(blurred, scene, transfer=self.blur.transfer, inverse=inverse)
+        return scene, blurred

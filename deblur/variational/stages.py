@@ -44,7 +44,7 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
     xp, (members, channels, *shape) = term.backend.xp, start.shape
     unit = per_member(scales.unit, start)
     roughness = xp.log(term.domain.laplacian(start) + FLATTEST)
-    planes = xp.empty((members, 2 + 2 * channels, *shape), np.float32)
+    planes = xp.empty((members, 2 + 2 * channels, *shape), start.dtype)
     planes[:, 1:2] = lacking(term)
 
     x = mixed(start, TO_OPPONENT) if channels > 1 else start.copy()
@@ -53,15 +53,13 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
         penalty = per_member(USUAL_TILT + tilt, x) * roughness
         penalty += per_member(np.log(scales.penalty)[:, None] + factor, x)
         residual = term.residual(mixed(x, TO_COLOURS), scales.tolerance)
-        step = term.step_for(mixed(residual, TO_OPPONENT), xp.exp(penalty, out=penalty))
-        x += step
-        xp.clip(x[:, 0], *BRIGHTNESS_RANGE, out=planes[:, 0])
-        xp.divide(x, unit, out=planes[:, network.SCENE])
-        xp.divide(step, unit, out=planes[:, network.STEP])
+        residual = mixed(residual, TO_OPPONENT, in_place=True)
+        step = term.step_for(residual, xp.exp(penalty, out=penalty))
+        term.backend.take_step(x, step, units=unit, limits=BRIGHTNESS_RANGE, planes=planes)
         del penalty, residual, step  # the network needs the room
         x = term.domain.tied(_with_change(x, net.change(stage, planes), unit))
         progress.report((stage + 1) / network.STAGES)
-    return mixed(x, TO_COLOURS)
+    return mixed(x, TO_COLOURS, in_place=True)
 
 
 def _with_change(x: Array, change: Array, unit: Array) -> Array:
@@ -73,5 +71,7 @@ def _with_change(x: Array, change: Array, unit: Array) -> Array:
 
 def lacking(term: DataTerm) -> Array:
     """For each point of the scene, the share of its light that no exact datum has recorded."""
-    exact = (term.weights * (term.bounds == 0)).mean(axis=1, keepdims=True)
+    exact = term.weights * (term.bounds == 0)
+    if exact.shape[1] > 1:
+        exact = exact.mean(axis=1, keepdims=True)
     return 1 - term.domain.copies * term.blur.adjoint(exact)

@@ -1,10 +1,20 @@
 import sys
 from importlib import import_module
 
+import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-SOURCE = "from deblur.backend.loops import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+from deblur.backend import threads
+
+SOURCE = """
+from deblur.backend.loops import kernel
+
+@kernel
+def twice(tasks, x):
+    for i in tasks:
+        x[i] = 2 * x[i]
+"""
 
 
 @pytest.fixture
@@ -17,7 +27,8 @@ def run(tmp_path, monkeypatch):
     def call():
         sys.modules.pop("doubling", None)
         twice = import_module("doubling").twice
-        assert twice(21) == 42
+        threads.split(twice, 2, 0, x := np.array([21.0, 4, 5]))
+        assert x.tolist() == [42, 8, 5]
         return bool(twice.stats.cache_hits)
 
     return call

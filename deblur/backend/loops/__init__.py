@@ -5,7 +5,7 @@ to compute. So Python's own loops are unrolled, and `flow` has those that run wi
 takes a tenth of the time that Numba needs to read the same code, and gives vectors of full width.
 Numba optimizes the result, keeps it on disk, and calls it.
 
-A kernel runs the tasks from `first` to `last`: see `threads.split`.
+A kernel's first argument is its `Tasks`, which `threads.split` supplies.
 """
 
 import logging
@@ -20,6 +20,7 @@ from numba import njit, types
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from deblur.backend.loops.flow import Tasks
 from deblur.backend.loops.memory import arguments_of
 from deblur.backend.loops.simd import writing
 
@@ -50,7 +51,8 @@ def kernel(function: Callable[..., None]) -> Any:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
         _announce()
         with writing(context, builder):
-            function(*arguments_of(signature.args[0], values[0]))
+            claimed, count, share, *arguments = arguments_of(signature.args[0], values[0])
+            function(Tasks(claimed, count, share), *arguments)
 
     @intrinsic
     def body(_: Any, arguments: Any) -> Any:

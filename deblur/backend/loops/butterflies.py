@@ -13,6 +13,7 @@ import numpy as np
 
 from deblur.backend.loops.flow import Variable, steps, when
 from deblur.backend.loops.memory import Memory
+from deblur.backend.loops.simd import interleaved
 
 _RADICES = 8, 4, 2, 9, 3, 5, 7, 11
 
@@ -44,6 +45,14 @@ def plan_for(length: int, dtype: Any) -> Plan | None:
 class Complex:
     real: Any
     imag: Any
+
+    @classmethod
+    def of(cls, pairs: Any) -> "Complex":
+        """From a vector in which real and imaginary parts alternate."""
+        return cls(pairs[::2], pairs[1::2])
+
+    def pairs(self) -> Any:
+        return interleaved(self.real, self.imag)
 
     def __add__(self, other: "Complex") -> "Complex":
         return Complex(self.real + other.real, self.imag + other.imag)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, as_long_as, lanes, steps, when
+from deblur.backend.loops.flow import Tasks, Variable, as_long_as, lanes, steps, when
 from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import larger, smaller, where
 from deblur.backend.tables import REACH, Cells, Remap, Stencil
@@ -40,11 +40,11 @@ def _gather(x: Memory, table: Remap, place: tuple[Any, ...], width: Any, out: Me
 
 
 @kernel
-def remap(first: int, last: int, x: Memory, table: Any, out: Memory) -> None:
+def remap(tasks: Tasks, x: Memory, table: Any, out: Memory) -> None:
     """A task is one row of the output."""
     table = Remap(*table)
     depth, height, width = table.shape
-    for row in steps(first, last):
+    for row in tasks:
         place = row // height // depth, row // height % depth, row % height, 0
         _gather(x, table, place, width, out.after(row * width))
 
@@ -93,14 +93,12 @@ class _Correlator:
 
 
 @kernel
-def convolve(
-    first: int, last: int, x: Memory, table: Any, stencil: Any, out: Memory, shape: Any
-) -> None:
+def convolve(tasks: Tasks, x: Memory, table: Any, stencil: Any, out: Memory, shape: Any) -> None:
     """A task is one tile of the output, whose padded input is staged in the cache."""
     groups, (depth, height, width) = stencil[0], shape
     across, down = (width + TILE_WIDTH - 1) // TILE_WIDTH, (height + TILE_HEIGHT - 1) // TILE_HEIGHT
     correlator = _Correlator(Stencil(*stencil), x)
-    for task in steps(first, last):
+    for task in tasks:
         left, top = task % across * TILE_WIDTH, task // across % down * TILE_HEIGHT
         plane = task // (across * down)
         member, z = plane // depth, plane % depth
@@ -152,13 +150,13 @@ def _add_cell(
 
 
 @kernel
-def convolve_cells(first: int, last: int, x: Memory, table: Any, out: Memory) -> None:
+def convolve_cells(tasks: Tasks, x: Memory, table: Any, out: Memory) -> None:
     """A task is a band of one member's lines, to which each cell in it adds its part."""
     cells, correlator = Cells(*table), _Correlator(Stencil(*table[:3]), x)
     row_runs, column_runs = cells.row_runs, cells.column_runs
     height, width = cells.rows_before.shape[1], cells.columns_before.shape[1]
     bands = (height + TILE_HEIGHT - 1) // TILE_HEIGHT
-    for task in steps(first, last):
+    for task in tasks:
         own, plane = (array.after(task // bands * height * width) for array in (x, out))
         begin = task % bands * TILE_HEIGHT
         end = smaller(begin + TILE_HEIGHT, height)

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, along, lanes, steps, wrapping
+from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, wrapping
 from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import smaller, where
 
@@ -67,14 +67,14 @@ def _shrink_block(rows: Memory, top: Any, slope: Any, block: Memory, sums: Memor
 
 
 @kernel
-def shrink_blocks(first: int, last: int, x: Memory, thresholds: Memory, out: Memory) -> None:
+def shrink_blocks(tasks: Tasks, x: Memory, thresholds: Memory, out: Memory) -> None:
     """A task is one tile of one plane."""
     _, height, width = x.shape
     across, down = (width + TILE_WIDTH - 1) // TILE_WIDTH, (height + TILE_HEIGHT - 1) // TILE_HEIGHT
     tile, totals, weights = (x.scratch(_ROWS, _PITCH) for _ in range(3))
     rows, sums = (x.scratch(_ROWS, 9, x.lanes) for _ in range(2))
     block = x.scratch(8, 8, x.lanes)
-    for task in steps(first, last):
+    for task in tasks:
         left, top = task % across * TILE_WIDTH, task // across % down * TILE_HEIGHT
         plane = task // (across * down)
         wide, tall = smaller(width - left, TILE_WIDTH), smaller(height - top, TILE_HEIGHT)

@@ -9,7 +9,7 @@ from typing import Any
 
 from deblur.backend.flaws import WINDOW
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, along, lanes, steps, when
+from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, when
 from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import larger, smaller, total, where
 
@@ -66,11 +66,11 @@ def _flag_suspects(row: Memory, up: Any, down: Any, width: Any, gate: Any, out: 
 
 @kernel
 def tally_marks(
-    first: int, last: int, runs: int, x: Memory, out: Memory, height: int, width: int, run: int,
+    tasks: Tasks, runs: int, x: Memory, out: Memory, height: int, width: int, run: int,
     limits: Memory, surprise: Memory, grains: float, abruptness: float,
 ) -> None:  # fmt: skip
     window, flags = _Window(surprise, height, width), x.scratch(width)
-    for row in steps(first, last):
+    for row in tasks:
         number, y, here = row // height, row % height, x.after(row * width)
         up, down = where(y > 0, -width, 0), where(y < height - 1, width, 0)
         _flag_suspects(here, up, down, width, limits[2 * number], flags)
@@ -94,12 +94,12 @@ def tally_marks(
 
 @kernel
 def halve(
-    first: int, last: int, half_width: int, x: Memory, out: Memory, depth: int, height: int,
+    tasks: Tasks, half_width: int, x: Memory, out: Memory, depth: int, height: int,
     width: int, half_depth: int, half_height: int,
 ) -> None:  # fmt: skip
     """A block that juts out repeats the last row, which leaves its mean as it is."""
     sums, counts = (x.scratch(width + 2 * x.lanes) for _ in range(2))
-    for row in steps(first, last):
+    for row in tasks:
         plane, y = row // half_height, row % half_height
         member, z = plane // half_depth, plane % half_depth
         planes = [member * depth + smaller(2 * z + k, depth - 1) for k in (0, 1)]
@@ -122,10 +122,10 @@ def _between(place: Any, length: Any) -> list[tuple[Any, float]]:
 
 @kernel
 def fill_from(
-    first: int, last: int, width: int, halved: Memory, out: Memory, depth: int, height: int
+    tasks: Tasks, width: int, halved: Memory, out: Memory, depth: int, height: int
 ) -> None:
     half_depth, half_height, half_width = ((n + 1) // 2 for n in (depth, height, width))
-    for row in steps(first, last):
+    for row in tasks:
         member, z, y = row // height // depth, row // height % depth, row % height
         rows = [
             (halved.after(((member * half_depth + a) * half_height + b) * half_width), p * q)

@@ -6,6 +6,7 @@ turn of it must lie in an array or in a `Variable`.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Self
 
 from numba.core import cgutils
@@ -74,6 +75,26 @@ def steps(begin: Any, end: Any, step: Any = 1) -> Iterator[Any]:
     with as_long_as(lambda: at < end):
         yield Value(at.code)
         at += step
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """The numbers below `count`. Each thread claims a `share` of them, until none is left."""
+
+    claimed: Memory
+    count: Any
+    share: Any
+
+    def __iter__(self) -> Iterator[Any]:
+        first = Variable(self._claim())
+        with as_long_as(lambda: first < self.count):
+            yield from steps(first, smaller(first + self.share, self.count))
+            first.set(self._claim())
+
+    def _claim(self) -> Value:
+        return Value(
+            now.builder.atomic_rmw("add", self.claimed.pointer, self.share.code, "monotonic")
+        )
 
 
 def lanes(begin: Any, end: Any, like: Memory, wide: int = 1) -> Iterator[Lanes]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from deblur.backend.loops import kernel
 from deblur.backend.loops.butterflies import Complex, Plan, Sequences, transform
-from deblur.backend.loops.flow import lanes, steps, when
+from deblur.backend.loops.flow import Tasks, lanes, steps, when
 from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import interleaved, smaller, transposed, where
 
@@ -20,11 +20,11 @@ def _room(like: Memory, length: Any) -> Sequences:
     return Sequences(like.scratch(length + like.lanes, 2, like.lanes))
 
 
-def _bands(first: int, last: int, planes: Memory) -> Iterator[Band]:
+def _bands(tasks: Tasks, planes: Memory) -> Iterator[Band]:
     """Two real rows go as one complex row. They share their rounding, so both are of a plane."""
     rows = 2 * planes.lanes
     count = (planes.shape[1] + rows - 1) // rows
-    for task in steps(first, last):
+    for task in tasks:
         yield task // count, task % count * rows
 
 
@@ -54,7 +54,7 @@ def _write_band(planes: Memory, band: Band, columns: Callable[[Any, Any], list[A
 
 
 @kernel
-def transform_rows(first: int, last: int, x: Memory, table: Any, pairs: Memory) -> None:
+def transform_rows(tasks: Tasks, x: Memory, table: Any, pairs: Memory) -> None:
     """The half spectrum of each row of (planes, height, width). A task is a band of rows."""
     plan, width = Plan(*table), x.shape[2]
     work = _room(x, width)
@@ -68,14 +68,14 @@ def transform_rows(first: int, last: int, x: Memory, table: Any, pairs: Memory) 
             halves.append(0.5 * gap * (1 - 2 * part))
         return halves
 
-    for band in _bands(first, last, x):
+    for band in _bands(tasks, x):
         _read_band(x, band, work)
         transform(work, plan)
         _write_band(pairs, band, untangled)
 
 
 @kernel
-def invert_rows(first: int, last: int, pairs: Memory, table: Any, x: Memory) -> None:
+def invert_rows(tasks: Tasks, pairs: Memory, table: Any, x: Memory) -> None:
     """The inverse of `transform_rows`."""
     plan, width = Plan(*table), x.shape[2]
     staged, work = _room(x, pairs.shape[2]), _room(x, width)
@@ -85,7 +85,7 @@ def invert_rows(first: int, last: int, pairs: Memory, table: Any, x: Memory) -> 
         places = (plan.places[smaller(start + k, width)] for k in range(x.lanes))
         return [scale * work.part(place, 1 - part) for place in places]
 
-    for band in _bands(first, last, x):
+    for band in _bands(tasks, x):
         _read_band(pairs, band, staged)
         for k in steps(0, width // 2 + 1):
             is_real, real, imag = (k == 0) | (2 * k == width), staged[2 * k], staged[2 * k + 1]
@@ -96,13 +96,9 @@ def invert_rows(first: int, last: int, pairs: Memory, table: Any, x: Memory) -> 
         _write_band(x, band, in_order)
 
 
-def _apart(pairs: Any) -> Complex:
-    return Complex(pairs[::2], pairs[1::2])
-
-
 @kernel
 def transform_columns(
-    first: int, last: int, pairs: Memory, table: Any, inverse: Any, responses: Memory, each: int
+    tasks: Tasks, pairs: Memory, table: Any, inverse: Any, responses: Memory, each: int
 ) -> None:
     """In place, on (planes, height, width). A task is a strip of columns.
 
@@ -124,14 +120,14 @@ def transform_columns(
             for k in steps(0, height):
                 value, factor = work[plan.places[k]], responses[response, k, i]
                 responses.prefetch((response, k, i + i.count))
-                product = value * _apart(factor) if parts == 2 else value.scaled(factor)
+                product = value * Complex.of(factor) if parts == 2 else value.scaled(factor)
                 result[k] = Complex(product.imag, product.real)
 
-    for task in steps(first, last):
+    for task in tasks:
         plane, strip = task // strips, task % strips
         for i in columns(strip, 2):
             for y in steps(0, height):
-                value = _apart(pairs[plane, y, i])
+                value = Complex.of(pairs[plane, y, i])
                 pairs.prefetch((plane, y, i + wide))
                 work.set_part(y, inverse, value.real)
                 work.set_part(y, ~inverse, value.imag)

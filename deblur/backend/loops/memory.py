@@ -31,6 +31,11 @@ class Lanes:
     def __sub__(self, step: Any) -> "Lanes":
         return replace(self, start=self.start - step)
 
+    def doubled(self) -> "Lanes":
+        """For an array that has two entries for each of these."""
+        mask = None if self.mask is None else simd.interleaved(self.mask, self.mask)
+        return Lanes(2 * self.start, 2 * self.count, mask)
+
 
 @dataclass(frozen=True)
 class Memory:

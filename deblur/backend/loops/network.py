@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, steps, when
+from deblur.backend.loops.flow import Tasks, Variable, steps, when
 from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import REGISTERS, larger, smaller, where
 
@@ -33,10 +33,7 @@ def transformed(weights: np.ndarray) -> np.ndarray:
     inputs, outputs = weights.shape[2:]
     strip = _LEAST_STRIP if outputs % _STRIP else _STRIP
     strips = (AT_SQUARE @ weights.reshape(9, -1)).reshape(36, inputs, -1, strip)
-    room = np.empty(strips.size + _LINE, np.float32)
-    aligned = room[-room.ctypes.data // 4 % _LINE :][: strips.size]  # no vector straddles two lines
-    aligned[:] = strips.swapaxes(1, 2).ravel()
-    return aligned
+    return strips.swapaxes(1, 2)
 
 
 def _multiply(left: Memory, right: Memory, sizes: Any, strip: int, out: Memory) -> None:
@@ -114,7 +111,7 @@ def _fetch(features: Memory, corner: Any, width: Any, channels: Any, part: Any) 
 
 @kernel
 def filter_features(
-    first: int, last: int, x: Memory, weights: Memory, bias: Memory, out: Memory, height: int,
+    tasks: Tasks, x: Memory, weights: Memory, bias: Memory, out: Memory, height: int,
     width: int, inputs: int, outputs: Any, floor: float, adds: bool,
 ) -> None:  # fmt: skip
     """A task is a group of squares, which are counted along the rows of all members."""
@@ -125,7 +122,8 @@ def filter_features(
     def corner_of(square: Any) -> Any:
         return 4 * (square // across * width + square % across)
 
-    for start in steps(first * GROUP, last * GROUP, GROUP):
+    for task in tasks:
+        start = task * GROUP
         count = smaller(squares - start, GROUP)
         for n in steps(0, count):
             to = factors.after(n * inputs)
@@ -147,11 +145,11 @@ def filter_features(
 
 @kernel
 def regroup(
-    first: int, last: int, planes: Memory, features: Memory, count: int, height: int, width: int,
+    tasks: Tasks, planes: Memory, features: Memory, count: int, height: int, width: int,
     channels: int, packs: Any,
 ) -> None:  # fmt: skip
     """A task is a row of `features`, whose members have `height` rows of `width` pixels."""
-    for row in steps(first, last):
+    for row in tasks:
         member, y = row // height, row % height
         for plane in steps(0, count):
             upper = 4 * width * ((member * count + plane) * height + y)

@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, along, lanes, steps, when, wrapping
+from deblur.backend.loops.butterflies import Complex
+from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, when, wrapping
 from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.power import power
-from deblur.backend.loops.simd import call, interleaved, larger, smaller, where, zero_like
+from deblur.backend.loops.simd import call, larger, smaller, where, zero_like
 
 
-def _pixels(first: Any, last: Any, width: Any, like: Memory) -> Iterator[Lanes]:
-    return lanes(first * width, last * width, like)
+def _pixels(row: Any, width: Any, like: Memory) -> Iterator[Lanes]:
+    return lanes(row * width, (row + 1) * width, like)
 
 
 def _faded(weight: Any, gap: Any, tolerance: Any) -> Any:
@@ -33,12 +34,12 @@ def _gap_to(datum: Any, model: Any, bound: Any) -> Any:
 
 @kernel
 def fit_data(
-    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    tasks: Tasks, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
     state: Memory, tolerances: Memory, rows_each: int, penalty: float, relaxation: float,
 ) -> None:  # fmt: skip
-    for row in steps(first, last):
+    for row in tasks:
         tolerance = tolerances[row // rows_each]
-        for i in _pixels(row, row + 1, width, model):
+        for i in _pixels(row, width, model):
             v = relaxation * model[i] + state[i]
             faded = _faded(weights[i], data[i] - model[i], tolerance)
             weight = where(bounds[i] == 0, faded, weights[i])
@@ -48,59 +49,79 @@ def fit_data(
 
 @kernel
 def misfit(
-    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    tasks: Tasks, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
     tolerances: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    for row in steps(first, last):
+    for row in tasks:
         tolerance = tolerances[row // rows_each]
-        for i in _pixels(row, row + 1, width, model):
+        for i in _pixels(row, width, model):
             gap = _gap_to(data[i], model[i], bounds[i])
             model[i] = gap * _faded(weights[i], gap, tolerance)
 
 
 @kernel
 def excess_ratio(
-    first: int, last: int, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
+    tasks: Tasks, width: int, model: Memory, data: Memory, weights: Memory, bounds: Memory,
     pedestals: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    for row in steps(first, last):
+    for row in tasks:
         pedestal = pedestals[row // rows_each]
-        for i in _pixels(row, row + 1, width, model):
+        for i in _pixels(row, width, model):
             level = larger(model[i], 0)
             model[i] = weights[i] * _gap_to(data[i], level, bounds[i]) / (level + pedestal)
 
 
 @kernel
 def multiply_update(
-    first: int, last: int, width: int, x: Memory, ahead: Memory, excess: Memory, scale: Memory,
+    tasks: Tasks, width: int, x: Memory, ahead: Memory, excess: Memory, scale: Memory,
     momentum: float, least: float,
 ) -> None:  # fmt: skip
-    for i in _pixels(first, last, width, x):
-        new = ahead[i] * larger(1 + excess[i] * scale[i], 0)
-        ahead[i], x[i] = larger(new + momentum * (new - x[i]), least * new), new
+    for row in tasks:
+        for i in _pixels(row, width, x):
+            new = ahead[i] * larger(1 + excess[i] * scale[i], 0)
+            ahead[i], x[i] = larger(new + momentum * (new - x[i]), least * new), new
 
 
 @kernel
 def overshoot_update(
-    first: int, last: int, width: int, x: Memory, ahead: Memory, excess: Memory, momentum: float,
+    tasks: Tasks, width: int, x: Memory, ahead: Memory, excess: Memory, momentum: float,
     extra: float, least: float,
 ) -> None:  # fmt: skip
-    for i in _pixels(first, last, width, x):
-        new = larger(ahead[i] * smaller(larger(1 + excess[i], 0.25), 4), least)
-        beyond = new + momentum * (new - x[i]) + extra * (new - ahead[i])
-        ahead[i], x[i] = larger(beyond, 0.25 * new), new
+    for row in tasks:
+        for i in _pixels(row, width, x):
+            new = larger(ahead[i] * smaller(larger(1 + excess[i], 0.25), 4), least)
+            beyond = new + momentum * (new - x[i]) + extra * (new - ahead[i])
+            ahead[i], x[i] = larger(beyond, 0.25 * new), new
 
 
 @kernel
 def multiply_spectra(
-    first: int, last: int, width: int, pairs: Memory, factors: Memory, rows_each: int, sign: float
+    tasks: Tasks, width: int, pairs: Memory, factors: Memory, rows_each: int, sign: float
 ) -> None:
     """A complex number is a pair of real ones."""
-    for row in steps(first, last):
+    for row in tasks:
         own, by = pairs.after(2 * width * row), factors.after(2 * width * (row % rows_each))
         for i in lanes(0, 2 * width, pairs, wide=2):
-            a, b, c, d = own[i][::2], own[i][1::2], by[i][::2], sign * by[i][1::2]
-            own[i] = interleaved(a * c - b * d, a * d + b * c)
+            factor = Complex.of(by[i])
+            own[i] = (Complex.of(own[i]) * Complex(factor.real, sign * factor.imag)).pairs()
+
+
+@kernel
+def solve_spectra(
+    tasks: Tasks, width: int, data: Memory, pull: Memory, transfer: Memory, inverse: Memory,
+    rows: int, channels: int, psfs: int, own_members: int, own_channels: int,
+) -> None:  # fmt: skip
+    for row in tasks:
+        member, channel, y = row // rows // channels, row // rows % channels, row % rows
+        plane = member % own_members * own_channels + channel % own_channels
+        factors = inverse.after((plane * rows + y) * width)
+        responses = transfer.after(2 * (channel % psfs * rows + y) * width)
+        for i in lanes(0, width, data):
+            both = i.doubled()
+            at, response = 2 * row * width + both, Complex.of(responses[both])
+            scene = Complex.of(data[at]) * Complex(response.real, -response.imag)
+            scene = (scene + Complex.of(pull[at])).scaled(factors[i])
+            pull[at], data[at] = scene.pairs(), (scene * response).pairs()
 
 
 def _between_rows(row: Any, by: int, depth: Any, height: Any, width: Any) -> tuple[Any, Any]:
@@ -111,12 +132,12 @@ def _between_rows(row: Any, by: int, depth: Any, height: Any, width: Any) -> tup
 
 @kernel
 def shrink_gradient(
-    first: int, last: int, width: int, x: Memory, state: Memory, target: Memory, depth: int,
+    tasks: Tasks, width: int, x: Memory, state: Memory, target: Memory, depth: int,
     height: int, axes: Any, channels: int, relaxation: float, threshold: float, easing: float,
 ) -> None:  # fmt: skip
     """A task is one row in all channels."""
     rows = depth * height
-    for task in steps(first, last):
+    for task in tasks:
         top = task // rows * channels * rows + task % rows
         onward = _between_rows(top, 1, depth, height, width)
         for column in along(width, 1, x):
@@ -140,10 +161,10 @@ def shrink_gradient(
 
 @kernel
 def gradient_adjoint(
-    first: int, last: int, width: int, field: Memory, out: Memory, depth: int, height: int,
+    tasks: Tasks, width: int, field: Memory, out: Memory, depth: int, height: int,
     axes: Any, factors: Memory, rows_each: int,
 ) -> None:  # fmt: skip
-    for row in steps(first, last):
+    for row in tasks:
         factor, back = factors[row // rows_each], _between_rows(row, -1, depth, height, width)
         for column in along(width, 1, out):
             i = row * width + column
@@ -156,9 +177,9 @@ def gradient_adjoint(
 
 @kernel
 def strong_edges(
-    first: int, last: int, width: int, x: Memory, out: Memory, height: int, threshold: float
+    tasks: Tasks, width: int, x: Memory, out: Memory, height: int, threshold: float
 ) -> None:
-    for row in steps(first, last):
+    for row in tasks:
         down = wrapping(row % height, 1, height) * width
         for column in along(width, 1, x):
             i = row * width + column
@@ -186,10 +207,10 @@ def _inner_range(values: list[Any]) -> tuple[Any, Any]:
 
 @kernel
 def remove_spikes(
-    first: int, last: int, width: int, x: Memory, out: Memory, height: int, thresholds: Memory,
+    tasks: Tasks, width: int, x: Memory, out: Memory, height: int, thresholds: Memory,
     rows_each: int, widths: float,
 ) -> None:  # fmt: skip
-    for row in steps(first, last):
+    for row in tasks:
         threshold = thresholds[row // rows_each]
         up, down = (step * width for step in _mirrored_steps(row % height, height))
         for column in along(width, 1, x):
@@ -201,14 +222,42 @@ def remove_spikes(
 
 
 @kernel
-def bend(
-    first: int, last: int, width: int, x: Memory, out: Memory, curves: Memory, rows_each: int
-) -> None:
-    for row in steps(first, last):
+def bend(tasks: Tasks, width: int, x: Memory, out: Memory, curves: Memory, rows_each: int) -> None:
+    for row in tasks:
         origin, knee, exponent, scale, shift = (
             curves[5 * (row // rows_each) + k] for k in range(5)
         )
         steepness = exponent * power(knee, exponent - 1)
-        for i in _pixels(row, row + 1, width, x):
+        for i in _pixels(row, width, x):
             above = larger(x[i] - origin, knee)
             out[i] = scale * (power(above, exponent) + steepness * (x[i] - origin - above)) + shift
+
+
+@kernel
+def mix_colours(
+    tasks: Tasks, width: int, x: Memory, out: Memory, rows: int, matrix: Memory
+) -> None:
+    """A task is one row in all three channels."""
+    factors, plane = [[matrix[3 * i + j] for j in range(3)] for i in range(3)], rows * width
+    for task in tasks:
+        for i in _pixels(task + 2 * (task // rows * rows), width, x):
+            red, green, blue = (x[i + c * plane] for c in range(3))
+            for c, (a, b, d) in enumerate(factors):
+                out[i + c * plane] = a * red + b * green + d * blue
+
+
+@kernel
+def take_step(
+    tasks: Tasks, width: int, x: Memory, step: Memory, planes: Memory, rows: int, channels: int,
+    units: Memory, darkest: float, brightest: float,
+) -> None:  # fmt: skip
+    for row in tasks:
+        member, channel, y = row // rows // channels, row // rows % channels, row % rows
+        own, unit = planes.after((member * (2 + 2 * channels) * rows + y) * width), units[member]
+        of_scene, of_step = (own.after((2 * channel + k) * rows * width) for k in (2, 3))
+        for column in lanes(0, width, x):
+            i = row * width + column
+            x[i] = moved = x[i] + step[i]
+            of_scene[column], of_step[column] = moved / unit, step[i] / unit
+            with when(channel == 0):
+                own[column] = smaller(larger(moved, darkest), brightest)

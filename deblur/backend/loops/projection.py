@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import Variable, lanes, steps, when
+from deblur.backend.loops.flow import Tasks, Variable, lanes, steps, when
 from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import REGISTERS, smaller, total
 
 SPAN = 1 << 14
 LEFT_ROWS, RIGHT_ROWS = 4, 3 * REGISTERS // 16  # that are taken at once
-_DOT_PIECE = 1024  # short enough to sum in float32, and for the right rows to stay in the cache
+_DOT_PIECE = 512  # short enough to sum in float32, and for the right rows to stay in the cache
 _SUM_PIECE = 256
 _WIDE = 4  # vectors of one combination that are summed at once
 
 
-def _spans(first: int, last: int, n: int) -> Iterator[tuple[Any, Any, Any, Any]]:
+def _spans(tasks: Tasks, n: int) -> Iterator[tuple[Any, Any, Any, Any]]:
     """Each task, its member, and where its span begins and ends."""
     spans = (n + SPAN - 1) // SPAN
-    for task in steps(first, last):
+    for task in tasks:
         member, start = task // spans, task % spans * SPAN
         yield task, member, member * n + start, member * n + smaller(start + SPAN, n)
 
@@ -39,13 +39,10 @@ def _add_dots(
         for j in steps(0, right.shape[0], count):
             lefts, rights = _rows_from(left, i, LEFT_ROWS), _rows_from(right, j, count)
             sums = [[Variable(left.zero()) for _ in rights] for _ in lefts]
-            share = LEFT_ROWS // 2 if count == 6 else LEFT_ROWS if count == 1 else 1
-            ahead = _rows_from(left, i + LEFT_ROWS + j // count * share, share)
             for at in lanes(*span, left):
-                for row in ahead:
-                    row.prefetch(at)
                 values = [row[at] for row in rights]
                 for row, own in zip(lefts, sums, strict=True):
+                    row.prefetch(at + _DOT_PIECE)
                     for k, value in enumerate(values):
                         own[k] += row[at] * value
             for a, own in enumerate(sums):
@@ -54,9 +51,9 @@ def _add_dots(
 
 
 @kernel
-def project(first: int, last: int, left: Memory, right: Memory, n: int, out: Memory) -> None:
+def project(tasks: Tasks, left: Memory, right: Memory, n: int, out: Memory) -> None:
     """`out[task]` gets the task's share. It has room for whole groups of rows and columns."""
-    for task, _, begin, end in _spans(first, last, n):
+    for task, _, begin, end in _spans(tasks, n):
         with when(right.shape[0] == 1):
             for piece in steps(begin, end, _DOT_PIECE):
                 _add_dots(left, right, 1, (piece, smaller(piece + _DOT_PIECE, end)), task, out)
@@ -93,12 +90,12 @@ def _hold_sum(rows: Memory, weights: Memory, span: Any, held: Memory) -> None:
 
 
 @kernel
-def combine(first: int, last: int, rows: Memory, weights: Memory, n: int, out: Memory) -> None:
+def combine(tasks: Tasks, rows: Memory, weights: Memory, n: int, out: Memory) -> None:
     """Each piece is held back until all of it is summed, so `out` may be among the rows."""
     count = out.shape[0]
     step = _SUM_PIECE + 15 * _SUM_PIECE * (count == 1)
     held = rows.scratch((count + RIGHT_ROWS) * step)
-    for _, member, begin, end in _spans(first, last, n):
+    for _, member, begin, end in _spans(tasks, n):
         own = weights.after((member, 0, 0))
         for piece in steps(begin, end, step):
             span = piece, smaller(piece + step, end)

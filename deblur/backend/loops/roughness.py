@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 from deblur.backend.loops import kernel
-from deblur.backend.loops.flow import along, steps, wrapping
+from deblur.backend.loops.flow import Tasks, along, wrapping
 from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import call
 
@@ -17,7 +17,7 @@ Line = dict[int, Any]
 
 
 def _places(
-    first: int, last: int, shape: tuple[int, int, int], reach: int, like: Memory
+    tasks: Tasks, shape: tuple[int, int, int], reach: int, like: Memory
 ) -> Iterator[tuple[Any, list[Line]]]:
     """Each pixel, with its lines along x, y and z."""
 
@@ -25,7 +25,7 @@ def _places(
         return {by: wrapping(place, by, length) * stride for by in range(-reach, reach + 1)}
 
     depth, height, width = shape
-    for row in steps(first, last):
+    for row in tasks:
         down = line(row % height, height, width)
         deeper = line(row // height % depth, depth, height * width)
         for column in along(width, reach, like):
@@ -47,11 +47,11 @@ def _squared(x: Any) -> Any:
 
 @kernel
 def stiffen(
-    first: int, last: int, width: int, x: Memory, slopes: Memory, bends: Memory, out: Memory,
+    tasks: Tasks, width: int, x: Memory, slopes: Memory, bends: Memory, out: Memory,
     depth: int, height: int, along_x: float, along_y: float, along_z: float, rounding: float,
     strength: float,
 ) -> None:  # fmt: skip
-    for i, lines in _places(first, last, (depth, height, width), 1, x):
+    for i, lines in _places(tasks, (depth, height, width), 1, x):
         axes = list(zip(lines, (along_x, along_y, along_z), strict=True))
         slope = sum(square * _squared(x[i + line[1]] - x[i]) for line, square in axes)
         bend = sum(_squared(s * _bend(x, i + line[-1], i, i + line[1])) for line, s in axes)
@@ -82,11 +82,11 @@ def _across(x: Memory, w: Memory, i: Any, one: Line, other: Line, square: Any) -
 
 @kernel
 def restrain(
-    first: int, last: int, width: int, x: Memory, stiffness: Memory, coverage: Memory,
+    tasks: Tasks, width: int, x: Memory, stiffness: Memory, coverage: Memory,
     excess: Memory, depth: int, height: int, along_x: float, along_y: float, along_z: float,
 ) -> None:  # fmt: skip
     v, w = stiffness, stiffness.after(x.size)
-    for i, lines in _places(first, last, (depth, height, width), 2, x):
+    for i, lines in _places(tasks, (depth, height, width), 2, x):
         axes = list(zip(lines, (along_x, along_y, along_z), strict=True))
         terms = [_along(x, v, w, i, line, square) for line, square in axes]
         terms += [_across(x, w, i, a, b, s * t) for (a, s), (b, t) in combinations(axes, 2)]

@@ -37,6 +37,8 @@ class Iterate(NamedTuple):
         better, backend = allowed & (other.distance < self.distance), backend_of(self.scene)
         if not better.any():
             return self
+        if better.all():
+            return other
         scene = backend.xp.where(backend.asarray(better)[:, None], other.scene, self.scene)
         pairs = zip(other[1:], self[1:], strict=True)
         return Iterate(scene, *(np.where(better, new, old) for new, old in pairs))

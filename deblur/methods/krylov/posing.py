@@ -74,15 +74,16 @@ class Posed:
             return backend.asarray(x[(..., *map(slice, blur.image_shape))]).reshape(len(x), -1)
 
         # A noisier datum moves toward the pilot, until it has the same noise as the others.
-        trust = backend.xp.sqrt(term.weights) * measured
-        b = rows(backend.xp.where(trust == 1, term.data, blurred + trust * (term.data - blurred)))
-        del term, trust  # the rest makes several more arrays
-        misfit = backend.to_host(backend.norms(b - rows(blurred)))
-        noisy = backend.to_host(rows(measured).sum(axis=1))
+        trust, gap = backend.xp.sqrt(term.weights), term.data - blurred
+        trust *= measured
+        gap *= trust
+        b = rows(backend.xp.where(trust == 1, term.data, blurred + gap))
+        misfit, noisy = backend.fetch(backend.norms(rows(gap)), backend.sums(rows(measured)))
+        del term, trust, gap  # the rest makes several more arrays
         if boundary != "auto":  # what is filled in must obey the rule, as the pilot's blur does not
             b = backend.xp.where(rows(measured), b, blur.apply(rows(scene)))
         # A blur of sum 1 keeps the mean, which would otherwise take up the first Krylov vector.
-        mean = b.mean(axis=1, keepdims=True)
+        mean = backend.sums(b)[:, None] / b.shape[1]
         if boundary == "zero":  # the one rule under which it does not
             mean[...] = 0
         # Where a field's PSFs change, light gathers or thins out a little.
@@ -117,7 +118,7 @@ class Posed:
     def from_pilot(self, scene: Array) -> np.ndarray:
         """Each member's distance from the pilot, within the picture."""
         backend = backend_of(scene)
-        gap = backend.asarray(self._cut(scene - self.pilot)).reshape(len(scene), -1)
+        gap = (self._cut(scene) - self._cut(self.pilot)).reshape(len(scene), -1)
         return backend.to_host(backend.norms(gap))
 
     def _cut(self, rows: Array) -> Array:
