@@ -197,7 +197,8 @@ def command():
                 subprocess.run,
                 [sys.executable, *arguments],
                 cwd=folder,
-                env=os.environ | variables,
+                # As for any installed package, Python keeps the bytecode of this checkout.
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables,
                 check=True,
                 capture_output=True,
             )

@@ -86,7 +86,7 @@ def stack(side):
 def field():
     """Of a lens that is softer toward its corners."""
     sigmas = 0.8 + 0.5 * np.hypot(*np.mgrid[-2:3, -2:3])
-    psfs = [[deblur.make_psf(f"gaussian:sigma={s},size=15") for s in row] for row in sigmas]
+    psfs = [[deblur.make_psf(f"gaussian:sigma={s},size=13") for s in row] for row in sigmas]
     return deblur.PsfField(psfs)
 
 

@@ -76,6 +76,14 @@ KERNEL tally_marks(Index rows, Index runs, const T* x, T* out, Index height, Ind
 }
 
 template <typename T>
+KERNEL scale_light(Index rows, Index width, const T* x, T* out, const T* levels, Index rows_each) {
+  const Index i = thread_number();
+  if (i >= rows * width) return;
+  const T* own = levels + 2 * (i / width / rows_each);
+  out[i] = (x[i] - own[0]) / own[1] + (x[i] - x[i]);  // the last is NaN unless x is finite
+}
+
+template <typename T>
 KERNEL halve(Index rows, Index half_width, const T* x, T* out, Index depth, Index height, Index width,
              Index half_depth, Index half_height) {
   const Index i = thread_number(), row = i / half_width, plane = row / half_height;

@@ -82,6 +82,19 @@ KERNEL multiply_spectra(Index rows, Index width, T* pairs, const T* factors, Ind
   pairs[2 * i + 1] = a * d + b * c;
 }
 
+// The product in `Backend.filtered`. The responses take turns, each for a run of pictures. They have
+// one part if they are real, and else two.
+template <typename T>
+KERNEL filter_spectra(Index pictures, Index size, T* pairs, const T* responses, Index parts, Index each,
+                      Index count, T scale) {
+  const Index i = thread_number();
+  if (i >= pictures * size) return;
+  const T* own = responses + parts * (i / size / each % count * size + i % size);
+  const T a = pairs[2 * i], b = pairs[2 * i + 1], c = scale * own[0], d = parts == 2 ? scale * own[1] : 0;
+  pairs[2 * i] = a * c - b * d;
+  pairs[2 * i + 1] = a * d + b * c;
+}
+
 template <typename T>
 KERNEL solve_spectra(Index rows, Index width, T* data, T* pull, const T* transfer, const T* inverse,
                      Index rows_each, Index channels, Index psfs, Index own_members,

@@ -85,10 +85,13 @@ def for_figures(backend: Backend, members: int) -> Backend:
 
 
 def gathered(arrays: Sequence[Array | None], to: Backend) -> list[Any]:
-    """The arrays on another backend's device, for at most one wait. None stays None."""
+    """The arrays on another backend's device, for one wait for each other device. None stays None."""
     away = [one for one in arrays if one is not None and backend_of(one) not in (to, host())]
-    fetched = iter(backend_of(away[0]).fetch(*away) if away else ())
-    on_way = (next(fetched) if any(one is a for a in away) else one for one in arrays)
+    arrived = {}
+    for home in set(map(backend_of, away)):
+        own = [one for one in away if backend_of(one) is home]
+        arrived |= dict(zip(map(id, own), home.fetch(*own), strict=True))
+    on_way = (arrived.get(id(one), one) for one in arrays)
     return [one if one is None or backend_of(one) is to else move(one, to) for one in on_way]
 
 

@@ -1,8 +1,10 @@
 """What every backend offers, and the contract of each kernel."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,14 +49,19 @@ class Backend(RoughnessKernels, FlawKernels, FeatureKernels, Reductions):
 
     def fetch(self, *arrays: Array) -> list[np.ndarray]:
         """Several arrays in NumPy, for one wait."""
-        if not self.asynchronous:
+        if not self.asynchronous or len(arrays) < 2:
             return list(map(self.to_host, arrays))
-        parts = [self.asarray(one).reshape(-1).view(np.uint8) for one in arrays]
-        ends = np.cumsum([part.size for part in parts])
-        pairs = zip(np.split(self.to_host(self.xp.concatenate(parts)), ends), arrays, strict=False)
-        return [
-            np.require(raw.view(a.dtype), requirements="A").reshape(a.shape) for raw, a in pairs
-        ]
+        starts = [0, *accumulate(16 * math.ceil(one.nbytes / 16) for one in arrays)]  # aligned
+
+        def parts_of(packed: Array) -> list[Array]:
+            raw = (packed[at : at + one.nbytes] for at, one in zip(starts, arrays, strict=False))
+            return [p.view(a.dtype).reshape(a.shape) for p, a in zip(raw, arrays, strict=True)]
+
+        with self.active():
+            packed = self.xp.empty(starts[-1], np.uint8)
+            for part, array in zip(parts_of(packed), arrays, strict=True):
+                part[...] = array
+            return parts_of(self.to_host(packed))
 
     @abstractmethod
     def free_bytes(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from deblur.backend.base import MOST_COMBINATIONS, Backend
 from deblur.backend.features import Filter
 from deblur.backend.pointwise import Array
-from deblur.backend.tables import Cells, Remap, Stencil, as_volume
+from deblur.backend.tables import Cells, Remap, Stencil, as_volume, planes_for_each
 from deblur.errors import install_command
 
 INSTALL = (
@@ -26,7 +26,7 @@ KERNELS = {
     "projection.cu": ("project", "combine"),
     "reduction.cu": ("sum_rows", "count_rows", "max_rows", "min_rows"),
     "denoising.cu": ("shrink_blocks",),
-    "flaws.cu": ("tally_marks", "halve", "fill_from"),
+    "flaws.cu": ("tally_marks", "scale_light", "halve", "fill_from"),
     "network.cu": ("filter_features", "regroup"),
     "roughness.cu": ("stiffen", "restrain"),
     "pointwise.cu": (
@@ -36,6 +36,7 @@ KERNELS = {
         "multiply_update",
         "overshoot_update",
         "multiply_spectra",
+        "filter_spectra",
         "solve_spectra",
         "shrink_gradient",
         "gradient_adjoint",
@@ -166,10 +167,27 @@ class Cuda(Backend):
             x = x.copy() if x.data.ptr % (2 * x.itemsize) else x  # cuFFT needs this alignment
             return self.asarray(self.xp.fft.rfftn(x, axes=tuple(range(x.ndim - ndim, x.ndim))))
 
-    def irfft(self, spectrum: Array, shape: Sequence[int]) -> Array:
+    def irfft(self, spectrum: Array, shape: Sequence[int], norm: str = "backward") -> Array:
         axes = tuple(range(spectrum.ndim - len(shape), spectrum.ndim))
         with _fft_memory():
-            return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes))
+            return self.asarray(self.xp.fft.irfftn(spectrum, tuple(shape), axes, norm))
+
+    def filtered(
+        self, x: Array, response: Array, grid: Sequence[int], room: Array | None = None
+    ) -> Array:
+        """The product takes the inverse's scaling along, which saves a pass."""
+        half = *x.shape[:-1], x.shape[-1] // 2 + 1
+        each, size = (
+            planes_for_each(response.shape, half, -len(grid)),
+            math.prod(half[-len(grid) :]),
+        )
+        if not each or response.real.dtype != x.dtype:
+            return super().filtered(x, response, grid)
+        spectrum, factors = self.rfft(x, len(grid)), self.asarray(response).view(x.dtype)
+        counts = factors.size // response.size, each, response.size // size
+        arguments = spectrum.view(x.dtype), factors, *counts, 1 / math.prod(grid)
+        self._launch("filter_spectra", spectrum.size // size, size, *arguments)
+        return self.irfft(spectrum, grid, norm="forward")
 
     def filtered_down(self, x: Array, response: Array) -> Array:
         with _fft_memory():
@@ -180,8 +198,7 @@ class Cuda(Backend):
     def sums(self, x: Array, keep: int = 1) -> Array:
         if x.dtype.kind != "b":
             return self._reduced("sum_rows", x, keep)
-        counts = self._by_spans("count_rows", x, keep, np.float64)
-        return self._reduced("sum_rows", counts, keep).astype(np.int64)
+        return self._by_spans("count_rows", x, keep, np.float64).sum(axis=-1, dtype=np.int64)
 
     def maxima(self, x: Array, keep: int = 1) -> Array:
         return self._reduced("max_rows", x, keep)

@@ -33,6 +33,14 @@ class FlawKernels(PointwiseKernels):
         arguments = planes, out, *planes.shape[1:], run, limits, surprise
         self._launch("tally_marks", *rows_of(out[0]), *arguments, *reals(grains, abruptness))
 
+    def scale_light(self, x: Array, *, levels: Array, out: Array) -> None:
+        """out = (x - black) / contrast; NaN where x is not finite.
+
+        `levels` has those two numbers for each member and channel.
+        """
+        rows, width = rows_of(x)
+        self._launch("scale_light", rows, width, x, out, levels, 2 * rows // levels.size)
+
     def halve(self, x: Array, *, ndim: int, out: Array) -> None:
         """The means of blocks of 2 along the last `ndim` axes, without NaN; NaN if all are."""
         arguments = x, out, *as_volume(x.shape[-ndim:]), *as_volume(out.shape[-ndim:])[:2]

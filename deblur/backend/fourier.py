@@ -1,7 +1,7 @@
 """The CPU's FFT, one axis at a time.
 
 Our own kernels take the lengths that padding chooses. They fill whole vectors, and so are several
-times as fast as SciPy's. That takes the other lengths, and arrays too thin to fill a vector.
+times as fast as SciPy's. That takes the other lengths, and arrays that are small or thin.
 """
 
 import math
@@ -12,8 +12,10 @@ import scipy  # its submodules load on first use
 from deblur.backend import threads
 from deblur.backend.loops import fourier, simd
 from deblur.backend.loops.butterflies import Plan, plan_for
+from deblur.backend.tables import planes_for_each
 
 _LEAST_LINES = 6  # side by side
+_LEAST_SIZE = 1 << 13  # entries; SciPy takes fewer as fast, and need not be compiled
 _SMALL = 1 << 15  # entries; below this, one thread is faster
 _WORK = 8  # multiply-adds for an entry, as `threads.split` counts them
 
@@ -22,7 +24,7 @@ def rows(x: np.ndarray, spectrum: np.ndarray, lines: int) -> None:
     """Fill in the half spectrum of each row. Each run of `lines` rows is of one picture."""
     if plan := _plan(x.shape[-1], lines, x):
         planes = np.ascontiguousarray(x).reshape(-1, lines, x.shape[-1])
-        arguments = planes, tuple(plan), _pairs(spectrum, lines, spectrum.shape[-1])
+        arguments = planes, tuple(plan), False, _pairs(spectrum, lines, spectrum.shape[-1])
         threads.split(fourier.transform_rows, _bands(planes), _WORK * x.size, *arguments)
     else:
         spectrum[...] = scipy.fft.rfft(x, workers=_workers(x))
@@ -32,8 +34,8 @@ def rows_back(spectrum: np.ndarray, out: np.ndarray, lines: int) -> None:
     """The inverse of `rows`."""
     if plan := _plan(out.shape[-1], lines, out):
         planes = out.reshape(-1, lines, out.shape[-1], copy=False)
-        arguments = _pairs(spectrum, lines, spectrum.shape[-1]), tuple(plan), planes
-        threads.split(fourier.invert_rows, _bands(planes), _WORK * out.size, *arguments)
+        arguments = _pairs(spectrum, lines, spectrum.shape[-1]), tuple(plan), True, planes
+        threads.split(fourier.transform_rows, _bands(planes), _WORK * out.size, *arguments)
     else:
         out[...] = scipy.fft.irfft(spectrum, out.shape[-1], workers=_workers(out))
 
@@ -50,7 +52,7 @@ def columns(x: np.ndarray, axis: int, inverse: bool = False) -> None:
 def filter_columns(x: np.ndarray, axis: int, response: np.ndarray) -> None:
     """`columns`, a product with `response`, and the way back, all in one pass where possible."""
     plan = _plan(x.shape[axis], math.prod(x.shape[axis + 1 :]), x)
-    each = _planes_for_each(response.shape, x.shape, axis)
+    each = planes_for_each(response.shape, x.shape, axis)
     if plan and each and response.real.dtype == x.real.dtype:
         _columns(x, axis, plan, False, _planes(np.ascontiguousarray(response), axis), each)
     else:
@@ -69,7 +71,8 @@ def _columns(
 
 
 def _plan(length: int, lines: int, like: np.ndarray) -> Plan | None:
-    return plan_for(length, like.real.dtype) if lines >= _LEAST_LINES and like.size else None
+    is_worth_it = lines >= _LEAST_LINES and like.size >= _LEAST_SIZE
+    return plan_for(length, like.real.dtype) if is_worth_it else None
 
 
 def _bands(planes: np.ndarray) -> int:
@@ -84,17 +87,6 @@ def _pairs(x: np.ndarray, height: int, width: int) -> np.ndarray:
 def _planes(x: np.ndarray, axis: int) -> np.ndarray:
     """Those whose columns run along this axis."""
     return _pairs(x, x.shape[axis], math.prod(x.shape[axis + 1 :]))
-
-
-def _planes_for_each(response: tuple[int, ...], shape: tuple[int, ...], axis: int) -> int:
-    """How many planes in a row share a response; 0 if it is broadcast in another way."""
-    if response[axis:] != shape[axis:]:
-        return 0
-    own, batch = (1,) * (len(shape) - len(response)) + response[:axis], shape[:axis]
-    varying = [at for at, n in enumerate(own) if n > 1] or [0]
-    span = slice(varying[0], varying[-1] + 1)
-    is_regular = math.prod(own) == 1 or own[span] == batch[span]
-    return math.prod(batch[span.stop :]) if is_regular else 0
 
 
 def _workers(x: np.ndarray) -> int:

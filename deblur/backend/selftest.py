@@ -251,6 +251,13 @@ def _tally_marks(make: Inputs) -> list[Array]:
     return results
 
 
+def _scale_light(make: Inputs) -> list[Array]:
+    xp, out = make.backend.xp, make.values(*_FRAMES)
+    x = xp.where(out < 0.2, -np.inf, make.with_holes())
+    make.backend.scale_light(x, levels=make.values(2, 2, 2), out=out)
+    return [xp.where(out == out, out, -1)]
+
+
 def _halve(make: Inputs) -> list[Array]:
     results = []
     for ndim, halves in ((1, (2, 2, 3, 5, 10)), (3, (2, 2, 2, 3, 10))):
@@ -306,10 +313,17 @@ def _fft(make: Inputs) -> list[Array]:
     for shape in ((64,), (48, 60), (35, 53), (5, 9, 15)):
         spectrum = backend.rfft(make.values(2, *shape) - 0.55, len(shape))
         results += [spectrum, backend.irfft(spectrum * spectrum, shape)]
-    x, response = make.values(2, 48, 60), make.values(48, 31)
-    results += [backend.filtered(x, one, (48, 60)) for one in (response, (1 + 2j) * response)]
     planes = make.values(2, 35, 12) - 1j * make.values(2, 35, 12)
-    return [*results, backend.filtered_down(planes, make.values(35, 12)), backend.rfft_across(x)]
+    return [
+        *results,
+        backend.filtered_down(planes, make.values(35, 12)),
+        backend.rfft_across(make.values(2, 35, 12)),
+    ]
+
+
+def _filter_spectra(make: Inputs) -> list[Array]:
+    x, real, complex_ = make.values(2, 3, 12, 21), make.values(2, 1, 12, 11), make.values(3, 12, 11)
+    return [make.backend.filtered(x - 0.55, one, (12, 21)) for one in (real, (1 + 2j) * complex_)]
 
 
 def _matmul(make: Inputs) -> list[Array]:
@@ -337,6 +351,7 @@ CASES: dict[str, Case] = {
     "multiply_update": _multiply_update,
     "overshoot_update": _overshoot_update,
     "multiply_spectra": _multiply_spectra,
+    "filter_spectra": _filter_spectra,
     "solve_spectra": _solve_spectra,
     "stiffen": _stiffen,
     "restrain": _restrain,
@@ -345,6 +360,7 @@ CASES: dict[str, Case] = {
     "strong_edges": _strong_edges,
     "remove_spikes": _remove_spikes,
     "tally_marks": _tally_marks,
+    "scale_light": _scale_light,
     "halve": _halve,
     "fill_from": _fill_from,
     "bend": _bend,

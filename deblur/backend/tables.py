@@ -1,5 +1,6 @@
 """The small tables that steer the convolution kernels, on either device."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,20 @@ def as_volume(shape: Sequence[int]) -> Shape3:
     """Kernels see lines and pictures as volumes of depth 1."""
     depth, height, width = (1, 1, *shape)[-3:]
     return int(depth), int(height), int(width)
+
+
+def planes_for_each(response: tuple[int, ...], shape: tuple[int, ...], axis: int) -> int:
+    """How many pictures in a row share a response; 0 if it is broadcast in another way.
+
+    A picture has the axes from `axis` on, which counts from the end.
+    """
+    if response[axis:] != shape[axis:]:
+        return 0
+    own, batch = (1,) * (len(shape) - len(response)) + response[:axis], shape[:axis]
+    varying = [at for at, n in enumerate(own) if n > 1] or [0]
+    span = slice(varying[0], varying[-1] + 1)
+    is_regular = math.prod(own) == 1 or own[span] == batch[span]
+    return math.prod(batch[span.stop :]) if is_regular else 0
 
 
 class Remap(NamedTuple):

@@ -1,5 +1,7 @@
 """The `deblur` command, and its exit status: 0 done, 2 bad input or usage, 1 anything else."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,8 @@ from deblur import __version__
 from deblur.cli import compare, doctor, estimate, restore, simulate
 from deblur.cli.terminal import explained, mute, plain_warnings, say, show_remarks
 from deblur.errors import InputError
+
+_OBJECTS_BEFORE_COLLECTING = 100_000
 
 
 class _Terminated(KeyboardInterrupt):
@@ -71,6 +75,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # as a program
         show_remarks()
         signal.signal(signal.SIGTERM, _terminate)
+        # Most objects are made by imports, and last. Searching them for garbage again and again,
+        # and then taking them apart at the end, would take a fifth of a short run.
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+        atexit.register(gc.freeze)
     try:
         with plain_warnings():
             return app(arguments, prog_name="deblur", standalone_mode=False) or 0

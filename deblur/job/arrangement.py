@@ -78,12 +78,8 @@ def storage_of(array: Array) -> Storage:
     if dtype.kind != "f":
         return Storage(dtype)
     with backend_of(array).active():
-        beyond = _any_between(-np.inf, array, 0) | _any_between(1, array, np.inf)
-        return Storage(dtype, within_unit=~beyond)
-
-
-def _any_between(low: float, array: Array, high: float) -> Any:
-    return backend_of(array).any((array > low) & (array < high))
+        beyond = ((array < 0) | (array > 1)) & backend_of(array).xp.isfinite(array)
+        return Storage(dtype, within_unit=~backend_of(array).any(beyond))
 
 
 def precision_for(array: Array, dtype: Any) -> np.dtype[Any]:

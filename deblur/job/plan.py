@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array, backend_of, per_member
+from deblur.backend import Array, backend_of, gathered, host, per_member
 from deblur.job.tally import Tally, tally
 from deblur.job.tile import Tile
 from deblur.methods.auto import Choice
@@ -179,8 +179,9 @@ def _with_kept_pixels(image: Array, seen: Observation, source: Source, defects: 
 def _counted(flags: list[Array | None]) -> Counts:
     """From those that are missing, clipped, unseen for any reason, fills, and marks."""
     some: Array = flags[1]
-    backend, axes = backend_of(some), tuple(range(1, some.ndim))
-    none = backend.xp.zeros(len(some), int)
-    sums = [none if kind is None else kind.sum(axis=axes) for kind in flags]
-    missing, clipped, unseen, fills, marks = backend.to_host(backend.xp.stack(sums))
+    sums = gathered(
+        [kind if kind is None else backend_of(some).sums(kind) for kind in flags], host()
+    )
+    none = np.zeros(len(some), int)
+    missing, clipped, unseen, fills, marks = (none if one is None else one for one in sums)
     return Counts(missing, clipped, unseen - missing - fills, fills, marks)

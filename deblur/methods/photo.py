@@ -184,10 +184,11 @@ def _without_tint(scene: Array, term: DataTerm) -> Array:
     """The network would leave a faint one on a grey picture that is stored as RGB."""
     if scene.shape[1] == 1:
         return scene
-    is_grey = (term.data[:, 1:] == term.data[:, :1]).all(axis=(1, 2, 3), keepdims=True)
-    if not is_grey.any():
+    is_grey = term.backend.sums(term.data[:, 1:] != term.data[:, :1]) == 0
+    if not term.backend.any(is_grey):
         return scene
-    return term.backend.xp.where(is_grey, scene.mean(axis=1, keepdims=True), scene)
+    grey = scene.mean(axis=1, keepdims=True)
+    return term.backend.xp.where(is_grey[:, None, None, None], grey, scene)
 
 
 METHOD = Photo

@@ -110,7 +110,7 @@ class Sky(Method[PreparedSky]):
         image += marks * (seen.data - parts.light - parts.rest)  # cosmic rays stay as they were
         image = backend_of(image).xp.where(frame.is_empty, seen.data, image)
         details = self._details(prepared, optics)._replace(stop="iterations", steps=steps)
-        if (frame.is_saturated & (parts.starlit < 0.5)).any():
+        if backend_of(parts.starlit).any(frame.is_saturated & (parts.starlit < 0.5)):
             details = details._replace(notes=(*details.notes, _SATURATED))
         return Outcome(image, [[details] * seen.channels], target=optics.target_taps, marks=marks)
 

@@ -194,7 +194,7 @@ def _mended(
             details = details._replace(warnings=(*details.warnings, FLICKER))
     clean = without_marks(seen.data, psf, prepared.photons)
     is_mark = clean != seen.data
-    if is_mark.sum() >= MANY_MARKS:
+    if backend_of(is_mark).sums(is_mark, keep=0) >= MANY_MARKS:
         notes.append(MARKS_NOTE)
     seen = replace(seen, data=clean, weights=seen.weights * ~is_mark)
     return seen, details._replace(notes=tuple(notes))

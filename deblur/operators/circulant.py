@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 
 from deblur.backend import Array, Backend, backend_of
 from deblur.errors import InputError
@@ -95,7 +95,7 @@ def gram_eigenvalues(A: Operator, backend: Backend) -> Array:
     entries = _entries(A)
     if sparse.issparse(entries):
         return backend.asarray(_diagonal_spectrum(entries @ entries.conj().T).real)
-    return backend.asarray((np.abs(fft.fft(entries, axis=0)) ** 2).mean(axis=1))
+    return backend.asarray((np.abs(np.fft.fft(entries, axis=0)) ** 2).mean(axis=1))
 
 
 def has_exact_gram(A: Operator) -> bool:
@@ -128,7 +128,7 @@ def _diagonal_spectrum(matrix: Any) -> np.ndarray:
     matrix, n = sparse.coo_array(matrix), matrix.shape[0]
     column = np.zeros(n, matrix.dtype)
     np.add.at(column, (matrix.row - matrix.col) % n, matrix.data)
-    return fft.fft(column / n)
+    return np.fft.fft(column / n)
 
 
 def _paddings(A: Blur) -> Iterator[Any]:
@@ -153,7 +153,7 @@ def _pair_spectra(padding: Any) -> np.ndarray:
         inside = (i >= 0) & (i < n) & (j >= 0) & (j < n)
         values = np.broadcast_to(gram.data, inside.shape)[inside]
         columns[p] = np.bincount((r * n + (i - j) % n)[inside], values, taps * n)
-    return fft.fft(columns.reshape(taps**2, n) / n)
+    return np.fft.fft(columns.reshape(taps**2, n) / n)
 
 
 def _contract(taps: np.ndarray, spectra: Iterator[np.ndarray], backend: Backend) -> Array:

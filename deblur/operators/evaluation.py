@@ -4,13 +4,14 @@ A blur pads the picture by its boundary rule and keeps the valid part of a convo
 adjoint is a full correlation, folded back by the transpose of the padding.
 """
 
+import itertools
 import math
+import operator
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from deblur.backend import Array, Backend
 from deblur.backend.tables import Remap, Stencil
@@ -194,13 +195,20 @@ def _factors(psf: np.ndarray) -> list[np.ndarray]:
     return lines
 
 
+@cache
+def fast_length(least: int, real: bool = False) -> int:
+    """The next that has only small prime factors, as SciPy's; which takes 40 ms to import."""
+    powers = math.prod((2, 3, 5) if real else (2, 3, 5, 7, 11)) ** (2 * int(least)).bit_length()
+    return next(n for n in itertools.count(max(int(least), 1)) if powers % n == 0)
+
+
 def padded_grid(shape: Shape, psf_shape: Shape, step: int = 1) -> Shape:
     """The smallest fast grid on which a periodic blur does not wrap into the picture.
 
     Its sides are a multiple of `step`, which is a power of two.
     """
     lengths = [-(-(n + taps - 1) // step) for n, taps in zip(shape, psf_shape, strict=True)]
-    steps = (*map(next_fast_len, lengths[:-1]), next_fast_len(lengths[-1], real=True))
+    steps = (*map(fast_length, lengths[:-1]), fast_length(lengths[-1], real=True))
     return tuple(step * count for count in steps)
 
 
@@ -225,4 +233,4 @@ def laplacian(grid: Shape, backend: Backend, dtype: Any, half: bool = True) -> A
     axes = [4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in grid]
     if half:
         axes[-1] = axes[-1][: grid[-1] // 2 + 1]
-    return sum(backend.asarray(axis, dtype) for axis in np.ix_(*axes))
+    return reduce(operator.add, (backend.asarray(axis, dtype) for axis in np.ix_(*axes)))

@@ -9,10 +9,10 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from deblur.backend import Array, Backend
 from deblur.operators.base import Operator
+from deblur.operators.evaluation import fast_length
 from deblur.operators.field import Mix
 from deblur.operators.patchwise import Patchwise, Spans
 
@@ -74,7 +74,7 @@ def _spans(shares: np.ndarray, taps: int) -> Spans:
         return Spans(np.zeros(1, int), *np.ones((2, 1, length)))
     edges = np.arange(count + 1) * length // count
     stride = math.ceil(length / count)
-    side = next_fast_len(math.ceil((1 + _OVERLAP) * stride), real=True)
+    side = fast_length(math.ceil((1 + _OVERLAP) * stride), real=True)
     overlap, points = min(side - stride, length // count), np.arange(side) + 0.5
     rising = np.minimum(points, np.diff(edges)[:, None] + overlap - points) / max(overlap, 0.5)
     windows = np.sin(np.pi / 2 * rising.clip(0, 1))

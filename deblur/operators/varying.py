@@ -12,16 +12,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.fft import next_fast_len
 
 from deblur.backend import Array, Backend
 from deblur.backend.tables import Cells, Remap
 from deblur.operators import evaluation
 from deblur.operators.boundary import blur_extension, margins
+from deblur.operators.evaluation import fast_length
 from deblur.operators.field import Mix
 from deblur.operators.patchwise import Patchwise, Spans
 
-_PATCH_COST = 100  # for one pixel, in taps of the direct sum, as measured on the CPU
+_PATCH_COST = 120  # for one pixel, in taps of the direct sum, as measured on the CPU
 _LONGEST = 400  # pixels, or 8 PSFs; a wider cell is cut into patches that share one spectrum
 
 
@@ -113,7 +113,7 @@ def _spans(shares: np.ndarray, taps: int) -> tuple[Spans, list[int]]:
         for run in np.split(used, np.flatnonzero(np.diff(used) > 1) + 1):
             count = math.ceil(len(run) / max(_LONGEST, 8 * taps))
             pieces += [(cell, points[one]) for one in np.array_split(run, count)]
-    side = next_fast_len(max(len(points) for _, points in pieces) + taps - 1, real=True)
+    side = fast_length(max(len(points) for _, points in pieces) + taps - 1, real=True)
     before, after = np.zeros((2, len(pieces), side))
     for patch, (cell, points) in enumerate(pieces):
         before[patch, taps // 2 :][: len(points)] = shares[cell, points]

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deblur.backend import host
 from deblur.members import PerMember
-from deblur.operators import evaluation
 from deblur.sensor.survey import Survey
 
 _USUAL_NOISE = 0.01  # of the contrast
@@ -39,7 +37,7 @@ class Conditions(PerMember):
         if curve:
             slopes = curve.slope_at(np.broadcast_to([_SHADOW, 1], (*total.shape, 2)))
             bend = np.log(slopes[..., 1] / slopes[..., 0]).mean(axis=1)
-        response = abs(evaluation.transfer(survey.psf.typical_of(0), _GRID, host(), float)) ** 2
+        response = abs(np.fft.rfft2(_wrapped(survey.psf.typical_of(0)))) ** 2
         return cls(
             white=(survey.measured.white / total).mean(axis=1),
             own=(own / total).mean(axis=1),
@@ -66,6 +64,12 @@ class Conditions(PerMember):
             np.log(gain * noise / _USUAL_NOISE),
         ]
         return np.column_stack(np.broadcast_arrays(*columns)).astype(np.float32)
+
+
+def _wrapped(psf: np.ndarray) -> np.ndarray:
+    """Onto the grid."""
+    padded = np.pad(psf, [(0, -taps % n) for taps, n in zip(psf.shape, _GRID, strict=True)])
+    return padded.reshape(-1, _GRID[0], padded.shape[1] // _GRID[1], _GRID[1]).sum((0, 2), float)
 
 
 def unit_for(noise: np.ndarray) -> np.ndarray:

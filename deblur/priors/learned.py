@@ -54,6 +54,11 @@ class Network:
     def __init__(self, weights: Weights, conditions: np.ndarray) -> None:
         self._backend, self._filters = weights.backend, weights.filters
         self._tuning = network.tuning(weights.dense, conditions)
+        biases = [self._tuning[name].ravel() for name in self._filters]
+        ends = np.cumsum([bias.size for bias in biases]).tolist()
+        uploaded = self._backend.asarray(np.concatenate(biases))  # all at once
+        parts = zip(self._filters, [0, *ends], ends, strict=False)
+        self._biases = {name: uploaded[begin:end] for name, begin, end in parts}
         self._kept: Array | None = None
         self._spare: Array | None = None
 
@@ -77,7 +82,7 @@ class Network:
         return change[..., top : top + shape[0], left : left + shape[1]]
 
     def _filtered(self, name: str, x: Array, onto: Array | None, rectified: bool) -> Array:
-        own, bias = self._filters[name], self._backend.asarray(self._tuning[name])
+        own, bias = self._filters[name], self._biases[name]
         out, adds, shape = onto, onto is not None, (*x.shape[:3], own.outputs)
         if out is None:
             is_kept = name.endswith("read")

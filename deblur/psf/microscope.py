@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, TypeAlias
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load on first use
 
 from deblur.errors import InputError
 from deblur.psf.sampling import check_volume, offsets, round_by_area
@@ -166,14 +166,14 @@ class _Lens:
         k, aperture = 2 * math.pi / self.wavelength, math.asin(self.na / self.index)
         defocus = (abs(z).max() + self.caustic) * self.index * (1 - math.cos(aperture))
         turns = k * (radius[-1] * self.na + defocus)
-        nodes, weights = special.roots_legendre(min(32 + int(turns), _MOST_SAMPLES))
+        nodes, weights = scipy.special.roots_legendre(min(32 + int(turns), _MOST_SAMPLES))
         theta = (nodes + 1) * aperture / 2
         sines, in_oil = self.index * np.sin(theta), self.index * np.cos(theta)
         in_sample = np.sqrt(self.sample_index**2 - sines**2 + 0j)  # steeper rays die out in it
         stage = z + self.focus * self.index / self.sample_index
         paths = self.focus * in_sample - np.outer(stage, in_oil)
         rays = weights * np.sqrt(np.cos(theta)) * np.sin(theta) * np.exp(1j * k * paths)
-        waves = special.j0(k * np.outer(sines, radius))
+        waves = scipy.special.j0(k * np.outer(sines, radius))
         return (rays.real @ waves) ** 2 + (rays.imag @ waves) ** 2
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load on first use
 
 from deblur.errors import InputError
 from deblur.psf.microscope import confocal, widefield
@@ -50,7 +50,9 @@ def gaussian(
 
 def _bell(sigma: float, size: int | None) -> np.ndarray:
     distance = abs(offsets(4 * sigma, size))
-    return special.ndtr((0.5 - distance) / sigma) - special.ndtr((-0.5 - distance) / sigma)
+    return scipy.special.ndtr((0.5 - distance) / sigma) - scipy.special.ndtr(
+        (-0.5 - distance) / sigma
+    )
 
 
 def motion(length: float, angle: float = 0) -> np.ndarray:
@@ -124,7 +126,7 @@ def airy(fwhm: float, size: int | None = None) -> np.ndarray:
 
     def density(y: np.ndarray, x: np.ndarray) -> np.ndarray:
         v = np.maximum(3.23268 * np.hypot(y, x) / fwhm, 1e-9)
-        return (2 * special.j1(v) / v) ** 2
+        return (2 * scipy.special.j1(v) / v) ** 2
 
     return by_area(density, offsets(6 * fwhm, size), fwhm / 4)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from deblur.backend import Array, backend_of
 from deblur.operators.blur import Blur
@@ -72,8 +71,8 @@ class Psf:
         if not self.varies:
             return self.middle
         sides = [taps | 1 for taps in self.taps]
-        power = (abs(fft.rfft2(self.cells, sides)) ** 2).mean(axis=(1, 2))
-        return fft.fftshift(fft.irfft2(np.sqrt(power), sides), axes=(1, 2))
+        power = (abs(np.fft.rfft2(self.cells, sides)) ** 2).mean(axis=(1, 2))
+        return np.fft.fftshift(np.fft.irfft2(np.sqrt(power), sides), axes=(1, 2))
 
     def typical_of(self, channel: int) -> np.ndarray:
         return self.typical[channel if self.channels > 1 else 0]
@@ -87,7 +86,7 @@ class Psf:
         """Over how many pixels it spreads a point."""
         return float(len(self.every) / np.sum(self.cells**2))
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """How far its light lies from its centre within a plane, as a root mean square."""
         plane = self.cells.reshape(-1, *self.taps[-2:]).sum(axis=0) / len(self.every)
@@ -95,7 +94,7 @@ class Psf:
         offsets = places - (places @ light)[:, None]
         return float(np.sqrt(abs((offsets**2 @ light).sum())))
 
-    @property
+    @cached_property
     def reach(self) -> Shape:
         """Along each axis, the distance from the centre that holds most of any cell's light."""
         psfs = self.cells.sum(axis=0).reshape(-1, *self.taps)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deblur.backend import host
 from deblur.members import PerMember
 from deblur.sensor.levels import Levels
 
@@ -76,19 +77,24 @@ def find_piles(
         ceiling = np.where(is_exact, ceiling, _band(thinned, lower.max(axis=-1), levels))
 
     floor = -_pile(-lower, -white, levels.contrast) + margin / 2
-    floor = np.where((first <= floor[..., None]).mean(axis=-1) > _LEAST_CRUSHED, floor, -np.inf)
-    return Clipping(ceiling, floor, (first >= ceiling[..., None]).mean(axis=-1), is_exact)
+    is_crushed = _count(first <= floor[..., None]) > _LEAST_CRUSHED * first.shape[-1]
+    share = _count(first >= ceiling[..., None]) / first.shape[-1]
+    return Clipping(ceiling, np.where(is_crushed, floor, -np.inf), share, is_exact)
+
+
+def _count(flags: np.ndarray) -> np.ndarray:
+    return host().sums(flags, keep=2)
 
 
 def _pile(values: np.ndarray, start: np.ndarray, contrast: np.ndarray) -> np.ndarray:
     """The highest value, if many pixels have it. The picture's range begins at `start`."""
     top = values.max(axis=-1)
-    at_top = np.count_nonzero(values == top[..., None], axis=-1)
-    near_top = np.count_nonzero(values > (top - _NEAR_END * contrast)[..., None], axis=-1) - at_top
+    at_top = _count(values == top[..., None])
+    near_top = _count(values > (top - _NEAR_END * contrast)[..., None]) - at_top
     piled_up = (at_top >= _LEAST_PILE) & (at_top >= near_top / 2)
     if piled_up.any():  # where few values are in use, the next one may be far away
         following = np.where(values < top[..., None], values, -np.inf).max(axis=-1, keepdims=True)
-        piled_up &= at_top >= np.count_nonzero(values == following, axis=-1) / 2
+        piled_up &= at_top >= _count(values == following) / 2
     far_out = top - start > contrast / 2  # in a flat picture, every pixel is at the top
     return np.where(piled_up & far_out, top, np.inf)
 
@@ -98,9 +104,7 @@ def _band(values: np.ndarray, top: np.ndarray, levels: Levels) -> np.ndarray:
     edge, best = np.full(top.shape, np.inf), np.full(top.shape, float(_DENSER))
     for share in _BANDS:
         width = share * np.minimum(abs(top), 2 * (top - levels.black))
-        within, with_next = (
-            np.count_nonzero(values >= (top - n * width)[..., None], axis=-1) for n in (1, 2)
-        )
+        within, with_next = (_count(values >= (top - n * width)[..., None]) for n in (1, 2))
         crowding = within / (with_next - within + 1)
         plausible = (within >= _LEAST_BAND) & (within <= _MOST_BAND * values.shape[-1])
         better = plausible & (crowding > best)

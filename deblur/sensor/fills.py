@@ -85,10 +85,11 @@ def fill_values(lines: Lines, psf: Psf) -> np.ndarray:
 
 
 def _span(lines: Array) -> Array:
-    xp = backend_of(lines).xp
-    finite = xp.isfinite(lines)
-    low, high = xp.where(finite, lines, np.inf), xp.where(finite, lines, -np.inf)
-    return high.max(axis=(2, 3)) - low.min(axis=(2, 3))
+    backend = backend_of(lines)
+    low, high, xp = lines, lines, backend.xp
+    if not backend.all(finite := xp.isfinite(lines)):
+        low, high = xp.where(finite, lines, np.inf), xp.where(finite, lines, -np.inf)
+    return backend.maxima(high, keep=2) - backend.minima(low, keep=2)
 
 
 def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarray:
@@ -98,17 +99,25 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
     """
     backend, length = backend_of(lines), lines.shape[-1]
     xp, lines = backend.xp, lines.reshape(len(span), -1, length)
-    padded = lines.take(xp.arange(-2 * _RISE, length + 2 * _RISE).clip(0, length - 1), axis=-1)
+    first, last = [lines[..., :1]] * 2 * _RISE, [lines[..., -1:]] * 2 * _RISE
+    padded = xp.concatenate([*first, lines, *last], axis=-1)
     with np.errstate(invalid="ignore"):
         rises = abs(padded[..., _RISE:] - padded[..., :-_RISE])
     beside = xp.maximum(rises[..., : -2 * _RISE], rises[..., 2 * _RISE :])
-    grey_level = xp.where(rises > 0, rises, np.inf).min(axis=(1, 2), keepdims=True)
     least = backend.asarray(_LEAST_STEP * span[:, None, None], lines.dtype)
-    least = xp.maximum(least, _LEAST_LEVELS * grey_level)
     is_step = rises[..., _RISE:-_RISE] > xp.maximum(3 * beside, least)
-    plane, line, after = (index[:, None] for index in xp.nonzero(is_step))
-
     found = [np.empty((0, 2))]
+    if not backend.any(is_step):
+        return found[0]
+    grey_level = backend.minima(xp.where(rises > 0, rises, np.inf))[:, None, None]
+    is_step &= rises[..., _RISE:-_RISE] > _LEAST_LEVELS * grey_level
+    places = xp.flatnonzero(is_step)[:, None]
+    plane, line, after = (
+        places // is_step[0].size,
+        places // length % lines.shape[1],
+        places % length,
+    )
+
     for last_flat, way in ((after - _RISE, 1), (after, -1)):
         before = lines[plane, line, (last_flat - way * xp.arange(_FLAT)).clip(0, length - 1)]
         equals = (before[:, None] == before[:, :, None]).sum(axis=2)

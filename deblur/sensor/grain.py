@@ -1,6 +1,8 @@
 """What the roughness of small blocks says of the noise: a bound, and its course with brightness."""
 
 import math
+import operator
+from functools import reduce
 
 import numpy as np
 
@@ -58,7 +60,7 @@ def quantile_of(values: Array, counts: Array, share: float) -> np.ndarray:
     """For each row, of those values that count; infinite if none does."""
     backend, rows = backend_of(values), len(values)
     xp, values, counts = backend.xp, values.reshape(rows, -1), counts.reshape(rows, -1)
-    rank = (share * counts.sum(axis=1, keepdims=True)).astype(int)
+    rank = (share * backend.sums(counts)[:, None]).astype(int)
     found = xp.take_along_axis(xp.sort(xp.where(counts, values, np.inf), axis=1), rank, 1)
     return backend.to_host(found)[:, 0]
 
@@ -93,7 +95,7 @@ def _binned(patches: Array, usable: Array) -> np.ndarray:
     noise = abs(bend(bend(patches, -2), -1)) / 6
     level: Array = sum(thirds(sum(thirds(patches, -2)), -1)) / 9
     spread = abs(thirds(thirds(patches, -2)[1], -1)[1] - level) * (9 / 8) ** 0.5
-    whole: Array = sum(thirds(sum(thirds(usable, -2)), -1)) == 9
+    whole = reduce(operator.and_, thirds(reduce(operator.and_, thirds(usable, -2)), -1))
     bins = (_BINS * xp.sqrt(level.clip(0, 0.999))).astype(int).reshape(members, -1)
     bins = (bins + _BINS * xp.arange(members)[:, None]).ravel()
     sums = [

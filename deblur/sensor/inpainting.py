@@ -12,19 +12,25 @@ _FADE = 13  # pixels; a shorter fade looks like noise itself, and a longer one l
 
 
 def filled(x: Array, seen: Array, ndim: int, otherwise: Array | float = 0) -> Array:
-    """Fill what was not seen from ever coarser means of what was, along the last `ndim` axes.
-
-    Where nothing at all was seen, the value is `otherwise`. This is the push-pull of Gortler and
-    others (1996), "The lumigraph".
-    """
+    """`without_nan`, for what was not seen."""
     backend = backend_of(x)
-    xp, levels = backend.xp, [backend.asarray(backend.xp.where(seen, x, np.nan))]
+    return without_nan(backend.asarray(backend.xp.where(seen, x, np.nan)), ndim, otherwise)
+
+
+def without_nan(x: Array, ndim: int, otherwise: Array | float) -> Array:
+    """Each NaN is filled from ever coarser means of the rest, along the last `ndim` axes.
+
+    Where there is no rest, the value is `otherwise`. It may overwrite `x`. This is the push-pull
+    of Gortler and others (1996), "The lumigraph".
+    """
+    backend, levels = backend_of(x), [x]
+    xp = backend.xp
     while max(levels[-1].shape[-ndim:]) > 1:
         fine = levels[-1]
         halves = ((n + 1) // 2 for n in fine.shape[-ndim:])
         levels.append(xp.empty((*fine.shape[:-ndim], *halves), x.dtype))
         backend.halve(fine, ndim=ndim, out=levels[-1])
-    levels[-1][...] = xp.where(xp.isnan(levels[-1]), otherwise, levels[-1])
+    levels[-1] = backend.asarray(xp.where(xp.isnan(levels[-1]), otherwise, levels[-1]), x.dtype)
     for coarse, fine in itertools.pairwise(reversed(levels)):
         backend.fill_from(coarse, ndim=ndim, out=fine)
     return levels[0]
@@ -32,7 +38,7 @@ def filled(x: Array, seen: Array, ndim: int, otherwise: Array | float = 0) -> Ar
 
 def inside_of(flags: Array, side: int) -> Array:
     """The middle of each square of this side that is all flagged."""
-    return ~near(~flags, side) if flags.any() else flags
+    return ~near(~flags, side) if backend_of(flags).any(flags) else flags
 
 
 def near(flags: Array, side: int) -> Array:

@@ -39,8 +39,9 @@ def _alternates(lines: Array) -> np.ndarray:
         near = abs(lines[..., 1:-3] + lines[..., 3:-1] - twice)
         far = abs(lines[..., :-4] + lines[..., 4:] - twice)
     usable = xp.isfinite(near + far)
-    sums = [xp.where(usable, one, 0).sum(axis=(1, 2, 3)) for one in (near, far)]
-    near, far, count = backend.to_host(xp.stack([*sums, usable.sum(axis=(1, 2, 3))]))
+    if not backend.all(usable):
+        near, far = (xp.where(usable, one, 0) for one in (near, far))
+    near, far, count = backend.fetch(*map(backend.sums, (near, far, usable)))
     return near > far * (_ALTERNATING + _CHANCE / np.sqrt(np.maximum(count, 1)))
 
 

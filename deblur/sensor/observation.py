@@ -11,7 +11,7 @@ from deblur.sensor.clipping import Clipping
 from deblur.sensor.curve import Curve
 from deblur.sensor.defects import Defects
 from deblur.sensor.fills import fill_pixels
-from deblur.sensor.inpainting import filled
+from deblur.sensor.inpainting import without_nan
 from deblur.sensor.levels import Levels
 from deblur.sensor.source import Source
 from deblur.sensor.spikes import despiked
@@ -108,19 +108,20 @@ def observe(
     """All of the source, with boolean weights. Tracks are still in it."""
     xp, light = source.backend.xp, source.light()
     present = xp.isfinite(light)
-    missing, fills = None if present.all() else ~present, None
+    missing, fills = None if source.backend.all(present) else ~present, None
     if np.isfinite(defects.fills).any():
         stored = source.values()
         fills = fill_pixels(stored, defects.fills, levels.contrast, psf)
         fills |= fills.any(axis=1, keepdims=True) & (per_member(defects.shares_fills, light) > 0)
         fills &= present
         present &= ~fills
+        light = xp.where(fills, np.nan, light)
 
-    data = light - per_member(levels.black, light)
-    data /= per_member(levels.contrast, light)
+    data, ends = xp.empty_like(light), np.stack([levels.black, levels.contrast], axis=-1)
+    source.backend.scale_light(light, levels=source.backend.asarray(ends, data.dtype), out=data)
     if missing is not None or fills is not None:
         mean = per_member(levels.scaled(levels.mean), data)
-        data = filled(data, present, len(source.space), otherwise=mean)
+        data = without_nan(data, len(source.space), otherwise=mean)
     clean = despiked(data, defects.spike, psf.every)
     believed = present & (clean == data)
     bounds, trend = _bounds(source, clipping, believed), None

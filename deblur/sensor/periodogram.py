@@ -3,9 +3,9 @@
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from deblur.backend import Array, backend_of
+from deblur.operators.evaluation import fast_length
 
 
 def hann(n: int) -> np.ndarray:
@@ -14,18 +14,24 @@ def hann(n: int) -> np.ndarray:
 
 def tapered_spectra(patches: Array, tapers: list[np.ndarray]) -> Array:
     """The half spectra of (members, patches, *shape), without their means."""
-    backend, axes = backend_of(patches), tuple(range(2, patches.ndim))
+    backend = backend_of(patches)
     taper = reduce(np.multiply, np.ix_(*(t / np.linalg.norm(t) for t in tapers)))
     window = backend.asarray(taper, patches.dtype)
-    mean = (patches * window).sum(axis=axes, keepdims=True) / float(taper.sum())
-    return backend.rfft((patches - mean) * window, len(tapers))
+    tapered = patches * window
+    mean = backend.sums(tapered, keep=2) / float(taper.sum())
+    backend.xp.subtract(patches, mean[(..., *[None] * len(tapers))], out=tapered)
+    tapered *= window
+    return backend.rfft(tapered, len(tapers))
 
 
 def periodogram(patches: Array, tapers: list[np.ndarray], chosen: np.ndarray) -> Array:
     """The mean power of each member's patches at the chosen entries of the half spectrum."""
     spectra = tapered_spectra(patches, tapers).reshape(*patches.shape[:2], -1)
-    power = (abs(spectra) ** 2).mean(axis=1)[:, backend_of(patches).asarray(chosen)]
-    return power.astype(float)
+    squares = spectra.view(patches.dtype)
+    squares *= squares
+    sums = squares.sum(axis=1)
+    power = (sums[:, ::2] + sums[:, 1::2]).take(backend_of(patches).asarray(chosen), axis=1)
+    return power.astype(float) / patches.shape[1]
 
 
 def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
@@ -38,11 +44,12 @@ def tapered_response(psf: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
             max(taps - len(taper), 0) // 2 for taps, taper in zip(psf.shape, tapers, strict=True)
         ]
         psf = psf[tuple(slice(start, -start or None) for start in starts)]
-    size = [fft.next_fast_len(2 * taps - 1, real=True) for taps in psf.shape]
-    lags = fft.irfftn(abs(fft.rfftn(psf.astype(float), size)) ** 2, size)
+    size = [fast_length(2 * taps - 1, real=True) for taps in psf.shape]
+    axes = range(psf.ndim)
+    lags = np.fft.irfftn(abs(np.fft.rfftn(psf.astype(float), size, axes)) ** 2, size, axes)
     for axis, (taper, taps) in enumerate(zip(tapers, psf.shape, strict=True)):
         lags = _onto_patch(lags.swapaxes(axis, -1), taper, taps).swapaxes(axis, -1)
-    return np.maximum(fft.rfftn(lags).real, 1e-14)
+    return np.maximum(np.fft.rfftn(lags).real, 1e-14)
 
 
 def _onto_patch(lags: np.ndarray, taper: np.ndarray, taps: int) -> np.ndarray:

@@ -79,9 +79,10 @@ def has_bright_points(patches: Array, least: float = _STARRY) -> np.ndarray:
     """For each row: whether what stands out most does so only upward, as no edge does."""
     if patches.ndim != 4 or min(patches.shape[-2:]) < 2 * _SQUARE:
         return np.zeros(len(patches), bool)
-    x, lag = patches[..., ::2, ::2], AROUND // 2
+    backend = backend_of(patches)
+    x, lag = backend.asarray(patches[..., ::2, ::2]), AROUND // 2
     before, here, after = slice(None, -2 * lag), slice(lag, -lag), slice(2 * lag, None)
     ground = x[..., before, here] + x[..., after, here] + x[..., here, before] + x[..., here, after]
     gaps = (x[..., here, here] - ground / 4).clip(-1e6, 1e6)
-    cubes = (gaps * gaps * gaps).reshape(len(patches), -1)
-    return backend_of(patches).to_host(cubes.sum(axis=1) > least * abs(cubes).sum(axis=1))
+    cubes = gaps * gaps * gaps
+    return backend.to_host(backend.sums(cubes) > least * backend.sums(abs(cubes)))

@@ -11,7 +11,7 @@ region keeps the contrast that it has in stored values.
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # its submodules load on first use
 
 from deblur.backend import Array, backend_of
 from deblur.report import Gamma
@@ -37,7 +37,7 @@ class Ripples:
         self._patches, psfs = _patches_and_psfs(survey)
         self._shape = shape = self._patches.shape[3:]
         self._tapers = [hann(n) for n in shape]
-        radii = np.hypot(*np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])))
+        radii = np.hypot(*np.ix_(np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1])))
         region = max(_REGION * survey.psf.spread, _LEAST_REGION)
         self._smoothing = np.exp(-2 * (np.pi * region * radii) ** 2)
         self._band = (radii > _BAND[0]) & (radii < _BAND[1])
@@ -82,7 +82,7 @@ class Ripples:
     def _rippled(self, logs: Array) -> np.ndarray:
         """What half spectra have besides their smooth course, within the band."""
         widths = [0, *(_SMOOTH * n for n in self._shape)]
-        smooth = ndimage.gaussian_filter(
+        smooth = scipy.ndimage.gaussian_filter(
             logs, widths, mode=["wrap", "wrap", "mirror"], truncate=2.5
         )
         return (logs - smooth)[:, self._band]
@@ -93,7 +93,7 @@ def _patches_and_psfs(survey: Survey) -> tuple[Array, list[np.ndarray]]:
 
     The zeros of a field move from place to place, and only a quarter of a patch shows them.
     """
-    xp, psf = survey.source.backend.xp, survey.psf
+    xp, psf = backend_of(survey.evidence[0].data).xp, survey.psf
     patches = xp.stack([one.data for one in survey.evidence], axis=1)
     if not psf.varies:
         return patches, [psf.middle.mean(axis=0)]

@@ -7,7 +7,7 @@ rises and falls in two steps, and has none of the wings that the PSF gives to a 
 
 import numpy as np
 
-from deblur.backend import Array, backend_of
+from deblur.backend import Array, backend_of, for_figures, gathered
 
 _WIDEST = 3  # pixels
 _SAMPLES = 25  # along each row, for the median
@@ -23,8 +23,9 @@ def without_bad_rows(planes: Array, least: np.ndarray, psf: np.ndarray) -> Array
     taps = psf.reshape(-1, *psf.shape[-2:])
     taps, mended = taps[taps.max(axis=(1, 2)).argmax()], planes  # a stack's is sharpest in focus
     axes = [axis for axis in (1, 2) if planes.shape[3 - axis] >= _SAMPLES]
-    medians = (_median_steps(planes.swapaxes(1, axis)) for axis in axes)
-    for axis, steps in zip(axes, backend_of(planes).fetch(*medians) if axes else (), strict=True):
+    backend = for_figures(backend_of(planes), len(planes))
+    samples = gathered([_along_rows(planes.swapaxes(1, axis)) for axis in axes], backend)
+    for axis, steps in zip(axes, backend.fetch(*map(_median_steps, samples)), strict=True):
         found = _bad_rows(steps, least, taps.sum(axis=2 - axis))
         if found and mended is planes:
             mended = planes.copy()
@@ -36,11 +37,15 @@ def without_bad_rows(planes: Array, least: np.ndarray, psf: np.ndarray) -> Array
     return mended
 
 
-def _median_steps(planes: Array) -> Array:
+def _along_rows(planes: Array) -> Array:
+    width = planes.shape[2]
+    places = (np.arange(_SAMPLES) * width + width // 2) // _SAMPLES
+    return planes[:, :, backend_of(planes).asarray(places)]
+
+
+def _median_steps(samples: Array) -> Array:
     """From each row to the next."""
-    backend, width = backend_of(planes), planes.shape[2]
-    samples = planes[:, :, backend.asarray((np.arange(_SAMPLES) * width + width // 2) // _SAMPLES)]
-    steps = backend.asarray(samples[:, 1:] - samples[:, :-1])
+    steps = backend_of(samples).asarray(samples[:, 1:] - samples[:, :-1])
     steps.sort()
     return steps[..., _SAMPLES // 2]
 

@@ -67,7 +67,7 @@ class Source:
         def cut(frames: Array) -> Array:
             with (home := backend_of(frames)).active():
                 parts = home.xp.stack([frames[(..., *window)] for window in windows], axis=1)
-            return parts.reshape(-1, *parts.shape[2:])
+            return move(parts.reshape(-1, *parts.shape[2:]), self.backend)
 
         return replace(self, frames=cut(self.frames), maps=self.maps.each(cut), companions=())
 
@@ -130,8 +130,10 @@ class Source:
         if width == 1:  # each pixel stands in for its own neighbour
             left = right = slice(0, 1)
         sides = [self.backend.to_host(self.within((*rows, at)).light()) for at in (left, right)]
-        own = np.stack(sides, axis=-1, dtype=float).reshape(*self.frames.shape[:2], -1, 2)
-        return np.concatenate([own, *(other.pairs for other in self.companions)], axis=2)
+        own = np.stack(sides, dtype=float).reshape(2, *self.frames.shape[:2], -1)
+        own = np.moveaxis(own, 0, -1)  # each side stays contiguous, which is faster to read
+        others = [other.pairs for other in self.companions]
+        return np.concatenate([own, *others], axis=2) if others else own
 
     def sample(self, fills: np.ndarray) -> np.ndarray:
         """`pairs`, without missing pixels or the values in `fills`: (members, channels, any)."""
@@ -150,10 +152,10 @@ def _without_missing(pairs: np.ndarray) -> np.ndarray:
     finite = np.isfinite(pairs)
     if finite.all():
         return pairs
-    pairs = pairs.copy()
+    pairs = pairs.copy(order="K")
     for place in map(tuple, np.argwhere(~finite.all(axis=(2, 3)))):
-        usable = pairs[place][finite[place].all(axis=-1)]
-        if len(usable) == 0:
-            usable = np.repeat(pairs[place][finite[place]], 2).reshape(-1, 2)
-        pairs[place] = np.resize(usable, pairs[place].shape)
+        sides, is_whole = pairs[place].T, np.logical_and(*finite[place].T)
+        lone = None if is_whole.any() else pairs[place][finite[place]]
+        for side in sides:
+            side[:] = np.resize(side[is_whole] if lone is None else lone, len(side))
     return pairs

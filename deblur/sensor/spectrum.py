@@ -78,7 +78,7 @@ class Spectrum(PerMember):
 
 def fit_spectrum(power: Power, psf: np.ndarray) -> Spectrum:
     response = power.response(psf)
-    bins, values = power.binned(response)
+    bins, values = power.binned(psf)
     is_fine = bins.frequency >= _LOWEST_FREQUENCY
     fitted, scene = _fitted(bins.only(is_fine), values[:, is_fine]), np.empty_like(values)
     scene[:, is_fine] = fitted.scene

@@ -162,6 +162,8 @@ class Survey:
         return np.where(shared, np.maximum(highest, 1), ceiling)
 
     def of_members(self, which: slice) -> "Survey":
+        if which == slice(0, len(self.sample)):
+            return self
         return replace(
             self,
             source=self.source.of_members(which),

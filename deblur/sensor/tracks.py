@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy import fft
 
 from deblur.backend import Array, backend_of, host
 from deblur.backend.flaws import WINDOW
@@ -169,12 +168,14 @@ def _stop_band(psf: np.ndarray) -> np.ndarray:
     """
     sides = psf.shape[-2:]
     reaches = [min(max(3 * taps // 2, _LEAST_REACH), _MOST_REACH) for taps in sides]
-    grid = tuple(fft.next_fast_len(4 * r + taps) for r, taps in zip(reaches, sides, strict=True))
-    power = (abs(fft.rfft2(psf.reshape(-1, *sides), grid)) ** 2).sum(axis=0)
+    grid = tuple(
+        evaluation.fast_length(4 * r + taps) for r, taps in zip(reaches, sides, strict=True)
+    )
+    power = (abs(np.fft.rfft2(psf.reshape(-1, *sides), grid)) ** 2).sum(axis=0)
     stopped = _STOPPED * np.sum(psf**2) * (evaluation.laplacian(grid, host(), float) / 4) ** 2
     lags = [np.arange(-reach, reach + 1) for reach in reaches]
     taper = math.prod(np.ix_(*(np.cos(np.pi * lag / (len(lag) + 1)) ** 2 for lag in lags)))
-    taps = fft.irfft2(stopped / (power + stopped), grid)[np.ix_(*lags)] * taper
+    taps = np.fft.irfft2(stopped / (power + stopped), grid)[np.ix_(*lags)] * taper
     return taps - taper * taps.sum() / np.sum(taper)
 
 

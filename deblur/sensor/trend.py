@@ -66,7 +66,7 @@ def _quantiles(points: Array, order: int) -> np.ndarray:
     xp = backend.xp
     with np.errstate(invalid="ignore"):
         sizes = xp.sort(abs(xp.diff(points, order)).reshape(*points.shape[:2], -1))  # NaN goes last
-    last = (xp.isfinite(sizes).sum(axis=-1, keepdims=True) - 1).clip(0)
+    last = (backend.sums(xp.isfinite(sizes), keep=2)[..., None] - 1).clip(0)
     ranks = (last * backend.asarray([0.5, _MOST, 1])).astype(int)
     return np.moveaxis(backend.to_host(xp.take_along_axis(sizes, ranks, -1)), -1, 0)
 

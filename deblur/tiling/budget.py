@@ -79,6 +79,8 @@ class Budget:
 
     def affordable(self, job: Job) -> Job:
         """The job; or a leaner one, if the job would be refused or waste work that this saves."""
+        if self._overhead(job) == 1:
+            return job
         plain, lean = job.without_sky(), job.leaner()
         if lean.methods != job.methods:
             overhead = self._overhead(plain)

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from deblur.backend import Array, backend_of
+from deblur.backend import Array, Backend, backend_of
 from deblur.backend.tables import Remap
 from deblur.operators import evaluation
 from deblur.operators.boundary import extension
+from deblur.operators.kept import kept
 
 BOUNDARIES = ("auto", "periodic", "reflect")
 
@@ -91,12 +92,8 @@ class Domain:
         quadratic fit ripples along the border to explain it.
         """
         backend = backend_of(pictures)
-        pads = [
-            extension("reflect", n, 0, n) if self.mirrored else _bridge(n, length, eased)
-            for n, length in zip(self.picture, self.shape, strict=True)
-        ]
         out = backend.xp.empty((*pictures.shape[:2], *self.shape), pictures.dtype)
-        backend.remap(pictures, backend.upload(Remap.of(pads, pictures.dtype)), out)
+        backend.remap(pictures, _continuation(self, eased, backend, pictures.dtype), out)
         return out
 
     def padded(self, pictures: Array, dtype: DTypeLike) -> Array:
@@ -118,13 +115,22 @@ class Domain:
         return evaluation.laplacian(self.shape, backend_of(like), like.dtype)
 
 
+@kept
+def _continuation(domain: Domain, eased: bool, backend: Backend, dtype: DTypeLike) -> Remap:
+    pads = [
+        extension("reflect", n, 0, n) if domain.mirrored else _bridge(n, length, eased)
+        for n, length in zip(domain.picture, domain.shape, strict=True)
+    ]
+    return backend.upload(Remap.of(pads, dtype))
+
+
 def _bridge(n: int, length: int, eased: bool) -> sparse.csr_array:
     """The matrix that keeps `n` pixels, and then fades from the last of them back to the first."""
-    kept, added = np.arange(n), np.arange(n, length)
+    own, added = np.arange(n), np.arange(n, length)
     share_of_first = np.linspace(0, 1, len(added) + 2)[1:-1]
     if eased:
         share_of_first = (1 - np.cos(np.pi * share_of_first)) / 2
-    rows = np.concatenate([kept, added, added])
-    columns = np.concatenate([kept, np.full_like(added, 0), np.full_like(added, n - 1)])
+    rows = np.concatenate([own, added, added])
+    columns = np.concatenate([own, np.full_like(added, 0), np.full_like(added, n - 1)])
     values = np.concatenate([np.ones(n), share_of_first, 1 - share_of_first])
     return sparse.csr_array((values, (rows, columns)), (length, n))

@@ -50,7 +50,7 @@ def split_off_lights(
     Each member has a noise, and each of its channels a clipping level, which may be infinite.
     """
     xp, each_channel = term.backend.xp, np.ones(term.data.shape[:2], int)
-    glares = term.backend.to_host(term.data.max(axis=term.domain.axes)) > GLARE
+    glares = term.backend.to_host(term.backend.maxima(term.data, keep=2)) > GLARE
     ceiling = np.where(glares, np.minimum(ceiling, _GLARING), ceiling)
     if not np.isfinite(ceiling).any():
         return term, None

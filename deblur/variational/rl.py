@@ -107,7 +107,7 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
     is_exact = (counts.weights > 0) & (counts.bounds == 0)
 
     def peak(model: Array) -> np.ndarray:
-        return backend.to_host((model * is_exact).max(axis=counts.domain.axes))
+        return backend.to_host(backend.maxima(model * is_exact, keep=2))
 
     least_peak = _LEAST_PEAK * (peak(counts.data) - _PEAK_SIGMAS * pedestal)
     falls_short = least_peak > 0
@@ -132,11 +132,10 @@ def best_steps(counts: DataTerm, pedestal: np.ndarray, most: np.ndarray) -> np.n
 
 def _flat_start(counts: DataTerm) -> Array:
     """Each channel's mean, all over the grid; that of the first guess, if nothing was seen."""
-    xp, axes = counts.backend.xp, counts.domain.axes
-    total = (counts.data * counts.weights).sum(axes, keepdims=True)
-    seen = counts.weights.sum(axes, keepdims=True)
-    mean = xp.where(seen > 0, total / xp.maximum(seen, 1), counts.data.mean(axes, keepdims=True))
-    return xp.maximum(mean, 0) * xp.ones_like(counts.data)
+    xp, data, weights = counts.backend.xp, counts.data, counts.weights
+    total, seen, guessed = (counts.backend.sums(x, keep=2) for x in (data * weights, weights, data))
+    mean = xp.where(seen > 0, total / xp.maximum(seen, 1), guessed / counts.domain.size)
+    return xp.maximum(mean, 0)[(..., *[None] * (data.ndim - 2))] * xp.ones_like(data)
 
 
 def _still_missing(response: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur import progress
-from deblur.backend import Array, per_member
+from deblur.backend import Array, backend_of, per_member
 from deblur.priors import network
 from deblur.priors.colours import OPPONENT, mixed
 from deblur.priors.conditions import unit_for
@@ -43,23 +43,32 @@ def run_stages(term: DataTerm, start: Array, scales: Scales, net: Network) -> Ar
     """The polished scene, for grey pictures or for three colours."""
     xp, (members, channels, *shape) = term.backend.xp, start.shape
     unit = per_member(scales.unit, start)
-    roughness = xp.log(term.domain.laplacian(start) + FLATTEST)
+    roughness = term.domain.laplacian(start)
     planes = xp.empty((members, 2 + 2 * channels, *shape), start.dtype)
     planes[:, 1:2] = lacking(term)
 
     x = mixed(start, TO_OPPONENT) if channels > 1 else start.copy()
     for stage in range(network.STAGES):
         factor, tilt = net.penalties[:, stage][..., [0, 1, 1][:channels]].swapaxes(0, 1)
-        penalty = per_member(USUAL_TILT + tilt, x) * roughness
-        penalty += per_member(np.log(scales.penalty)[:, None] + factor, x)
+        penalty = _tilted(roughness, scales.penalty[:, None] * np.exp(factor), USUAL_TILT + tilt)
         residual = term.residual(mixed(x, TO_COLOURS), scales.tolerance)
         residual = mixed(residual, TO_OPPONENT, in_place=True)
-        step = term.step_for(residual, xp.exp(penalty, out=penalty))
+        step = term.step_for(residual, penalty)
         term.backend.take_step(x, step, units=unit, limits=BRIGHTNESS_RANGE, planes=planes)
         del penalty, residual, step  # the network needs the room
         x = term.domain.tied(_with_change(x, net.change(stage, planes), unit))
         progress.report((stage + 1) / network.STAGES)
     return mixed(x, TO_COLOURS, in_place=True)
+
+
+def _tilted(roughness: Array, factor: np.ndarray, tilt: np.ndarray) -> Array:
+    """factor · (roughness + FLATTEST) ** tilt, for each member and channel."""
+    backend = backend_of(roughness)
+    curves = np.stack(np.broadcast_arrays(-FLATTEST, FLATTEST, tilt, factor, 0), axis=-1)
+    each = backend.asarray(backend.xp.broadcast_to(roughness, (*tilt.shape, *roughness.shape)))
+    out = backend.xp.empty_like(each)
+    backend.bend(each, curves=backend.asarray(curves, each.dtype), out=out)
+    return out
 
 
 def _with_change(x: Array, change: Array, unit: Array) -> Array:

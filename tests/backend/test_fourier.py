@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from deblur.backend import host
+from deblur.backend import fourier, host
 
 # Every radix, odd sides, partly filled vectors, and sides that SciPy takes.
 GRIDS = [(72, 70), (33, 45), (6, 1), (1, 16), (128, 22), (13, 40), (40, 13), (4, 9, 14), (50,)]
+
+
+@pytest.fixture(autouse=True)
+def even_if_small(monkeypatch):
+    monkeypatch.setattr(fourier, "_LEAST_SIZE", 1)
 
 
 def assert_close(found, expected, dtype):

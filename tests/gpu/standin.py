@@ -1,8 +1,8 @@
 """A strict stand-in for CuPy, on NumPy.
 
-Its arrays do not mix with NumPy's, and never convert by themselves. It counts each wait for the
-device. Only what the real CuPy has can be called, and each call is bound to the real signature.
-It has two cards, and computes only with the arrays of the current one.
+Its arrays do not mix with NumPy's, and never convert by themselves. It counts each launch, each
+upload and each wait for the device. Only what the real CuPy has can be called, and each call is
+bound to the real signature. It has two cards, and computes only with the current one's arrays.
 """
 
 import inspect
@@ -10,6 +10,7 @@ import operator
 import threading
 import time
 from contextlib import contextmanager
+from functools import cache, partial, wraps
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,34 @@ from tests.gpu import emulator
 
 state = SimpleNamespace()  # what a test may set or read; `module` fills it
 _VIEWS = {"reshape", "transpose", "swapaxes", "view", "moveaxis", "broadcast_to", "squeeze"}
+
+_UNWRITTEN = {"empty", "empty_like"}
+# CuPy makes these of several launches, and joins arrays with up to one for each.
+_LAUNCHES = {"irfftn": 3, "ifft": 2, "pad": 6, "sort": 4, "nonzero": 4, "roll": 2, "var": 2}
+_JOINS = {"stack", "concatenate"}
+
+
+def working(function):
+    """It stands for the card's work, which `state.perform` may record or leave out."""
+
+    @wraps(function)
+    def work(*arguments, **keywords):
+        return state.perform(function, *arguments, **keywords)
+
+    return work
+
+
+def _count(name, arguments, result):
+    """A view costs nothing, but `reshape` may have to copy."""
+    first = arguments[0] if arguments else None
+    is_view = isinstance(first, ndarray) and not name.startswith("__i") and name != "sort"
+    is_view = is_view and getattr(result, "base", None) is not None
+    if name not in _UNWRITTEN | {"as_strided"} and not (
+        is_view and np.may_share_memory(result, first._values)
+    ):
+        state.launches += len(first) if name in _JOINS else _LAUNCHES.get(name, 1)
+    state.launches -= name == "irfftn" and arguments[3:] == ("forward",)  # which does not scale
+    state.waits += name in ("nonzero", "bincount")  # whose results have a size that data decide
 
 
 class _Current(threading.local):
@@ -75,15 +104,17 @@ def bind(real, arguments, keywords):
     signature.bind(*arguments, **keywords)
 
 
+@cache
 def forwarded(function, real):
+    @working
     def call(*arguments, **keywords):
         bind(real, arguments, keywords)
         is_view = function.__name__ in _VIEWS
         card = arguments[0].device.id if is_view else current.card
         with np.errstate(all="ignore"), Device(card):
-            return on_device(
-                function(*on_host(arguments), **{k: on_host(v) for k, v in keywords.items()})
-            )
+            result = function(*on_host(arguments), **{k: on_host(v) for k, v in keywords.items()})
+            _count(function.__name__, arguments, result)
+            return on_device(result)
 
     return call
 
@@ -105,17 +136,14 @@ class ndarray:
         real = getattr(state.real.ndarray, name)
         if name == "data":
             return SimpleNamespace(ptr=self._values.ctypes.data)
-        if name in ("shape", "dtype", "ndim", "size", "itemsize", "nbytes", "flags"):
-            return getattr(self._values, name)
         if name in ("item", "tolist"):
-            state.waits += 1
-            return getattr(self._values, name)
+            return partial(_waiting(operator.methodcaller(name)), self)
         if name in ("real", "imag", "T"):
             with Device(self.device.id):
                 return on_device(getattr(self._values, name))
         if name.startswith("_"):
             raise AttributeError(name)
-        return lambda *a, **k: forwarded(getattr(np.ndarray, name), real)(self, *a, **k)
+        return partial(forwarded(getattr(np.ndarray, name), real), self)
 
     def __len__(self):
         return len(self._values)
@@ -123,11 +151,16 @@ class ndarray:
     def __iter__(self):
         return (self[i] for i in range(len(self)))
 
+    @working
     def __getitem__(self, index):
+        parts = index if isinstance(index, tuple) else (index,)
+        state.launches += sum(isinstance(part, ndarray) for part in parts)
         with Device(self.device.id):
             return on_device(self._values[_index(index)])
 
+    @working
     def __setitem__(self, index, value):
+        state.launches += 1
         on_host(self)[_index(index)] = on_host(value)
 
 
@@ -138,6 +171,7 @@ def _index(index):
 
 
 def _waiting(convert):
+    @working
     def method(self):
         state.waits += 1
         return convert(self._values)
@@ -145,6 +179,8 @@ def _waiting(convert):
     return method
 
 
+for _name in ("shape", "dtype", "ndim", "size", "itemsize", "nbytes", "flags", "strides"):
+    setattr(ndarray, _name, property(operator.attrgetter(f"_values.{_name}")))
 for _convert in (bool, int, float):
     setattr(ndarray, f"__{_convert.__name__}__", _waiting(_convert))
 for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "matmul"):
@@ -165,31 +201,50 @@ class Namespace(ModuleType):
         return forwarded(getattr(self._numpy, name), getattr(self._real, name))
 
 
+class _RawModule(emulator.RawModule):
+    def get_function(self, name):
+        kernel = super().get_function(name)
+
+        @working
+        def launch(*arguments):
+            state.launches += 1
+            kernel(*arguments)
+
+        return launch
+
+
 def module(real):
     """The stand-in for the module `real`."""
     vars(state).update(real=real, waits=0, largest_array=np.inf, free=8 << 30, capability=(9, 0))
     vars(state).update(pool_limit=0, pool_used=0, pool_spare=0, is_cached=True)
+    vars(state).update(launches=0, uploads=0, perform=operator.call)
 
+    @working
     def asarray(array, dtype=None, order=None):
         own = isinstance(array, ndarray)
         copy = None if own and array.device.id == current.card else True
-        return ndarray(np.array(array._values if own else array, dtype, copy=copy, order=order))
+        values = np.array(array._values if own else array, dtype, copy=copy, order=order)
+        state.uploads += not own
+        state.launches += own and values is not array._values
+        return ndarray(values)
 
+    @working
     def asnumpy(array):
         state.waits += 1
         return array._values.copy()
 
     def poisoned(name):
+        @working
         def make(*arguments, **keywords):
             array = forwarded(getattr(np, name), getattr(real, name))(*arguments, **keywords)
-            array[...] = np.nan if array.dtype.kind in "fc" else 77
+            array._values[...] = np.nan if array.dtype.kind in "fc" else 77
             return array
 
         return make
 
     def raw_module(**keywords):
         bind(real.RawModule, (), keywords)
-        return emulator.RawModule(**keywords, is_cached=state.is_cached)
+        return _RawModule(**keywords, is_cached=state.is_cached)
 
     runtime = {
         "driverGetVersion": lambda: 13000,
@@ -225,6 +280,7 @@ def module(real):
         empty_like=poisoned("empty_like"),
         RawModule=raw_module,
         get_default_memory_pool=lambda: pool,
+        lib=SimpleNamespace(stride_tricks=Namespace(np.lib.stride_tricks, real.lib.stride_tricks)),
         fft=Namespace(np.fft, real.fft, config=SimpleNamespace(get_plan_cache=dict)),
         cuda=SimpleNamespace(**own, runtime=SimpleNamespace(**runtime)),
     )

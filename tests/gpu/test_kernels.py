@@ -63,7 +63,7 @@ def test_every_cpu_kernel_has_a_twin_and_every_twin_a_check():
     texts = (path.read_text() for path in Path(loops.__file__).parent.glob("*.py"))
     on_cpu = set(re.findall(r"^@kernel\ndef (\w+)", "".join(texts), re.MULTILINE))
     assert "convolve" in on_cpu
-    on_cpu -= {"transform_rows", "invert_rows", "transform_columns"}  # cuFFT is their twin
+    on_cpu -= {"transform_rows", "transform_columns"}  # cuFFT is their twin
     assert on_cpu <= set(KERNELS) <= set(selftest.CASES)
 
 
@@ -79,7 +79,7 @@ def test_a_check_launches_the_kernel_that_it_is_named_after(emulated, launches, 
     ("name", "fault"),
     [
         ("rfftn", lambda right: lambda x, axes: right(x, axes=axes).conj()),
-        ("irfftn", lambda right: lambda x, s, axes: right(x, s, axes) * (1 + s[-1] % 2 / 1000)),
+        ("irfftn", lambda right: lambda x, s, *more: right(x, s, *more) * (1 + s[-1] % 2 / 1000)),
         ("ifft", lambda right: lambda x, axis: right(x, axis=axis, norm="ortho")),
         ("ifft", lambda right: None),
     ],

@@ -261,12 +261,14 @@ def test_waits_for_the_device(emulated, members):
 
 
 @pytest.mark.cuda
-def test_only_samples_of_a_picture_cross_to_the_host(emulated, monkeypatch):
+def test_only_samples_of_a_batch_cross_to_the_host(emulated, monkeypatch):
     sizes, fetch = [], emulated.asnumpy
-    monkeypatch.setattr(emulated, "asnumpy", lambda array: sizes.append(array.size) or fetch(array))
+    monkeypatch.setattr(
+        emulated, "asnumpy", lambda array: sizes.append(array.nbytes) or fetch(array)
+    )
     image = np.tile(BLURRED, (20, 18))
-    restore(emulated.asarray(image), HOOK, precond="M1", kp=2)
-    assert sum(sizes) < image.size / 3
+    restore(emulated.asarray(np.stack([image, image[::-1]])), HOOK, precond="M1", kp=2)
+    assert sum(sizes) < 2 * image.nbytes / 3
 
 
 @pytest.mark.cuda

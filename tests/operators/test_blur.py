@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from scipy.fft import next_fast_len
 from scipy.sparse import linalg
 
 from deblur import Blur, InputError, solve
 from deblur.operators import circulant
 from deblur.operators.asymmetry import asymmetry
 from deblur.operators.boundary import BOUNDARIES
+from deblur.operators.evaluation import fast_length
 from tests import dense, scenes
 
 CASES = [((37,), (6,)), ((23, 31), (5, 4)), ((70, 530), (3, 35)), ((6, 9, 11), (3, 2, 5))]
@@ -124,3 +126,8 @@ def test_a_large_psf_gets_a_probed_c2_and_a_note(random, monkeypatch):
     assert exact.notes == ()
     assert "probes" in probed.notes[0]
     assert 0 < scenes.relative(probed.x, exact.x) < 0.15
+
+
+def test_fast_lengths_are_scipys():
+    for n in (*range(1, 300), 1049, 4099, 6017):
+        assert (fast_length(n), fast_length(n, True)) == (next_fast_len(n), next_fast_len(n, True))

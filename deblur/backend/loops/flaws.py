@@ -93,6 +93,16 @@ def tally_marks(
 
 
 @kernel
+def scale_light(
+    tasks: Tasks, width: int, x: Memory, out: Memory, levels: Memory, rows_each: int
+) -> None:
+    for row in tasks:
+        black, contrast = (levels[2 * (row // rows_each) + k] for k in range(2))
+        for i in lanes(row * width, (row + 1) * width, x):
+            out[i] = where(abs(x[i]) < math.inf, (x[i] - black) / contrast, math.nan)
+
+
+@kernel
 def halve(
     tasks: Tasks, half_width: int, x: Memory, out: Memory, depth: int, height: int,
     width: int, half_depth: int, half_height: int,

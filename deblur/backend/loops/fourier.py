@@ -4,7 +4,7 @@ A task stages a few rows or columns in the cache, and does all its work on them 
 array comes as pairs of real numbers.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
@@ -17,7 +17,7 @@ Band = tuple[Any, Any]  # a plane, and a first row in it
 
 
 def _room(like: Memory, length: Any) -> Sequences:
-    return Sequences(like.scratch(length + like.lanes, 2, like.lanes))
+    return Sequences(like.scratch(length, 2, like.lanes))
 
 
 def _bands(tasks: Tasks, planes: Memory) -> Iterator[Band]:
@@ -44,56 +44,54 @@ def _read_band(planes: Memory, band: Band, work: Sequences) -> None:
                 own.set_part(k, part, column)
 
 
-def _write_band(planes: Memory, band: Band, columns: Callable[[Any, Any], list[Any]]) -> None:
-    """`columns` gives the vectors from a first column on, for one part."""
+def _write_band(staged: Sequences, planes: Memory, band: Band) -> None:
     for part in steps(0, 2):
         rows = _rows_of(planes, band, part)
         for i in lanes(0, planes.shape[2], planes):
-            for row, values in zip(rows, transposed(columns(i.start, part)), strict=True):
+            columns = [staged.after(i.start).part(k, part) for k in range(planes.lanes)]
+            for row, values in zip(rows, transposed(columns), strict=True):
                 row[i] = values
 
 
-@kernel
-def transform_rows(tasks: Tasks, x: Memory, table: Any, pairs: Memory) -> None:
-    """The half spectrum of each row of (planes, height, width). A task is a band of rows."""
-    plan, width = Plan(*table), x.shape[2]
-    work = _room(x, width)
+def _untangle(work: Sequences, plan: Plan, width: Any, out: Sequences) -> None:
+    """The half spectra of the two real rows, from the spectrum of the complex one."""
+    for k in steps(0, width // 2 + 1):
+        own, mirrored = work[plan.places[k]], work[plan.places[width - k]]
+        out[2 * k], out[2 * k + 1] = (
+            (own + mirrored).scaled(0.5),
+            (own - mirrored).over_i().scaled(0.5),
+        )
 
-    def untangled(start: Any, part: Any) -> list[Any]:
-        halves = []
-        for k in (smaller(start // 2 + k, width) for k in range(x.lanes // 2)):
-            own, mirrored = work.after(plan.places[k]), work.after(plan.places[width - k])
-            halves.append(0.5 * (own.part(0, part) + mirrored.part(0, part)))
-            gap = own.part(0, 1 - part) - mirrored.part(0, 1 - part)
-            halves.append(0.5 * gap * (1 - 2 * part))
-        return halves
 
-    for band in _bands(tasks, x):
-        _read_band(x, band, work)
-        transform(work, plan)
-        _write_band(pairs, band, untangled)
+def _tangle(halves: Sequences, width: Any, out: Sequences) -> None:
+    """The other way, with the parts swapped for the inverse transform."""
+    for k in steps(0, width // 2 + 1):
+        is_real, real, imag = (k == 0) | (2 * k == width), halves[2 * k], halves[2 * k + 1]
+        of_first, of_second = (where(is_real, 0, part) for part in (imag.real, imag.imag))
+        out[k] = Complex(real.imag + of_first, real.real - of_second)
+        out[width - k] = Complex(real.imag - of_first, real.real + of_second)
 
 
 @kernel
-def invert_rows(tasks: Tasks, pairs: Memory, table: Any, x: Memory) -> None:
-    """The inverse of `transform_rows`."""
-    plan, width = Plan(*table), x.shape[2]
-    staged, work = _room(x, pairs.shape[2]), _room(x, width)
-    scale = 1 / (x.zero(0) + width)
-
-    def in_order(start: Any, part: Any) -> list[Any]:
-        places = (plan.places[smaller(start + k, width)] for k in range(x.lanes))
-        return [scale * work.part(place, 1 - part) for place in places]
-
+def transform_rows(tasks: Tasks, x: Memory, table: Any, inverse: Any, out: Memory) -> None:
+    """The rows of (planes, height, width), to half spectra or back. A task is a band of rows."""
+    plan = Plan(*table)
+    width = plan.turns.shape[0]
+    room = width + 2 + x.lanes
+    work = _room(x, 2 * room)
+    staged, scale = work.after(room), 1 / (x.zero(0) + width)
     for band in _bands(tasks, x):
-        _read_band(pairs, band, staged)
-        for k in steps(0, width // 2 + 1):
-            is_real, real, imag = (k == 0) | (2 * k == width), staged[2 * k], staged[2 * k + 1]
-            of_first, of_second = (where(is_real, 0, part) for part in (imag.real, imag.imag))
-            work[k] = Complex(real.imag + of_first, real.real - of_second)
-            work[width - k] = Complex(real.imag - of_first, real.real + of_second)
+        _read_band(x, band, work.after(inverse * room))
+        with when(inverse):
+            _tangle(staged, width, work)
         transform(work, plan)
-        _write_band(x, band, in_order)
+        with when(inverse):
+            for k in steps(0, width):
+                value = work[plan.places[k]].scaled(scale)
+                staged[k] = Complex(value.imag, value.real)
+        with when(~inverse):
+            _untangle(work, plan, width, staged)
+        _write_band(staged, out, band)
 
 
 @kernel

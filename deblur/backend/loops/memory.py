@@ -51,7 +51,7 @@ class Memory:
     @property
     def lanes(self) -> int:
         """The entries in a vector."""
-        return int(simd.BYTES // now.context.get_abi_sizeof(self._element))
+        return simd.BYTES // _size_of(self._element)
 
     def after(self, index: Any) -> "Memory":
         """The entries from this one on."""
@@ -101,7 +101,7 @@ class Memory:
     def scratch(self, *shape: Any, whole: bool = False) -> "Memory":
         """Zeros of this type, or else `whole` numbers, until the kernel ends."""
         builder, element = now.builder, INT64 if whole else self._element
-        size = converted(math.prod(shape), INT64, 0) * now.context.get_abi_sizeof(element) + _LINE
+        size = converted(math.prod(shape), INT64, 0) * _size_of(element) + _LINE
         block = builtin("calloc", _BYTE.as_pointer(), size.code, INT64(1))
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, block)):
             now.context.call_conv.return_user_exc(builder, MemoryError)
@@ -124,6 +124,10 @@ class Memory:
     def _address(self, index: Any, kind: Any) -> Any:
         place = now.builder.gep(self.pointer, [converted(self._flat(index), INT64, 0).code])
         return now.builder.bitcast(place, kind.as_pointer())
+
+
+def _size_of(element: Any) -> int:
+    return int({simd.SINGLE: 32, simd.DOUBLE: 64}.get(element) or element.width) // 8
 
 
 def arguments_of(kind: Any, code: Any) -> Any:
