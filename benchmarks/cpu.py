@@ -149,6 +149,16 @@ def whole():
             partial(skimage_rl, image, LINE),
             scores(truth),
         )
+    colour, colours = picture(1024, LINE, colour=True)
+    yield race(
+        "restore, default, colour",
+        "the same on each channel",
+        lambda: restore(colour, LINE).image,
+        lambda: np.dstack(
+            [skimage_rl(np.ascontiguousarray(one), LINE) for one in colour.transpose(2, 0, 1)]
+        ),
+        scores(colours),
+    )
     A = pylops.signalprocessing.Convolve2D(image.shape, LINE, offset=(8, 8), dtype="float32")
     yield race(
         "25 LSQR steps, zero boundary",

@@ -85,9 +85,9 @@ def for_figures(backend: Backend, members: int) -> Backend:
 
 
 def gathered(arrays: Sequence[Array | None], to: Backend) -> list[Any]:
-    """The arrays on another backend's device, for one wait for each other device. None stays None."""
+    """The arrays on that backend's device, after one wait for each other one. None stays None."""
     away = [one for one in arrays if one is not None and backend_of(one) not in (to, host())]
-    arrived = {}
+    arrived: dict[int, np.ndarray] = {}
     for home in set(map(backend_of, away)):
         own = [one for one in away if backend_of(one) is home]
         arrived |= dict(zip(map(id, own), home.fetch(*own), strict=True))

@@ -94,11 +94,11 @@ class Backend(RoughnessKernels, FlawKernels, FeatureKernels, Reductions):
     ) -> Array:
         """`x`, periodic on `grid`, with its half spectrum multiplied by `response`.
 
-        The result may be written to `room`, which is like `x`, or is `x` itself.
+        The result may be written to `room`, which may be `x` itself. It is cut to that shape.
         """
         spectrum = self.rfft(x, len(grid))
         spectrum *= response
-        return self.irfft(spectrum, grid)
+        return corner_like(room, self.irfft(spectrum, grid))
 
     def rfft_across(self, planes: Array) -> Array:
         """The half spectrum of each row. The rows of one plane may share their rounding errors."""
@@ -185,6 +185,11 @@ class Backend(RoughnessKernels, FlawKernels, FeatureKernels, Reductions):
 
 
 MOST_COMBINATIONS = 12  # also in kernels/projection.cu
+
+
+def corner_like(other: Array | None, x: Array) -> Array:
+    """The first corner of `x` in the shape of the other, if there is one."""
+    return x if other is None else x[tuple(map(slice, other.shape))]
 
 
 def _by_member(rows: Array, members: int, n: int) -> Array:

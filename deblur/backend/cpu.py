@@ -69,24 +69,24 @@ class Cpu(Backend):
         out = np.empty((*spectrum.shape[:-1], shape[-1]), spectrum.real.dtype)
         if len(shape) > 1:
             fourier.columns(spectrum, -len(shape), inverse=True)
-        return _back_from_all_but_first_axis(spectrum, len(shape), out)
+        return _back_from_all_but_first_axis(spectrum, shape, out)
 
     def filtered(
         self, x: Array, response: Array, grid: Sequence[int], room: Array | None = None
     ) -> Array:
         if len(grid) == 1:
-            return super().filtered(x, response, grid)
+            return super().filtered(x, response, grid, room)
         spectrum = _all_but_first_axis(x, len(grid))
         fourier.filter_columns(spectrum, -len(grid), response)
         out = np.empty(x.shape, spectrum.real.dtype) if room is None else room
-        return _back_from_all_but_first_axis(spectrum, len(grid), out)
+        return _back_from_all_but_first_axis(spectrum, grid, out)
 
     def rfft_across(self, planes: Array) -> Array:
         return _all_but_first_axis(planes, 2)
 
     def irfft_across(self, spectra: Array, width: int) -> Array:
         out = np.empty((*spectra.shape[:-1], width), spectra.real.dtype)
-        return _back_from_all_but_first_axis(spectra, 2, out)
+        return _back_from_all_but_first_axis(spectra, out.shape[-2:], out)
 
     def filtered_down(self, x: Array, response: Array) -> Array:
         fourier.filter_columns(x, -2, response)
@@ -99,7 +99,7 @@ class Cpu(Backend):
 
     def irfft_into(self, spectrum: Array, out: Array) -> None:
         fourier.columns(spectrum, -out.ndim, inverse=True)
-        _back_from_all_but_first_axis(spectrum[: len(out)], out.ndim, out)
+        _back_from_all_but_first_axis(spectrum[: len(out)], out.shape, out)
 
     def sums(self, x: Array, keep: int = 1) -> Array:
         if x.dtype.kind != "b" or math.prod(x.shape[keep:]) < _LONG:
@@ -168,16 +168,17 @@ def _all_but_first_axis(x: Array, ndim: int, out: Array | None = None) -> Array:
     x = np.asarray(x, np.result_type(x.dtype, np.float32))
     if out is None:
         out = np.empty((*x.shape[:-1], x.shape[-1] // 2 + 1), np.result_type(x.dtype, np.complex64))
-    fourier.rows(x, out, lines=math.prod(x.shape[-ndim:-1]))
+    fourier.rows(x, x.shape[-ndim:], out)
     for axis in range(1 - ndim, -1):
         fourier.columns(out, axis)
     return out
 
 
-def _back_from_all_but_first_axis(spectrum: Array, ndim: int, out: Array) -> Array:
-    for axis in range(1 - ndim, -1):
+def _back_from_all_but_first_axis(spectrum: Array, grid: Sequence[int], out: Array) -> Array:
+    """`out` may be only a corner of the grid."""
+    for axis in range(1 - len(grid), -1):
         fourier.columns(spectrum, axis, inverse=True)
-    fourier.rows_back(spectrum, out, lines=math.prod(out.shape[-ndim:-1]))
+    fourier.rows_back(spectrum, grid, out)
     return out
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur.backend.base import MOST_COMBINATIONS, Backend
+from deblur.backend.base import MOST_COMBINATIONS, Backend, corner_like
 from deblur.backend.features import Filter
 from deblur.backend.pointwise import Array
 from deblur.backend.tables import Cells, Remap, Stencil, as_volume, planes_for_each
@@ -182,12 +182,12 @@ class Cuda(Backend):
             math.prod(half[-len(grid) :]),
         )
         if not each or response.real.dtype != x.dtype:
-            return super().filtered(x, response, grid)
+            return super().filtered(x, response, grid, room)
         spectrum, factors = self.rfft(x, len(grid)), self.asarray(response).view(x.dtype)
         counts = factors.size // response.size, each, response.size // size
         arguments = spectrum.view(x.dtype), factors, *counts, 1 / math.prod(grid)
         self._launch("filter_spectra", spectrum.size // size, size, *arguments)
-        return self.irfft(spectrum, grid, norm="forward")
+        return corner_like(room, self.irfft(spectrum, grid, norm="forward"))
 
     def filtered_down(self, x: Array, response: Array) -> Array:
         with _fft_memory():

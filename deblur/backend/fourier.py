@@ -5,11 +5,13 @@ times as fast as SciPy's. That takes the other lengths, and arrays that are smal
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy  # its submodules load on first use
 
 from deblur.backend import threads
+from deblur.backend.base import corner_like
 from deblur.backend.loops import fourier, simd
 from deblur.backend.loops.butterflies import Plan, plan_for
 from deblur.backend.tables import planes_for_each
@@ -20,24 +22,21 @@ _SMALL = 1 << 15  # entries; below this, one thread is faster
 _WORK = 8  # multiply-adds for an entry, as `threads.split` counts them
 
 
-def rows(x: np.ndarray, spectrum: np.ndarray, lines: int) -> None:
-    """Fill in the half spectrum of each row. Each run of `lines` rows is of one picture."""
-    if plan := _plan(x.shape[-1], lines, x):
-        planes = np.ascontiguousarray(x).reshape(-1, lines, x.shape[-1])
-        arguments = planes, tuple(plan), False, _pairs(spectrum, lines, spectrum.shape[-1])
-        threads.split(fourier.transform_rows, _bands(planes), _WORK * x.size, *arguments)
+def rows(x: np.ndarray, grid: Sequence[int], spectrum: np.ndarray) -> None:
+    """Fill in the half spectrum of each row, of pictures on this grid."""
+    if plan := _row_plan(grid, x):
+        _rows(np.ascontiguousarray(x), plan, False, spectrum.view(x.dtype))
     else:
         spectrum[...] = scipy.fft.rfft(x, workers=_workers(x))
 
 
-def rows_back(spectrum: np.ndarray, out: np.ndarray, lines: int) -> None:
-    """The inverse of `rows`."""
-    if plan := _plan(out.shape[-1], lines, out):
-        planes = out.reshape(-1, lines, out.shape[-1], copy=False)
-        arguments = _pairs(spectrum, lines, spectrum.shape[-1]), tuple(plan), True, planes
-        threads.split(fourier.transform_rows, _bands(planes), _WORK * out.size, *arguments)
+def rows_back(spectrum: np.ndarray, grid: Sequence[int], out: np.ndarray) -> None:
+    """The inverse of `rows`, as far as `out` goes along each axis."""
+    spectrum = spectrum[tuple(map(slice, out.shape[:-2]))]
+    if plan := _row_plan(grid, out):
+        _rows(np.ascontiguousarray(spectrum).view(out.dtype), plan, True, out)
     else:
-        out[...] = scipy.fft.irfft(spectrum, out.shape[-1], workers=_workers(out))
+        out[...] = corner_like(out, scipy.fft.irfft(spectrum, grid[-1], workers=_workers(out)))
 
 
 def columns(x: np.ndarray, axis: int, inverse: bool = False) -> None:
@@ -61,6 +60,12 @@ def filter_columns(x: np.ndarray, axis: int, response: np.ndarray) -> None:
         columns(x, axis, inverse=True)
 
 
+def _rows(x: np.ndarray, plan: Plan, inverse: bool, out: np.ndarray) -> None:
+    x, out = (one.reshape(-1, *one.shape[-2:], copy=False) for one in (x, out))
+    bands = len(out) * math.ceil(out.shape[1] * out.itemsize / (2 * simd.BYTES))
+    threads.split(fourier.transform_rows, bands, _WORK * out.size, x, tuple(plan), inverse, out)
+
+
 def _columns(
     x: np.ndarray, axis: int, plan: Plan, inverse: bool, responses: np.ndarray, each: int
 ) -> None:
@@ -75,18 +80,15 @@ def _plan(length: int, lines: int, like: np.ndarray) -> Plan | None:
     return plan_for(length, like.real.dtype) if is_worth_it else None
 
 
-def _bands(planes: np.ndarray) -> int:
-    return len(planes) * math.ceil(planes.shape[1] * planes.itemsize / (2 * simd.BYTES))
-
-
-def _pairs(x: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Planes of this size, in real numbers."""
-    return x.reshape(-1, height, width, copy=False).view(x.real.dtype)
+def _row_plan(grid: Sequence[int], like: np.ndarray) -> Plan | None:
+    """Rows go in pairs that share their rounding, which separate signals must not."""
+    return _plan(grid[-1], grid[-2], like) if len(grid) > 1 else None
 
 
 def _planes(x: np.ndarray, axis: int) -> np.ndarray:
-    """Those whose columns run along this axis."""
-    return _pairs(x, x.shape[axis], math.prod(x.shape[axis + 1 :]))
+    """Those whose columns run along this axis, in real numbers."""
+    shape = -1, x.shape[axis], math.prod(x.shape[axis + 1 :])
+    return x.reshape(shape, copy=False).view(x.real.dtype)
 
 
 def _workers(x: np.ndarray) -> int:

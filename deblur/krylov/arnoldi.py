@@ -23,6 +23,7 @@ class Arnoldi(Process):
         blocked = operator.cheap and self.size >= _LEAST_SIZE_FOR_BLOCKS
         self._block = self._widest = MOST_COMBINATIONS if blocked else 1
         self._drift = blocks.Drift(self.members, self._hessenberg.dtype)
+        self._skew = blocks.Skew()
 
     @property
     def basis(self) -> Array:
@@ -48,7 +49,7 @@ class Arnoldi(Process):
         self._block = min(self._block + 1, self._widest)
 
     def _take_block(self, count: int) -> bool:
-        """Take up to `count` steps for three or four passes over the basis: see `blocks`."""
+        """Take up to `count` steps for two to four passes over the basis: see `blocks`."""
         V, k, alive, to_host = self.left, self.length + 1, self.alive, self.backend.to_host
         recurrence = blocks.Recurrence.continuing(self.hessenberg)
         weights = self.backend.asarray(recurrence.weights(), V.rows.dtype)
@@ -62,12 +63,19 @@ class Arnoldi(Process):
         if taken == 0:
             return False
         first = first[:, : k + taken, : k + taken]
-        V.recombine(k, blocks.orthonormalizer(first, taken))
-        products = to_host(V.project(k, taken))
-        if blocks.skew(products[alive]) > _ORTHOGONAL * self.epsilon:
-            second = blocks.factor(products, alive)
-            V.recombine(k, blocks.orthonormalizer(second, taken))
-            first = second @ first
+        V.recombine(k, weights := blocks.orthonormalizer(first, taken))
+        if not self._skew.is_surely_small(weights, k):
+            first = self._corrected(first, k, taken)
         self._hessenberg = blocks.extended(self.hessenberg, recurrence, first, alive)
         self.length += taken
         return True
+
+    def _corrected(self, first: np.ndarray, k: int, count: int) -> np.ndarray:
+        """Measure the block, and orthonormalize it again if need be. Return its whole factor."""
+        products = self.backend.to_host(self.left.project(k, count))
+        self._skew.record(skew := blocks.skew(products[self.alive]) / self.epsilon)
+        if skew <= _ORTHOGONAL:
+            return first
+        second = blocks.factor(products, self.alive)
+        self.left.recombine(k, blocks.orthonormalizer(second, count))
+        return second @ first

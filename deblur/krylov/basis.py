@@ -76,11 +76,11 @@ class Basis:
         self.backend.combine(rows, weights, self.size, rows[k:])
 
     def combine(self, coordinates: np.ndarray) -> Array:
-        """V z for each member."""
-        out = self.backend.xp.empty((1, self.members * self.size), self.rows.dtype)
-        rows = self.rows[: coordinates.shape[1]]
-        self.backend.combine(rows, coordinates[:, :, None], self.size, out)
-        return out.reshape(self.members, self.size)
+        """V z for each member. A few z may come at once, along an axis in front."""
+        weights = coordinates.reshape(-1, *coordinates.shape[-2:]).transpose(1, 2, 0)
+        out = self.backend.xp.empty((weights.shape[2], self.members * self.size), self.rows.dtype)
+        self.backend.combine(self.rows[: weights.shape[1]], weights, self.size, out)
+        return out.reshape(*coordinates.shape[:-1], self.size)
 
 
 def reciprocal(x: Array) -> Array:

@@ -1,7 +1,7 @@
 """The small matrices behind a block of Arnoldi steps.
 
 A single step reads the whole basis four times, and memory bandwidth limits it. A block makes up
-to twelve vectors by a three-term recurrence, and orthonormalizes them together in three or four.
+to twelve vectors by a three-term recurrence, and orthonormalizes them together in two to four.
 The recurrence continues the last columns of H, which for a blur settle quickly, so the block is
 close to orthonormal from the start. Where it is not, or where it would inherit too much error from
 the blocks before it, only its sound leading part is kept.
@@ -13,6 +13,7 @@ import numpy as np
 
 _MOST_AMPLIFICATION = 20  # of rounding errors, by orthonormalizing a column
 _MOST_DRIFT = 60  # see `Drift`; a product of many taps rounds by several ε, which multiplies this
+_LEAST_MEASURED, _SURELY_SMALL = 2, 3  # blocks, and ε; see `Skew`
 
 
 class Recurrence(NamedTuple):
@@ -73,6 +74,31 @@ class Drift:
         padded = np.tile(np.eye(columns, dtype=self.covariance.dtype), (members, 1, 1))
         padded[:, :known, :known] = self.covariance
         return padded
+
+
+class Skew:
+    """Foretells how far from orthonormal a block is after one pass, in units of ε.
+
+    That is its own rounding times the square of its amplification, plus what it inherits. The
+    rounding depends on the vectors, so the first blocks measure it. In long ones it averages out.
+    """
+
+    def __init__(self) -> None:
+        self._roundings: list[float] = []
+        self._amplification = self._expected = 0.0
+
+    def is_surely_small(self, weights: np.ndarray, k: int) -> bool:
+        """For the block that these weights make. If it is not, `record` what it is."""
+        inherited, self._amplification = (
+            float((abs(part) ** 2).sum(axis=1).max()) for part in (weights[:, :k], weights)
+        )
+        own = max(self._roundings, default=0) * self._amplification
+        self._expected = own + inherited * self._expected
+        return len(self._roundings) >= _LEAST_MEASURED and self._expected < _SURELY_SMALL
+
+    def record(self, measured: float) -> None:
+        self._roundings.append(measured / self._amplification)
+        self._expected = measured
 
 
 def factor(products: np.ndarray, alive: np.ndarray) -> np.ndarray:

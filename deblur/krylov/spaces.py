@@ -60,7 +60,7 @@ class Nested(Arnoldi):
 
     def combine(self, coordinates: np.ndarray) -> Array:
         x = self.precondition(super().combine(coordinates))
-        return self.outer.combine(x[:, : self.outer.length + 1])
+        return self.outer.combine(x[..., : self.outer.length + 1])
 
 
 def outer_steps(kind: LowRank, kp: int, steps: int) -> int:
@@ -104,7 +104,7 @@ class RangeRestricted:
 
     def combine(self, coordinates: np.ndarray) -> Array:
         columns = self.space.hessenberg.shape[2]
-        return self.space.combine(self.inner.combine(coordinates)[:, :columns])
+        return self.space.combine(self.inner.combine(coordinates)[..., :columns])
 
 
 class _Map(Operator):
@@ -129,7 +129,7 @@ def _first_axis(space: Space, dimension: int) -> np.ndarray:
 
 def _times(matrices: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Each member's matrix, padded with zeros, times its coordinates."""
-    rows, columns = np.minimum(matrices.shape[1:], y.shape[1])
+    rows, columns = np.minimum(matrices.shape[1:], y.shape[-1])
     out = np.zeros_like(y)
-    out[:, :rows] = (matrices[:, :rows, :columns] @ y[:, :columns, None])[:, :, 0]
+    out[..., :rows] = (matrices[:, :rows, :columns] @ y[..., :columns, None])[..., 0]
     return out

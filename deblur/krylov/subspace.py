@@ -1,5 +1,6 @@
 """GMRES, RRGMRES, Tikhonov, TSVD and `hybrid`: build a space, and solve a small problem in it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -36,23 +37,26 @@ class Search:
         self.penalty = None if task.L is None else Penalty(task.L, self._solution, task.b)
         self._build()
 
-    def run(self, target: np.ndarray | None, most_steps: np.ndarray | None = None) -> Run:
-        """The answer for `target`, after the steps that it takes, or at most `most_steps`."""
-        space, task, steps = self.space, self.task, self._steps_for(target)
-        if most_steps is not None:
-            steps = np.minimum(steps, most_steps)
-        reduced = self._reduced(target)
-        if steps.any():
-            coordinates, residual, parameter = reduced.answer(steps)
-            x = self._solution(coordinates)
-        else:
-            x, residual = task.zero(), space.norm
-            parameter = np.zeros(len(steps)) if self.regularizer else None
-        met = residual <= (0 if target is None else target * _SLACK)
-        broken = ~space.alive & (steps == space.steps)
-        stops = task.stops(space.norm, met, broken, early=self.spare is not None)
-        history = partial(reduced.residuals, steps)
-        return Run(x, stops, steps, residual, history, self.kp, parameter, self._stretch())
+    def run(self, target: np.ndarray | None) -> Run:
+        """The answer for `target`, after the steps that it takes."""
+        return next(self.runs(target, [self._steps_for(target)]))
+
+    def runs(self, target: np.ndarray | None, counts: list[np.ndarray]) -> Iterator[Run]:
+        """The answers after a few counts of steps, for one pass over the basis."""
+        space, task, reduced = self.space, self.task, self._reduced(target)
+        answers = [reduced.answer(steps) if steps.any() else None for steps in counts]
+        vectors = iter(self._combined([one.coordinates for one in answers if one]))
+        for steps, answer in zip(counts, answers, strict=True):
+            if answer:
+                x, (_, residual, parameter) = self._preconditioned(next(vectors)), answer
+            else:
+                x, residual = task.zero(), space.norm
+                parameter = np.zeros(len(steps)) if self.regularizer else None
+            met = residual <= (0 if target is None else target * _SLACK)
+            broken = ~space.alive & (steps == space.steps)
+            stops = task.stops(space.norm, met, broken, early=self.spare is not None)
+            history = partial(reduced.residuals, steps)
+            yield Run(x, stops, steps, residual, history, self.kp, parameter, self._stretch())
 
     def _steps_for(self, target: np.ndarray | None) -> np.ndarray:
         """The steps after which each member answers, among those taken so far."""
@@ -134,7 +138,17 @@ class Search:
         return min(int(needed.max()), self.iterations)
 
     def _solution(self, coordinates: np.ndarray) -> Array:
-        y, M = self.space.combine(coordinates), self.task.preconditioner
+        return self._preconditioned(self.space.combine(coordinates))
+
+    def _combined(self, coordinates: list[np.ndarray]) -> Iterable[Array]:
+        if not coordinates:
+            return ()
+        longest = max(z.shape[1] for z in coordinates)
+        padded = [np.pad(z, [(0, 0), (0, longest - z.shape[1])]) for z in coordinates]
+        return self.space.combine(np.stack(padded))
+
+    def _preconditioned(self, y: Array) -> Array:
+        M = self.task.preconditioner
         return M.apply(y) if isinstance(M, Operator) else y
 
     def _stretch(self) -> np.ndarray | None:

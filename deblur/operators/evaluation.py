@@ -109,7 +109,7 @@ class Fourier:
     def forward(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.empty((len(x), *self.grid), x.dtype)
         self.backend.remap(x, self.pad, padded)
-        out[...] = self.backend.filtered(padded, self.spectrum, self.grid, room=padded)[self.inside]
+        _filter_into(self.backend, padded, self.spectrum, out)
 
     def adjoint(self, x: Array, out: Array) -> None:
         padded = self.backend.xp.zeros((len(x), *self.grid), x.dtype)
@@ -122,21 +122,18 @@ class Circular:
     """The same without padding, for a periodic picture that is such a grid itself."""
 
     def __init__(self, psf: np.ndarray, shape: Shape, backend: Backend, dtype: Any) -> None:
-        self.backend, self.grid, self.spectrum = (
-            backend,
-            shape,
-            transfer(psf, shape, backend, dtype),
-        )
+        self.backend, self.spectrum = backend, transfer(psf, shape, backend, dtype)
 
     def forward(self, x: Array, out: Array) -> None:
-        self._filter(x, self.spectrum, out)
+        _filter_into(self.backend, x, self.spectrum, out)
 
     def adjoint(self, x: Array, out: Array) -> None:
-        self._filter(x, self.spectrum.conj(), out)
+        _filter_into(self.backend, x, self.spectrum.conj(), out)
 
-    def _filter(self, x: Array, response: Array, out: Array) -> None:
-        if (result := self.backend.filtered(x, response, self.grid, room=out)) is not out:
-            out[...] = result
+
+def _filter_into(backend: Backend, x: Array, response: Array, out: Array) -> None:
+    if (result := backend.filtered(x, response, x.shape[1:], room=out)) is not out:
+        out[...] = result
 
 
 EVALUATIONS: dict[str, Callable[..., Evaluation]] = {

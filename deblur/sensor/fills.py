@@ -111,12 +111,7 @@ def _flat_before_steps(lines: Array, span: np.ndarray, reach: Reach) -> np.ndarr
         return found[0]
     grey_level = backend.minima(xp.where(rises > 0, rises, np.inf))[:, None, None]
     is_step &= rises[..., _RISE:-_RISE] > _LEAST_LEVELS * grey_level
-    places = xp.flatnonzero(is_step)[:, None]
-    plane, line, after = (
-        places // is_step[0].size,
-        places // length % lines.shape[1],
-        places % length,
-    )
+    plane, line, after = (index[:, None] for index in xp.nonzero(is_step))
 
     for last_flat, way in ((after - _RISE, 1), (after, -1)):
         before = lines[plane, line, (last_flat - way * xp.arange(_FLAT)).clip(0, length - 1)]

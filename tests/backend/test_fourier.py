@@ -54,3 +54,12 @@ def test_a_stack_with_zeros_added(random):
     assert_close(spectrum, fft.rfftn(x, (8, 6, 14)), "f8")
     host().irfft_into(spectrum, back := np.empty_like(x))
     assert_close(back, x, "f8")
+
+
+@pytest.mark.parametrize(
+    ("grid", "corner"), [((40, 36), (33, 19)), ((13, 26), (5, 26)), ((4, 8, 9), (3, 7, 8))]
+)
+def test_a_filter_is_cut_to_its_room(random, grid, corner):
+    x, response = random.random((2, *grid)), random.random((*grid[:-1], grid[-1] // 2 + 1))
+    expected = host().filtered(x, response, grid)[(..., *map(slice, corner))]
+    assert_close(host().filtered(x, response, grid, room=np.ones((2, *corner))), expected, "f8")

@@ -11,6 +11,7 @@ from deblur.backend.tables import REACH, Cells, Remap, Stencil
 
 TILE_HEIGHT, TILE_WIDTH = 64, 512
 _PITCH = TILE_WIDTH + REACH + 16
+_ROWS_AHEAD = 4  # that are fetched meanwhile
 _WIDE = 4  # vectors of a row that are summed at once
 
 
@@ -26,6 +27,7 @@ def _gather(x: Memory, table: Remap, place: tuple[Any, ...], width: Any, out: Me
             factor, keeps = factors[a] * factors[b], has_begun > 0
             row = x.after(((member * d + sources[a]) * h + sources[b]) * w)
             for i in lanes(begin, end, x):
+                row.prefetch(i + shift + _ROWS_AHEAD * w)
                 out[i - left] = where(keeps, out[i - left], 0) + factor * row[i + shift]
             for other in steps(left, left + width - (end - begin)):
                 column = where(other < begin, other, other + end - begin)
@@ -112,6 +114,7 @@ def convolve(tasks: Tasks, x: Memory, table: Any, stencil: Any, out: Memory, sha
                 row = out.after((plane * height + top + y) * width + left)
                 with when(g == 0):  # fresh memory that is read first would be mapped twice
                     for i in lanes(0, columns, x):
+                        row.prefetch(i + _ROWS_AHEAD * width)
                         row[i] = sums[i]
                 with when(g > 0):
                     for i in lanes(0, columns, x):

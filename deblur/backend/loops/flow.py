@@ -33,7 +33,7 @@ class Variable(Value):
         self.set(first)
 
     @property
-    def code(self) -> Any:  # type: ignore[override]
+    def code(self) -> Any:
         return now.builder.load(self._place)
 
     def set(self, value: Any) -> None:
@@ -41,7 +41,7 @@ class Variable(Value):
             converted(value, self._first.element, self._first.lanes).code, self._place
         )
 
-    def __iadd__(self, value: Any) -> Self:
+    def __iadd__(self, value: Any) -> Self:  # type: ignore[misc]  # `+` gives a plain value
         self.set(self + value)
         return self
 

@@ -13,7 +13,7 @@ from deblur.backend.loops.flow import Tasks, lanes, steps, when
 from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import interleaved, smaller, transposed, where
 
-Band = tuple[Any, Any]  # a plane, and a first row in it
+Band = tuple[Any, Any, Any]  # a plane, a first row in it, and the last row that any band has
 
 
 def _room(like: Memory, length: Any) -> Sequences:
@@ -25,13 +25,12 @@ def _bands(tasks: Tasks, planes: Memory) -> Iterator[Band]:
     rows = 2 * planes.lanes
     count = (planes.shape[1] + rows - 1) // rows
     for task in tasks:
-        yield task // count, task % count * rows
+        yield task // count, task % count * rows, planes.shape[1] - 1
 
 
 def _rows_of(planes: Memory, band: Band, part: Any) -> list[Memory]:
-    """Those that make up the real part, or the imaginary. Past its end, a plane repeats a row."""
-    plane, top = band[0], band[1] + part * planes.lanes
-    last = planes.shape[1] - 1
+    """Those that make up the real part, or the imaginary. The last row may be repeated."""
+    plane, top, last = band[0], band[1] + part * planes.lanes, band[2]
     return [planes.after((plane, smaller(top + k, last), 0)) for k in range(planes.lanes)]
 
 
@@ -74,13 +73,16 @@ def _tangle(halves: Sequences, width: Any, out: Sequences) -> None:
 
 @kernel
 def transform_rows(tasks: Tasks, x: Memory, table: Any, inverse: Any, out: Memory) -> None:
-    """The rows of (planes, height, width), to half spectra or back. A task is a band of rows."""
+    """The rows of (planes, height, width), to half spectra or back. A task is a band of rows.
+
+    Only as many rows and columns are written as `out` has.
+    """
     plan = Plan(*table)
     width = plan.turns.shape[0]
     room = width + 2 + x.lanes
     work = _room(x, 2 * room)
     staged, scale = work.after(room), 1 / (x.zero(0) + width)
-    for band in _bands(tasks, x):
+    for band in _bands(tasks, out):
         _read_band(x, band, work.after(inverse * room))
         with when(inverse):
             _tangle(staged, width, work)

@@ -18,6 +18,8 @@ _DOT_PIECE = 512  # short enough to sum in float32, and for the right rows to st
 _SUM_PIECE = 256
 _WIDE = 4  # vectors of one combination that are summed at once
 
+Span = tuple[Any, Any]  # where it begins and ends
+
 
 def _spans(tasks: Tasks, n: int) -> Iterator[tuple[Any, Any, Any, Any]]:
     """Each task, its member, and where its span begins and ends."""
@@ -32,7 +34,7 @@ def _rows_from(array: Memory, first: Any, count: int) -> list[Memory]:
 
 
 def _add_dots(
-    left: Memory, right: Memory, count: int, span: tuple[Any, Any], task: Any, out: Memory
+    left: Memory, right: Memory, count: int, span: Span, task: Any, out: Memory
 ) -> None:
     """Over a short span, with `count` right rows at a time."""
     for i in steps(0, left.shape[0], LEFT_ROWS):
@@ -63,7 +65,7 @@ def project(tasks: Tasks, left: Memory, right: Memory, n: int, out: Memory) -> N
                 _add_dots(left, right, RIGHT_ROWS, span, task, out)
 
 
-def _hold_sums(rows: Memory, weights: Memory, count: Any, span: Any, held: Memory) -> None:
+def _hold_sums(rows: Memory, weights: Memory, count: Any, span: Span, held: Memory) -> None:
     """Over a short span, for `count` combinations."""
     for j in steps(0, count, RIGHT_ROWS):
         columns = [smaller(j + k, count - 1) for k in range(RIGHT_ROWS)]
@@ -77,7 +79,7 @@ def _hold_sums(rows: Memory, weights: Memory, count: Any, span: Any, held: Memor
                 held[(j + k) * _SUM_PIECE + at.start - span[0]] = one
 
 
-def _hold_sum(rows: Memory, weights: Memory, span: Any, held: Memory) -> None:
+def _hold_sum(rows: Memory, weights: Memory, span: Span, held: Memory) -> None:
     """The same for a single combination, which is bound by memory, and so reads along the rows."""
     count = rows.shape[0]
     for at in lanes(*span, rows):

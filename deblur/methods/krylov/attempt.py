@@ -108,8 +108,8 @@ class Attempt:
         self, search: Search, target: np.ndarray, steps: np.ndarray, spare: int
     ) -> None:
         """Each of a regularizing method's last steps can meet the target, but in its own way."""
-        for fewer in range(1, min(spare, int(steps.max()) - 1) + 1):
-            run = search.run(target, most_steps=np.maximum(steps - fewer, 0))
+        fewer = range(1, min(spare, int(steps.max()) - 1) + 1)
+        for run in search.runs(target, [np.maximum(steps - n, 0) for n in fewer]):
             met = run.stop != Stop.UNREACHABLE
             if not met.any():
                 return

@@ -74,12 +74,11 @@ class Posed:
             return backend.asarray(x[(..., *map(slice, blur.image_shape))]).reshape(len(x), -1)
 
         # A noisier datum moves toward the pilot, until it has the same noise as the others.
-        trust, gap = backend.xp.sqrt(term.weights), term.data - blurred
-        trust *= measured
-        gap *= trust
-        b = rows(backend.xp.where(trust == 1, term.data, blurred + gap))
+        gap = term.data - blurred
+        gap *= measured if seen.weights.dtype == bool else backend.xp.sqrt(term.weights) * measured
         misfit, noisy = backend.fetch(backend.norms(rows(gap)), backend.sums(rows(measured)))
-        del term, trust, gap  # the rest makes several more arrays
+        b = rows(backend.xp.add(blurred, gap, out=gap))
+        del term, gap, blurred  # the rest makes several more arrays
         if boundary != "auto":  # what is filled in must obey the rule, as the pilot's blur does not
             b = backend.xp.where(rows(measured), b, blur.apply(rows(scene)))
         # A blur of sum 1 keeps the mean, which would otherwise take up the first Krylov vector.
@@ -87,8 +86,10 @@ class Posed:
         if boundary == "zero":  # the one rule under which it does not
             mean[...] = 0
         # Where a field's PSFs change, light gathers or thins out a little.
-        blurred_mean = blur.apply(mean * backend.xp.ones_like(b)) if blur.mix else mean
-        return cls(blur, b - blurred_mean, rows(scene) - mean, misfit, noisy, mean, seen.space)
+        b -= blur.apply(mean * backend.xp.ones_like(b)) if blur.mix else mean
+        scene = rows(scene)
+        scene -= mean
+        return cls(blur, b, scene, misfit, noisy, mean, seen.space)
 
     def symmetric(self) -> "Posed":
         """Unknowns that are numbered backwards make a periodic blur so. A field needs A Aᵀ."""
@@ -113,7 +114,7 @@ class Posed:
 
     def picture(self, scene: Array) -> Array:
         """With the mean, and cut to the picture: (members, *shape)."""
-        return self._cut(scene + self.mean)
+        return self._cut(scene) + self.mean.reshape(-1, *[1] * len(self.shape))
 
     def from_pilot(self, scene: Array) -> np.ndarray:
         """Each member's distance from the pilot, within the picture."""
