@@ -17,7 +17,7 @@ test: .venv/ready-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-manual: .venv/ready-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m manual tests/test_manual.py
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m manual tests/test_manual.py tests/backend
 
 test-cuda: .venv/ready-dev-cuda
 	$(BIN)/pytest -m cuda tests

@@ -88,4 +88,7 @@ if __name__ == "__main__":
         demands, tape = recorded(job)
         seconds = np.median([replay_seconds(job, tape) for _ in range(21)])
         rows.append({"job": name, **demands._asdict(), "host, ms": 1e3 * seconds})
+    shaken = sys.modules["cupy"].asarray(picture(512, PSFS["shake"])[0])
+    demands = demands_of(partial(deblur.estimate_psf, shaken))
+    rows.append({"job": "a blind estimate of 512²", **demands._asdict()})
     print_table(rows)

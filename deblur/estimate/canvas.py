@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from deblur.backend import Array, backend_of, per_member
+from deblur.backend import Array, backend_of
 from deblur.estimate.pyramid import Level
 from deblur.operators import evaluation
 from deblur.variational.domain import Domain
@@ -75,7 +75,7 @@ class Canvas:
     def gathered(self, slopes: Array, factor: float = 1) -> Array:
         """The half spectrum of the adjoint of `slopes`."""
         out = self.backend.xp.empty(slopes.shape[1:], slopes.dtype)
-        factors = per_member(np.full(len(out), factor), out)
+        factors = self.backend.xp.full(len(out), factor, out.dtype)
         self.backend.gradient_adjoint(slopes, factors=factors, out=out)
         return self.backend.rfft(out, 2)
 

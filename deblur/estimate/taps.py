@@ -23,10 +23,8 @@ def correlations(
     products = backend.xp.stack([(one * reverse).sum(axis=(0, 1, 2)) for one in (scene, picture)])
     if calm:
         products *= 1 / (1 + calm * canvas.laplacian)
-    auto, cross = products
-    return lags_of(canvas, auto, np.subtract(shape, 1)), lags_of(
-        canvas, cross, np.array(shape) // 2
-    )
+    auto, cross = lags_of(canvas, products, np.subtract(shape, 1))
+    return auto, cross[tuple(slice(n - 1 - n // 2, n + n // 2) for n in shape)]
 
 
 def lags_of(canvas: Canvas, products: Array, reaches: np.ndarray) -> np.ndarray:

@@ -218,11 +218,16 @@ def transfer(
         if psf.shape[axis] > n:  # it wraps around onto itself
             turns = np.eye(n)[np.arange(psf.shape[axis]) % n]
             psf = np.moveaxis(np.tensordot(psf, turns, (axis, 0)), -1, axis)
-    axes = zip(psf.shape, origin, grid, strict=True)
-    places = np.ix_(*((np.arange(taps) - zero) % n for taps, zero, n in axes))
     placed = backend.xp.zeros(grid, dtype)
-    placed[tuple(map(backend.asarray, places))] = backend.asarray(psf, dtype)
+    placed[_places(psf.shape, tuple(origin), tuple(grid), backend)] = backend.asarray(psf, dtype)
     return backend.rfft(placed, len(grid))
+
+
+@kept
+def _places(taps: Shape, origin: Shape, grid: Shape, backend: Backend) -> tuple[Array, ...]:
+    axes = zip(taps, origin, grid, strict=True)
+    places = np.ix_(*((np.arange(side) - zero) % n for side, zero, n in axes))
+    return tuple(map(backend.asarray, places))
 
 
 def laplacian(grid: Shape, backend: Backend, dtype: Any, half: bool = True) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from deblur import Blur, InputError, arnoldi
+from deblur.krylov import blocks
 from deblur.krylov.arnoldi import Arnoldi
 from deblur.psf.spec import from_spec
 from tests import dense, scenes
@@ -119,3 +120,18 @@ def test_expanding_gives_what_one_run_would(random):
 def test_nan_is_refused():
     with pytest.raises(InputError, match="b holds NaN"):
         arnoldi(np.eye(2), [1, np.nan], 1)
+
+
+@pytest.mark.parametrize(("seed", "skips"), [(0, True), (1, True), (3, False)])
+def test_blocks_go_unmeasured_only_where_that_costs_no_orthogonality(monkeypatch, seed, skips):
+    measured, skew, found = [], blocks.skew, []
+    monkeypatch.setattr(blocks, "skew", lambda products: measured.append(1) or skew(products))
+    A, b = relation.random_problem(seed, (340, 338))
+    for _ in range(2):
+        own = arnoldi(A, b.astype("f4"), 52)
+        found.append((len(measured), relation.gaps(A, own.basis, own.hessenberg)[1]))
+        measured.clear()
+        monkeypatch.setattr(blocks, "_SURELY_SMALL", 0)  # then each is measured
+    (few, gap), (every, least) = found
+    assert (few < every) == skips
+    assert gap < least + 3

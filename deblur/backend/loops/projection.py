@@ -33,9 +33,7 @@ def _rows_from(array: Memory, first: Any, count: int) -> list[Memory]:
     return [array.after((smaller(first + k, array.shape[0] - 1), 0)) for k in range(count)]
 
 
-def _add_dots(
-    left: Memory, right: Memory, count: int, span: Span, task: Any, out: Memory
-) -> None:
+def _add_dots(left: Memory, right: Memory, count: int, span: Span, task: Any, out: Memory) -> None:
     """Over a short span, with `count` right rows at a time."""
     for i in steps(0, left.shape[0], LEFT_ROWS):
         for j in steps(0, right.shape[0], count):

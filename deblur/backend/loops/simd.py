@@ -14,10 +14,11 @@ from llvmlite import binding, ir
 from numba import config
 from numba.core import cgutils
 
-# Of a vector. LLVM splits it if the processor's registers are shorter.
-BYTES = (
-    64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
-)
+# Those that Numba compiles for, and files its cache under.
+_FEATURES = config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+BYTES = 64 if "+avx512f" in _FEATURES else 32  # of a vector. LLVM splits it if need be
 REGISTERS = 32 if BYTES == 64 else 16
 
 FLAG, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
