@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 from common import OUT, PSFS, bar_chart, medians, peak_bytes, picture, print_table, psnr
-from scipy import fft, signal
+from scipy import signal
 from scipy.sparse import linalg
 from skimage import restoration
 
@@ -292,7 +292,7 @@ def floors():
     padded, A = np.ones((1080, 1080), np.float32), deblur.Blur(LINE, x.shape)
     (reading, pair), _ = medians(
         lambda: host().norms(rows),
-        lambda: fft.irfft2(fft.rfft2(padded, workers=-1), workers=-1),
+        lambda: host().irfft(host().rfft(padded, 2), padded.shape),
         repeats=9,
     )
     sweep = reading * x.nbytes / rows.nbytes
@@ -328,8 +328,20 @@ SECTIONS = {
     f.__name__: f for f in (blur, gmres, batch, whole, stack, command, scaling, blind, floors)
 }
 
+RUNS = {"gmres": 3, "batch": 3, "whole": 3, "command": 3}  # of the others, one
+
+
+def middle_rows(name):
+    """For each race of a section, the run with the median ratio."""
+    runs = [list(SECTIONS[name]()) for _ in range(RUNS.get(name, 1))]
+    for rows in zip(*runs, strict=True):
+        ranked = sorted(rows, key=lambda row: row["times faster"])
+        ends = (f"{ranked[end]['times faster']:.1f}" for end in (0, -1))
+        yield ranked[len(rows) // 2] | {"range": " to ".join(ends) if rows[1:] else ""}
+
+
 if __name__ == "__main__":
-    if races := [row for name in sys.argv[1:] or SECTIONS for row in SECTIONS[name]()]:
+    if races := [row for name in sys.argv[1:] or SECTIONS for row in middle_rows(name)]:
         print_table(races)
         labels = [f"{row['work']} | {row['peer']}" for row in races]
         bar_chart(

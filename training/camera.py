@@ -95,7 +95,7 @@ class Camera:
         """Blurred, and otherwise as large as `sharp`."""
         light = self.light(sharp)
         reach = 0 if is_periodic else max(self.psf.shape) // 2
-        extra = [evaluation.next_fast_len(n + 2 * reach, True) - n - reach for n in light.shape[1:]]
+        extra = [evaluation.fast_length(n + 2 * reach, True) - n - reach for n in light.shape[1:]]
         if reach:
             light = np.pad(light, [(0, 0), *((reach, n) for n in extra)], "symmetric")
         transfer = evaluation.transfer(self.psf, light.shape[1:], host(), np.float32)

@@ -10,8 +10,8 @@ from torch import Tensor
 from deblur.backend import host, threads
 from deblur.backend.loops import kernel
 from deblur.backend.loops import network as loops
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Tasks, Variable, steps
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import smaller
 
 _SQUARES = 36  # that are taken at once

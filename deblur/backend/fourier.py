@@ -34,6 +34,7 @@ def rows_back(spectrum: np.ndarray, grid: Sequence[int], out: np.ndarray) -> Non
     """The inverse of `rows`, as far as `out` goes along each axis."""
     spectrum = spectrum[tuple(map(slice, out.shape[:-2]))]
     if plan := _row_plan(grid, out):
+        assert spectrum.shape[-1] == grid[-1] // 2 + 1, "a kernel checks no bounds"
         _rows(np.ascontiguousarray(spectrum).view(out.dtype), plan, True, out)
     else:
         out[...] = corner_like(out, scipy.fft.irfft(spectrum, grid[-1], workers=_workers(out)))

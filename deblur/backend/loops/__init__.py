@@ -20,8 +20,8 @@ from numba import njit, types
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from deblur.backend.loops.arrays import arguments_of
 from deblur.backend.loops.flow import Tasks
-from deblur.backend.loops.memory import arguments_of
 from deblur.backend.loops.simd import writing
 
 

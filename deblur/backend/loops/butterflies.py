@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Variable, steps, when
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import interleaved
 
 _RADICES = 8, 4, 2, 9, 3, 5, 7, 11

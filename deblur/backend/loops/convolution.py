@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Tasks, Variable, as_long_as, lanes, steps, when
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import larger, smaller, where
 from deblur.backend.tables import REACH, Cells, Remap, Stencil
 

@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, wrapping
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import smaller, where
 
 TILE_HEIGHT, TILE_WIDTH = 136, 153  # with the 7 blocks that reach in, a whole number of vectors

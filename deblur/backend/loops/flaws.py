@@ -9,8 +9,8 @@ from typing import Any
 
 from deblur.backend.flaws import WINDOW
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Lanes, Memory
 from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, when
-from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import larger, smaller, total, where
 
 _MIDDLE = WINDOW // 2

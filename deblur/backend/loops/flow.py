@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from numba.core import cgutils
 
-from deblur.backend.loops.memory import Lanes, Memory
+from deblur.backend.loops.arrays import Lanes, Memory
 from deblur.backend.loops.simd import (
     INT32,
     Value,

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Lanes, Memory
 from deblur.backend.loops.butterflies import Complex, Plan, Sequences, transform
 from deblur.backend.loops.flow import Tasks, lanes, steps, when
-from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import interleaved, smaller, transposed, where
 
 Band = tuple[Any, Any, Any]  # a plane, a first row in it, and the last row that any band has

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Lanes, Memory
 from deblur.backend.loops.flow import Tasks, Variable, steps, when
-from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.simd import REGISTERS, larger, smaller, where
 
 # The squares that a task takes at once, and the outputs. Their sums fill the registers.

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Lanes, Memory
 from deblur.backend.loops.butterflies import Complex
 from deblur.backend.loops.flow import Tasks, Variable, along, lanes, steps, when, wrapping
-from deblur.backend.loops.memory import Lanes, Memory
 from deblur.backend.loops.power import power
 from deblur.backend.loops.simd import call, larger, smaller, where, zero_like
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Tasks, Variable, lanes, steps, when
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import REGISTERS, smaller, total
 
 SPAN = 1 << 14

@@ -9,8 +9,8 @@ from itertools import combinations
 from typing import Any
 
 from deblur.backend.loops import kernel
+from deblur.backend.loops.arrays import Memory
 from deblur.backend.loops.flow import Tasks, along, wrapping
-from deblur.backend.loops.memory import Memory
 from deblur.backend.loops.simd import call
 
 Line = dict[int, Any]
