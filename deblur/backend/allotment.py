@@ -26,10 +26,13 @@ def memory_left(resident: int) -> Iterator[int]:
                 most, now = (int((group / name).read_text()) for name in (limit, used))
                 stats = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
                 yield most - now + int(stats[cache])
-    # Slurm may watch a job's memory without a cgroup.
-    per_core = _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
-    if megabytes := _slurm("MEM_PER_NODE") or per_core:
-        yield (megabytes << 20) - resident
+    if most := watched_bytes():
+        yield most - resident
+
+
+def watched_bytes() -> int:
+    """The resident size that Slurm allows, which it may watch without a cgroup; or 0."""
+    return (_slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")) << 20
 
 
 def core_limits() -> Iterator[int]:

@@ -4,11 +4,13 @@ import sys
 
 import psutil
 
-from deblur.backend import allotment
+from deblur.backend import allotment, spare
 
 
 def free_bytes() -> int:
     """The least of what the machine, an allotment and the process's own limits leave."""
+    if not spare.may_keep():  # a limit may have been set since
+        spare.release()
     process = psutil.Process()
     held = process.memory_info()
     free = [psutil.virtual_memory().available, *allotment.memory_left(held.rss)]

@@ -2,7 +2,7 @@
 
 The system clears fresh memory at the first touch. For a Krylov basis that can take as long as all
 the work done in it. So a freed block is kept, but marked as free: the system takes it back as soon
-as it needs the room.
+as it needs the room. Under a limit that would count it even so, none is kept.
 """
 
 import ctypes
@@ -13,7 +13,9 @@ from contextlib import suppress
 
 import numpy as np
 
-_LEAST, _MOST = 32 << 20, 512 << 20  # bytes. The C library reuses smaller blocks itself
+from deblur.backend import allotment
+
+_LEAST, _MOST = 32 << 20, 320 << 20  # bytes. The C library reuses smaller blocks itself
 _LINE = 64  # bytes of a line of the cache
 
 _blocks: deque[mmap.mmap] = deque(maxlen=2)  # the network needs two
@@ -21,7 +23,9 @@ _blocks: deque[mmap.mmap] = deque(maxlen=2)  # the network needs two
 
 def room(size: int) -> np.ndarray:
     """So many bytes, which start on a line of the cache."""
-    if not (_LEAST <= size <= _MOST and hasattr(mmap, "MADV_FREE")):
+    if not (_LEAST <= size <= _MOST and may_keep()):
+        if size >= _LEAST:
+            release()
         own = np.empty(size + _LINE, np.uint8)
         return own[-own.ctypes.data % _LINE :][:size]
     block = _kept(size) or _fresh(size)
@@ -31,6 +35,15 @@ def room(size: int) -> np.ndarray:
     ctypes.pythonapi.PyTraceMalloc_Track(*name, ctypes.c_size_t(size))
     weakref.finalize(lent, _keep, block, name).atexit = False
     return lent
+
+
+def may_keep() -> bool:
+    if not hasattr(mmap, "MADV_FREE"):
+        return False
+    import resource  # which systems with that advice have
+
+    limits = {resource.getrlimit(one)[0] for one in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
+    return limits == {resource.RLIM_INFINITY} and not allotment.watched_bytes()
 
 
 def release() -> None:

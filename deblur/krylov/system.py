@@ -23,7 +23,7 @@ class System:
 
     @classmethod
     def of(cls, A: Any, b: Any, square: bool = True) -> "System":
-        operator, b = as_operator(A, "A"), adopt(b)
+        operator, b = as_operator(A, "A").for_solver(), adopt(b)
         if square and not operator.is_square:
             raise InputError(
                 f"the Arnoldi process needs a square A, but it is {operator.shape}; "

@@ -31,7 +31,7 @@ NOTES = _REFINED, _OWN_ERRORS, _TOO_NARROW, _SATURATED = (
     "stars that are far into saturation are left as they are",
 )
 
-_ARRAYS = 32  # of the grid's size; the tests hold this against the measured peak
+_ARRAYS = 30  # of the grid's size; the tests hold this against the measured peak
 _TARGET = 0.55  # of the PSF's FWHM
 _HALO_FWHMS = 14
 _STARS_SIDE = 1280  # of the part whose stars check the PSF

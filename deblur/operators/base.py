@@ -36,6 +36,10 @@ class Operator(ABC):
         """Write the product to `out`, which a subclass may do without a copy."""
         out[...] = self.apply(x)
 
+    def for_solver(self) -> "Operator":
+        """The same map, perhaps faster, for finite vectors whose zeros need not stay exact."""
+        return self
+
     @cached_property
     def data_shape(self) -> tuple[int, ...]:
         """The shape of A x."""

@@ -27,7 +27,8 @@ class Blur(Operator):
             It is not normalized.
         shape: The picture's shape, with as many axes as the PSF.
         boundary: `reflect`, `periodic`, `zero`, `nearest` or `antireflect`.
-        evaluation: `direct`, `separable` or `fft`; `auto` takes the cheapest.
+        evaluation: `direct`, `separable` or `fft`; `auto` takes the FFT only for a large PSF.
+            The FFT leaves rounding errors where zeros should be, and spreads a NaN everywhere.
 
     Attributes:
         psf: The taps on the host; of a field, their mean over the picture.
@@ -39,6 +40,7 @@ class Blur(Operator):
 
     cheap = True
     mix: Mix | None = None  # of a field. An older pickle has none of its own
+    _may_choose = False  # whether a solver may take another evaluation
 
     def __init__(
         self, psf: Any, shape: Sequence[int], boundary: str = "reflect", *, evaluation: str = "auto"
@@ -60,10 +62,11 @@ class Blur(Operator):
         self.evaluation = check_choice("evaluation", evaluation, ["auto", *EVALUATIONS])
         if self.evaluation == "auto":
             mix, shape = self.mix, self.image_shape
-            self.evaluation = varying.cheapest(mix) if mix else cheapest(self.psf, shape)
+            self.evaluation = varying.cheapest(mix) if mix else cheapest(self.psf, shape, 2, True)
+            self._may_choose = not mix
         elif self.evaluation == "separable" and (self.mix or not is_separable(self.psf)):
             raise InputError("evaluation='separable' needs one psf that is an outer product")
-        self._prepared: dict[tuple[Backend, Any], Evaluation] = {}
+        self._prepared: dict[tuple[Backend, Any, str], Evaluation] = {}
 
     def __repr__(self) -> str:
         taps = self.mix.psfs if self.mix else self.psf
@@ -71,6 +74,15 @@ class Blur(Operator):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_prepared": {}}  # these belong to this process's devices
+
+    def for_solver(self) -> "Blur":
+        if not self._may_choose:
+            return self
+        other = object.__new__(type(self))  # which shares what is prepared
+        other.__dict__ |= vars(self) | {
+            "evaluation": cheapest(self.psf, self.image_shape, 2, False)
+        }
+        return other
 
     def averaged(self) -> "Blur":
         """By the one PSF that is a field's mean."""
@@ -98,9 +110,9 @@ class Blur(Operator):
         return x.reshape(len(x), *self.image_shape)
 
     def _for(self, x: Array) -> Evaluation:
-        key = backend_of(x), x.dtype
+        key = backend_of(x), x.dtype, self.evaluation
         if key not in self._prepared:
-            self._prepared[key] = self._prepare(*key)
+            self._prepared[key] = self._prepare(backend_of(x), x.dtype)
         return self._prepared[key]
 
     def _prepare(self, backend: Backend, dtype: Any) -> Evaluation:

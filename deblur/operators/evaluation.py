@@ -23,6 +23,7 @@ Shape = tuple[int, ...]
 # Costs for one pixel, in taps of the direct sum, as measured on the CPU.
 _STAGING_COST = 14
 _FFT_COSTS = {1: 250, 2: 44, 3: 60}  # of one transform, by its axes. A signal fills no vectors
+_INEXACT_COST = 220  # what a transform counts as, where its rounding is unwelcome
 
 
 class Evaluation(Protocol):
@@ -155,12 +156,16 @@ def prepared(
 
 
 @kept
-def cheapest(psf: np.ndarray, shape: Shape, transforms: int = 2) -> str:
-    """The name of the fastest evaluation, where the FFT's would take `transforms` transforms."""
+def cheapest(psf: np.ndarray, shape: Shape, transforms: int, is_exact: bool) -> str:
+    """The name of the fastest evaluation, where the FFT's would take `transforms` transforms.
+
+    A sum keeps zeros exact and a NaN local. Where that matters, it may take several times as long.
+    """
     grid = math.prod(padded_grid(shape, psf.shape))
+    transform = max(_FFT_COSTS[psf.ndim], _INEXACT_COST * is_exact)
     costs = {
         "direct": loads_of(psf) + _STAGING_COST * len(Stencil.of(psf, float).groups),
-        "fft": transforms * _FFT_COSTS[psf.ndim] * grid / math.prod(shape),
+        "fft": transforms * transform * grid / math.prod(shape),
     }
     if is_separable(psf):
         planes = len(psf) if psf.ndim == 3 else 0

@@ -18,6 +18,7 @@ from deblur.backend.tables import Remap
 from deblur.operators import evaluation
 from deblur.operators.boundary import extension
 from deblur.operators.kept import kept
+from deblur.windows import Shape
 
 BOUNDARIES = ("auto", "periodic", "reflect")
 
@@ -93,7 +94,10 @@ class Domain:
         """
         backend = backend_of(pictures)
         out = backend.xp.empty((*pictures.shape[:2], *self.shape), pictures.dtype)
-        backend.remap(pictures, _continuation(self, eased, backend, pictures.dtype), out)
+        table = _continuation(
+            self.picture, self.shape, self.mirrored, eased, backend, pictures.dtype
+        )
+        backend.remap(pictures, table, out)
         return out
 
     def padded(self, pictures: Array, dtype: DTypeLike) -> Array:
@@ -116,10 +120,12 @@ class Domain:
 
 
 @kept
-def _continuation(domain: Domain, eased: bool, backend: Backend, dtype: DTypeLike) -> Remap:
+def _continuation(
+    picture: Shape, grid: Shape, mirrored: bool, eased: bool, backend: Backend, dtype: DTypeLike
+) -> Remap:
     pads = [
-        extension("reflect", n, 0, n) if domain.mirrored else _bridge(n, length, eased)
-        for n, length in zip(domain.picture, domain.shape, strict=True)
+        extension("reflect", n, 0, n) if mirrored else _bridge(n, length, eased)
+        for n, length in zip(picture, grid, strict=True)
     ]
     return backend.upload(Remap.of(pads, dtype))
 

@@ -20,7 +20,7 @@ class PeriodicBlur:
         self.psfs, self.domain = psfs, domain
         self.backend, self.dtype = backend_of(like), like.dtype
         # Inside a solver's step, the FFT's way to blur costs only one more transform.
-        self._way = evaluation.cheapest(psfs[0], domain.shape, 1)
+        self._way = evaluation.cheapest(psfs[0], domain.shape, 1, False)
         self.by_fft = self._way == "fft" or len(psfs) > 1
 
     @cached_property

@@ -1,4 +1,3 @@
-import mmap
 import tracemalloc
 
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 
 from deblur.backend import host, spare
 
-pytestmark = pytest.mark.skipif(not hasattr(mmap, "MADV_FREE"), reason="nothing is kept then")
+pytestmark = pytest.mark.skipif(not spare.may_keep(), reason="nothing is kept then")
 SIZE = 40 << 20
 
 
@@ -33,6 +32,20 @@ def test_few_blocks_are_kept_and_none_of_another_size():
     assert len(spare._blocks) == 2
     held = spare.room(3 * SIZE)
     assert (held.size, len(spare._blocks)) == (3 * SIZE, 0)
+
+
+@pytest.mark.parametrize("limit", ["ulimit", "slurm"])
+def test_under_a_limit_nothing_is_kept_nor_counted_as_used(monkeypatch, limit):
+    spare.room(SIZE)
+    if limit == "slurm":
+        monkeypatch.setenv("SLURM_MEM_PER_NODE", "100000")
+    else:
+        monkeypatch.setattr("resource.getrlimit", lambda _: (1 << 40, 1 << 40))
+    assert len(spare._blocks) == 1
+    host().free_bytes()
+    assert not spare._blocks
+    spare.room(SIZE)
+    assert not spare._blocks
 
 
 def test_tracemalloc_counts_a_block_while_it_is_in_use():

@@ -131,3 +131,13 @@ def test_a_large_psf_gets_a_probed_c2_and_a_note(random, monkeypatch):
 def test_fast_lengths_are_scipys():
     for n in (*range(1, 300), 1049, 4099, 6017):
         assert (fast_length(n), fast_length(n, True)) == (next_fast_len(n), next_fast_len(n, True))
+
+
+def test_a_product_keeps_zeros_and_nan_in_place_though_a_solver_takes_the_fft():
+    A, x = Blur(np.tri(19), (200, 256)), np.zeros((200, 256))
+    x[50, 60], x[150, 160] = 1e4, np.nan
+    assert np.count_nonzero(A @ x) < 2 * 20**2
+    assert A.for_solver().evaluation == "fft"
+    assert Blur(np.tri(19), x.shape, evaluation="direct").for_solver().evaluation == "direct"
+    x[150, 160] = 1
+    np.testing.assert_allclose(A.for_solver() @ x, A @ x, atol=1e-9)

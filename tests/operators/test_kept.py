@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from deblur.operators.kept import kept
 
@@ -13,9 +14,10 @@ def test_a_result_is_kept_by_the_values_type_and_shape_of_its_arguments():
     assert total(np.ones(4, "i4"), 0) != total(np.ones(4, "i4").view("f4"), 0)
 
 
-def test_a_large_argument_is_not_kept():
+@pytest.mark.parametrize("large", [np.zeros(1 << 16), (3, 100_000)], ids=["array", "shape"])
+def test_nothing_is_kept_for_a_large_argument(large):
     calls = []
     count = kept(lambda x: calls.append(1))
-    count(large := np.zeros(1 << 16))
+    count(large)
     count(large)
     assert len(calls) == 2

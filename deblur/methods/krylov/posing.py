@@ -65,7 +65,7 @@ class Posed:
     @classmethod
     def of(cls, seen: Observation, weight: np.ndarray, boundary: str) -> "Posed":
         """The pilot, fitted with this `weight`, fills in whatever was not measured."""
-        backend, blur = backend_of(seen.data), blur_for(seen.psf, seen.space, boundary)
+        backend, blur = backend_of(seen.data), blur_for(seen.psf, seen.space, boundary).for_solver()
         term = DataTerm.of(seen, domain_for(seen.space, seen.taps, boundary), eased=True)
         scene, blurred = wiener(term, weight)
         measured = (term.weights > 0) & (term.bounds == 0)
