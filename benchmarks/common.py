@@ -52,12 +52,21 @@ def psnr(image, truth):
     return float(-10 * np.log10(np.mean((np.clip(image, 0, 1) - truth) ** 2)))
 
 
+def wait_until_idle():
+    """The threads of OpenBLAS spin for a tenth of a second after their work, on our cores."""
+    for _ in range(20):
+        before = time.process_time()
+        time.sleep(0.03)
+        if time.process_time() - before < 0.003:
+            return
+
+
 def medians(*functions, repeats=5):
     """Each function's median time and its result. They take turns, after one run to warm up."""
     results, times = [function() for function in functions], []
     for _ in range(repeats):
         for function in functions:
-            time.sleep(0.03)  # lets the previous library's idle threads stop spinning
+            wait_until_idle()
             start = time.perf_counter()
             function()
             times.append(time.perf_counter() - start)

@@ -15,7 +15,7 @@ import numpy as np
 
 from deblur.backend import Array, Backend
 from deblur.backend.tables import Remap, Stencil
-from deblur.operators.boundary import blur_extension, extension
+from deblur.operators.boundary import blur_extension, extension, margins
 from deblur.operators.kept import kept
 
 Shape = tuple[int, ...]
@@ -97,11 +97,11 @@ class Fourier:
         self.inside = (slice(None), *(slice(n) for n in shape))
         self.pads, self.dtype = [], dtype
         for n, taps, length in zip(shape, psf.shape, self.grid, strict=True):
-            self.pads.append(blur_extension(boundary, n, taps))
-            self.pads[-1].resize(length, n)  # with zeros beyond
+            pad = blur_extension(boundary, n, taps)
+            pad.resize(length, n)  # with zeros beyond
+            self.pads.append(pad[(np.arange(length) + margins(taps)[0]) % length])  # picture first
         self.pad = backend.upload(Remap.of(self.pads, dtype))
-        last_tap = tuple(taps - 1 for taps in psf.shape)
-        self.spectrum = transfer(psf, self.grid, backend, dtype, origin=last_tap)
+        self.spectrum = _response(psf, self.grid, backend, dtype)
 
     @cached_property
     def fold(self) -> Remap:
@@ -123,13 +123,20 @@ class Circular:
     """The same without padding, for a periodic picture that is such a grid itself."""
 
     def __init__(self, psf: np.ndarray, shape: Shape, backend: Backend, dtype: Any) -> None:
-        self.backend, self.spectrum = backend, transfer(psf, shape, backend, dtype)
+        self.backend, self.spectrum = backend, _response(psf, shape, backend, dtype)
 
     def forward(self, x: Array, out: Array) -> None:
         _filter_into(self.backend, x, self.spectrum, out)
 
     def adjoint(self, x: Array, out: Array) -> None:
         _filter_into(self.backend, x, self.spectrum.conj(), out)
+
+
+def _response(psf: np.ndarray, grid: Shape, backend: Backend, dtype: Any) -> Array:
+    """`transfer`. That of a symmetric PSF is real, which halves what each product reads."""
+    spectrum = transfer(psf, grid, backend, dtype)
+    is_symmetric = all(taps % 2 for taps in psf.shape) and np.array_equal(psf, np.flip(psf))
+    return backend.asarray(spectrum.real) if is_symmetric else spectrum
 
 
 def _filter_into(backend: Backend, x: Array, response: Array, out: Array) -> None:
@@ -214,17 +221,15 @@ def padded_grid(shape: Shape, psf_shape: Shape, step: int = 1) -> Shape:
     return tuple(step * count for count in steps)
 
 
-def transfer(
-    psf: np.ndarray, grid: Shape, backend: Backend, dtype: Any, origin: Shape | None = None
-) -> Array:
-    """The half spectrum of the PSF on a periodic grid, with its centre, or `origin`, at zero."""
-    origin = origin or tuple(taps // 2 for taps in psf.shape)
+def transfer(psf: np.ndarray, grid: Shape, backend: Backend, dtype: Any) -> Array:
+    """The half spectrum of the PSF on a periodic grid, with its centre at zero."""
+    origin = tuple(taps // 2 for taps in psf.shape)
     for axis, n in enumerate(grid):
         if psf.shape[axis] > n:  # it wraps around onto itself
             turns = np.eye(n)[np.arange(psf.shape[axis]) % n]
             psf = np.moveaxis(np.tensordot(psf, turns, (axis, 0)), -1, axis)
     placed = backend.xp.zeros(grid, dtype)
-    placed[_places(psf.shape, tuple(origin), tuple(grid), backend)] = backend.asarray(psf, dtype)
+    placed[_places(psf.shape, origin, tuple(grid), backend)] = backend.asarray(psf, dtype)
     return backend.rfft(placed, len(grid))
 
 

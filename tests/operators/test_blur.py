@@ -141,3 +141,11 @@ def test_a_product_keeps_zeros_and_nan_in_place_though_a_solver_takes_the_fft():
     assert Blur(np.tri(19), x.shape, evaluation="direct").for_solver().evaluation == "direct"
     x[150, 160] = 1
     np.testing.assert_allclose(A.for_solver() @ x, A @ x, atol=1e-9)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+@pytest.mark.parametrize("taps", [(5, 7), (4, 7)])
+def test_the_fft_takes_a_symmetric_psf(random, taps, boundary):
+    half, x = random.random(taps), random.random((20, 36))
+    A, B = (Blur(half + np.flip(half), x.shape, boundary, evaluation=e) for e in ("fft", "direct"))
+    np.testing.assert_allclose([A @ x, A.H @ x], [B @ x, B.H @ x], atol=1e-12)
