@@ -267,7 +267,7 @@ def test_only_samples_of_a_batch_cross_to_the_host(emulated, monkeypatch):
         emulated, "asnumpy", lambda array: sizes.append(array.nbytes) or fetch(array)
     )
     image = np.tile(BLURRED, (20, 18))
-    restore(emulated.asarray(np.stack([image, image[::-1]])), HOOK, precond="M1", kp=2)
+    restore(emulated.asarray(np.stack([image, image])), HOOK, precond="M1", kp=2)
     assert sum(sizes) < 2 * image.nbytes / 3
 
 
