@@ -15,6 +15,7 @@ from deblur.estimate import taps
 from deblur.estimate.camera import POSES, CameraPath, sideways
 from deblur.estimate.edges import EdgeFit, Recipe
 from deblur.estimate.spots import Spots
+from deblur.operators.evaluation import fast_length
 
 _ROOM = 2  # pixels, to grow in one round
 _STIFFNESS, _SHORT = 1e-5, 6  # tuned; of a path, for its length. And the least length, in pixels
@@ -106,7 +107,7 @@ class _Misfit(NamedTuple):
 
     def lowered(self, start: CameraPath) -> tuple[float, CameraPath]:
         """With its loss. The edges' contrast is left free, and bends and changes of pace cost."""
-        shape, size = self.cross.shape, [fft.next_fast_len(n, real=True) for n in self.auto.shape]
+        shape, size = self.cross.shape, [fast_length(n, real=True) for n in self.auto.shape]
         matrix, valid = fft.rfftn(self.auto, size), tuple(slice(n - 1, 2 * n - 1) for n in shape)
         bends, length = np.diff(np.eye(POSES), 2, axis=0), max(max(shape) - 2 * _ROOM - 1, _SHORT)
         stiffness = _STIFFNESS * POSES**3 / length**2 * bends.T @ bends

@@ -6,6 +6,7 @@ from scipy import fft, ndimage
 from deblur.backend import Array
 from deblur.estimate.canvas import Canvas
 from deblur.estimate.kernels import usual_tap
+from deblur.operators.evaluation import fast_length
 
 FAINT = 0.05  # taps below this share of the peak are noise
 _ISLAND = 0.03  # and so are separate groups of taps with less than this share of the light
@@ -40,7 +41,7 @@ def nonnegative(
     auto: np.ndarray, cross: np.ndarray, ridge: float, start: np.ndarray, steps: int
 ) -> np.ndarray:
     """FISTA on the normal equations, whose matrix is a convolution with `auto`."""
-    size = [fft.next_fast_len(side, real=True) for side in auto.shape]
+    size = [fast_length(side, real=True) for side in auto.shape]
     matrix = fft.rfftn(auto, size)
     valid = tuple(slice(side - 1, 2 * side - 1) for side in start.shape)
     rate = 1 / (float(abs(matrix).max()) + ridge)

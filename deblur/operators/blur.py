@@ -79,9 +79,8 @@ class Blur(Operator):
         if not self._may_choose:
             return self
         other = object.__new__(type(self))  # which shares what is prepared
-        other.__dict__ |= vars(self) | {
-            "evaluation": cheapest(self.psf, self.image_shape, 2, False)
-        }
+        vars(other).update(vars(self))
+        other.evaluation = cheapest(self.psf, self.image_shape, 2, False)
         return other
 
     def averaged(self) -> "Blur":

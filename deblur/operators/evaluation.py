@@ -145,11 +145,10 @@ def _filter_into(backend: Backend, x: Array, response: Array, out: Array) -> Non
 
 
 EVALUATIONS: dict[str, Callable[..., Evaluation]] = {
-    "direct": Direct,
-    "separable": Separable,
+    "direct": kept(Direct),
+    "separable": kept(Separable),
     "fft": Fourier,
 }
-_KEPT: dict[str, Callable[..., Evaluation]] = {"direct": kept(Direct), "separable": kept(Separable)}
 
 
 def prepared(
@@ -158,8 +157,7 @@ def prepared(
     """The tables of a direct sum are small, and so are kept. A spectrum is not."""
     if way == "fft" and boundary == "periodic" and padded_grid(shape, (1,) * len(shape)) == shape:
         return Circular(psf, shape, backend, dtype)
-    prepare = Fourier if way == "fft" else _KEPT[way]
-    return prepare(psf, shape, boundary, backend, dtype)
+    return EVALUATIONS[way](psf, shape, boundary, backend, dtype)
 
 
 @kept

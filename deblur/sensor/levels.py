@@ -13,7 +13,6 @@ _EXTREME = 0.001  # of the subject's pixels lie beyond black, and as many beyond
 _LEAST_SUBJECT = 6  # pairs; fewer can be noise
 _SUBJECT_SIGMAS = 5  # the subject is whatever lies this far from the median
 _FLAT = 1e-6  # a contrast below this share of the values is only the rounding of float32
-_NO_GAP = 1e300  # in place of infinity, which cannot be multiplied by 0
 _SIGMA_PER_STEP = 1.05  # white noise's σ, over the median step between neighbours: 1 / (0.6745 √2)
 _COMMON = 0.02  # of the steps; if fewer are not 0, a picture has no noise to speak of
 _BODY = (0.03, 0.9)  # quantiles of the subject, between which lies its body
@@ -94,9 +93,7 @@ def measure_levels(sample: np.ndarray) -> Levels:
 def _least_gap(ranked: np.ndarray) -> np.ndarray:
     """Between rising values; infinite if they are all the same."""
     gaps, rounding = np.diff(ranked), _FLAT * abs(ranked[..., [0, -1]]).max(axis=-1, keepdims=True)
-    gaps += _NO_GAP * (gaps <= rounding)
-    least = gaps.min(axis=-1, initial=np.inf)
-    return np.where(least < _NO_GAP, least, np.inf)
+    return np.where(gaps > rounding, gaps, np.inf).min(axis=-1, initial=np.inf)
 
 
 def _extreme(ranked: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:

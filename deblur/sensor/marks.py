@@ -23,9 +23,8 @@ Places = tuple[Array, Array, Array]  # the plane, the row and the column of some
 def surprise_weights(psf: np.ndarray) -> np.ndarray:
     """On a window: its middle pixel, less what the others predict of it under this PSF."""
     planes, grid = psf.reshape(-1, *psf.shape[-2:]), [taps + WINDOW for taps in psf.shape[-2:]]
-    covariance = np.fft.irfft2((abs(np.fft.rfft2(planes, grid)) ** 2).sum(axis=0), grid) / np.sum(
-        psf**2
-    )
+    power = (abs(np.fft.rfft2(planes, grid)) ** 2).sum(axis=0)
+    covariance = np.fft.irfft2(power, grid) / np.sum(psf**2)
     y, x = (np.subtract.outer(at, at) for at in np.indices((WINDOW, WINDOW)).reshape(2, -1))
     each, middle = np.eye(WINDOW**2), WINDOW**2 // 2
     weights = np.linalg.solve(covariance[y, x] + _ANY_LEVEL + _NUGGET * each, each[middle])
