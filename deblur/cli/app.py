@@ -11,9 +11,10 @@ import typer
 from typer.core import TyperGroup
 
 from deblur import __version__
-from deblur.cli import compare, doctor, estimate, restore, simulate
-from deblur.cli.terminal import explained, mute, plain_warnings, say, show_remarks
+from deblur.cli import compare, doctor, estimate, restore, simulate, view
+from deblur.cli.terminal import mute, say, show_remarks
 from deblur.errors import InputError
+from deblur.messages import explained, plain_warnings
 
 _OBJECTS_BEFORE_COLLECTING = 100_000
 
@@ -44,6 +45,7 @@ app = typer.Typer(
 )
 for command in (
     restore.restore,
+    view.view,
     estimate.estimate,
     simulate.blur,
     simulate.psf,
@@ -62,6 +64,7 @@ def _start(
 
     \b
     Examples:
+      deblur view shaken.jpg
       deblur restore shaken.jpg --psf auto
       deblur restore photo.jpg --psf motion:length=21,angle=30
       deblur restore blurred.png --psf motion.png --method tsvd --precond M1
@@ -80,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
         atexit.register(gc.freeze)
     try:
-        with plain_warnings():
+        with plain_warnings(lambda text: say(f"warning: {text}")):
             return app(arguments, prog_name="deblur", standalone_mode=False) or 0
     except Exception as error:
         if hasattr(error, "format_message"):  # Typer's usage errors have it in every version

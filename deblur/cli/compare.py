@@ -53,9 +53,9 @@ def compare(
       deblur compare blurred.png --psf motion.png --methods gmres,tsvd --preconds none,C2,M1
     """
     from deblur.cli.maps import MapFlags
-    from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination, replacing
     from deblur.files.formats import split_name
+    from deblur.outputs.targets import refuse_overwriting
     from deblur.study.comparison import USUAL, Comparison, choices, shared_out
     from deblur.study.convergence import save_convergence
     from deblur.study.sheet import save_sheet

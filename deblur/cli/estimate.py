@@ -50,7 +50,7 @@ def estimate(
       deblur estimate beads.ome.tif --bead 170 -o psf.tif
     """
     from deblur.cli.fields import save_psf, say_curve
-    from deblur.estimate.result import percent
+    from deblur.estimate.result import candidate_of, percent
     from deblur.restorer import estimate_psf
 
     picture = flags.read_picture(image, key, axes, max_pixels)
@@ -70,12 +70,7 @@ def estimate(
     if sheet:
         _write_sheet(sheet, picture, found, device)
     if candidate is not None:
-        if not 1 <= candidate <= len(found.candidates):
-            count = len(found.candidates)
-            raise InputError(
-                f"--candidate is {candidate}, but this picture has {count}, counted from 1"
-            )
-        found = found.candidates[candidate - 1]
+        found = candidate_of(found, candidate, "--candidate")
     if output:
         save_psf(output, found.psf, found.field, picture, note=str(found))
     if grid:
@@ -97,8 +92,8 @@ def estimate(
 def _check_drawings(
     drawings: dict[str, Path | None], output: Path | None, inputs: list[Path | None]
 ) -> None:
-    from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination, real
+    from deblur.outputs.targets import refuse_overwriting
 
     taken = [real(output)] if output else []
     for name, path in drawings.items():

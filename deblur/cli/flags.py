@@ -81,7 +81,7 @@ def options_of(given: dict[str, Any]) -> dict[str, Any]:
     for name, text in given.items():
         typed = OPTIONS[name].flag
         if typed and typed.kind == int | str and text:
-            options[name] = _number_or_name(text)
+            options[name] = typed.value_of(text)
     return options
 
 
@@ -133,13 +133,6 @@ def read_psfs(texts: list[str] | None, key: str | None, max_pixels: float | None
     return psfs if len(psfs) > 1 else psfs[0]
 
 
-def _number_or_name(text: str) -> int | str | None:
-    try:
-        return int(text)
-    except ValueError:
-        return None if text.lower() == "none" else text.lower()
-
-
 def region_of(text: str | None) -> list[int] | None:
     try:
         return None if text is None else [int(number) for number in text.split(",")]
@@ -161,9 +154,9 @@ def check_grid(path: Path, inputs: Iterable[str | Path | None]) -> None:
 
 
 def check_psf_output(path: Path, inputs: Iterable[str | Path | None]) -> None:
-    from deblur.cli.targets import refuse_overwriting
     from deblur.files.atomic import check_destination
     from deblur.files.formats import writable_format_of
+    from deblur.outputs.targets import refuse_overwriting
 
     refuse_overwriting([path], inputs)
     writable_format_of(path)

@@ -41,6 +41,9 @@ def restore(
     psf_field: Annotated[
         bool | None, flag(None, f"For --psf auto: {flags.FIELD}", "--psf-field/--no-psf-field")
     ] = None,
+    psf_candidate: Annotated[
+        int | None, flag("N", "For --psf auto: take its Nth candidate in place of the chosen one.")
+    ] = None,
     bead: flags.Bead = None,
     key: flags.Key = None,
     psf_key: flags.PsfKey = None,
@@ -67,9 +70,9 @@ def restore(
     from deblur.cli.cluster import cluster
     from deblur.cli.maps import MapFlags
     from deblur.cli.runs import Run
-    from deblur.cli.targets import pair_up
     from deblur.files.atomic import real
     from deblur.job.psfs import is_auto
+    from deblur.outputs.targets import pair_up
 
     maps = MapFlags(flags.options_of(given), max_pixels)
     options, others = maps.options, [*(psf or ()), mask, *maps.files.values()]
@@ -83,6 +86,7 @@ def restore(
         "psf_kind": psf_kind,
         "psf_size": psf_size,
         "psf_field": psf_field,
+        "psf_candidate": psf_candidate,
         "bead": bead,
     }
     for name, hint in hints.items():
@@ -94,7 +98,10 @@ def restore(
     if is_auto(psfs):
         kind = check_choice("--psf-kind", psf_kind or "auto", PSF_KINDS)
         size = None if psf_size is None else check_count("--psf-size", psf_size, 3)
-        psfs = Hints(kind, size, hints["region"], bead, "auto" if psf_field is None else psf_field)
+        field: Any = "auto" if psf_field is None else psf_field
+        if psf_candidate is not None:
+            check_count("--psf-candidate", psf_candidate)
+        psfs = Hints(kind, size, hints["region"], bead, field, psf_candidate)
     with cluster(scheduler) as check_cluster:
         run = Run(
             targets=targets,

@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,32 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from deblur import __version__, progress
+from deblur import progress
 from deblur.assembly import needs_estimate
 from deblur.backend import is_lazy
-from deblur.cli import conversion
 from deblur.cli.batches import Item, batches
 from deblur.cli.fields import save_psf, say_curve
 from deblur.cli.maps import MapFlags
-from deblur.cli.summary import summary
-from deblur.cli.targets import Targets
-from deblur.cli.terminal import explained, progress_bar, say, warnings_to
+from deblur.cli.terminal import progress_bar, say
 from deblur.errors import InputError
 from deblur.files import lazy
-from deblur.files.access import write
-from deblur.files.appearance import ROWS_NOTE
-from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
 from deblur.files.uncertainty import ERRORS_NOTE
-from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
 from deblur.job.options import UNCHANGED
-from deblur.job.psfs import SHAKE_NOTE
-from deblur.methods.sky import NOTES as SKY_NOTES
+from deblur.messages import explained, warnings_to
+from deblur.outputs import conversion
+from deblur.outputs.summary import summary
+from deblur.outputs.targets import Targets
+from deblur.outputs.writing import Destination, notes_to_tell, write_result
 from deblur.report import Report, Restoration
 from deblur.restorer import restore
-
-_TOLD = ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE, *SKY_NOTES
 
 Show = Callable[[float], None]  # takes how many files' worth of the current batch is done
 
@@ -180,22 +173,12 @@ class Run:
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:
         """Return the final report, and how many values were clipped."""
-        sources = {name: value for name, value in self.sources.items() if value is not None}
-        report = replace(report, settings=report.settings | sources)
-        if report.method == UNCHANGED and conversion.can_copy(item.source, item.target, self.depth):
-            with replacing(item.target) as output:
-                output.write(item.source.read_bytes())
-            return report, 0
-        note = _note_for_file(report)
-        start = time.perf_counter()
+        to = Destination(item.source, item.picture, item.target, item.depth)
         with progress.listening(show):
-            clipped = write(item.target, image, like=item.picture, depth=item.depth, note=note)
-        if is_lazy(image):  # the work was done while writing
-            report = replace(report, seconds=report.seconds + time.perf_counter() - start)
-        return report, clipped
+            return write_result(to, image, report, self.sources)
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
-        notes = [text for text in report.notes if text in _TOLD]
+        notes = notes_to_tell(report)
         if report.method != UNCHANGED and conversion.carries_errors(item.target, item.picture):
             notes.append(ERRORS_NOTE)
         notes += conversion.notes_on(
@@ -234,13 +217,3 @@ class Run:
 
 def _about(source: Path, text: str) -> str:
     return f"{source}: {text.removeprefix(f'{source}: ')}"
-
-
-def _note_for_file(report: Report) -> str:
-    """The settings that make the same picture again, and two figures that were found."""
-    # Left out, `channel_axis` would mean auto, and not none.
-    fields = {k: v for k, v in report.settings.items() if v is not None or k == "channel_axis"}
-    for name, figure in (("steps", report.steps), ("noise_used", report.noise)):
-        if isinstance(figure, int | float):  # a list of them can be very long
-            fields[name] = figure
-    return f"deblur {__version__} {json.dumps(fields)}"

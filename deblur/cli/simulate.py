@@ -47,10 +47,10 @@ def blur(
     Example:
       deblur blur sharp.png --psf disk:radius=5 --noise 1% --seed 0 -o blurred.png
     """
-    from deblur.cli import conversion
-    from deblur.cli.targets import marked, refuse_overwriting
     from deblur.files.access import write
     from deblur.files.capacity import check_writable
+    from deblur.outputs import conversion
+    from deblur.outputs.targets import marked, refuse_overwriting
     from deblur.study.simulation import blurred, gamma_for
 
     picture = flags.read_whole(image, key, axes, max_pixels)

@@ -4,20 +4,12 @@ import logging
 import os
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import TextIO
-
-from deblur.errors import DeblurWarning, InputError
 
 # Control codes, line breaks, marks that reorder a line, and bytes that are no text.
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_CODECS = r"(astropy|PIL|imageio|tifffile|scipy\.io|zarr|nd2|czifile|liffile|mrc|rawpy|pi_heif)\b"
-
-# Who hears a warning. Each thread has its own, so that the next file can be read meanwhile.
-_hearer: ContextVar[Callable[[str], None] | None] = ContextVar("hearer", default=None)
 
 
 def say(text: str) -> None:
@@ -33,17 +25,6 @@ def mute(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def explained(error: BaseException) -> str:
-    """An error of any kind, for one line."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, MemoryError):
-        return f"out of memory: {error}".removesuffix(": ")
-    if isinstance(error, InputError | OSError):
-        return str(error)
-    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())[:200]}"
-
-
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
@@ -53,34 +34,6 @@ def show_remarks() -> None:
     """Print what the package logs, such as that it is compiling."""
     logging.getLogger("deblur").setLevel(logging.INFO)
     logging.getLogger("deblur").addHandler(_Lines())
-
-
-@contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Ours as plain lines. What the codecs say of a damaged file would only bury the error."""
-
-    def show(message: object, *_: object, **__: object) -> None:
-        if hearer := _hearer.get():
-            hearer(str(message))
-        else:
-            say(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=_CODECS)
-        warnings.filterwarnings("ignore", message="Sending large graph")  # Dask's, on a whole file
-        warnings.simplefilter("always", DeblurWarning)
-        warnings.showwarning = show
-        yield
-
-
-@contextmanager
-def warnings_to(hearer: Callable[[str], None]) -> Iterator[None]:
-    """Inside `plain_warnings`, hand this thread's warnings to `hearer` instead."""
-    token = _hearer.set(hearer)
-    try:
-        yield
-    finally:
-        _hearer.reset(token)
 
 
 @contextmanager

@@ -17,3 +17,4 @@ class Hints:
     region: object = None
     bead: float | None = None
     field: bool | Literal["auto"] = "auto"
+    candidate: int | None = None  # to take in place of the chosen one, counted from 1

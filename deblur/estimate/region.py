@@ -17,7 +17,7 @@ from deblur.estimate import PSF_KINDS, Hints, fields, kernels
 from deblur.estimate.choice import Choice, choose
 from deblur.estimate.frame import Cleaner, Frame
 from deblur.estimate.points import Bead, from_points, is_field_of_points
-from deblur.estimate.result import PsfEstimate
+from deblur.estimate.result import PsfEstimate, candidate_of
 from deblur.job.axes import NamedImage
 from deblur.job.job import stated_tone
 from deblur.job.layout import Layout
@@ -47,7 +47,13 @@ def estimate_for(image: NamedImage, options: Options, hints: Hints) -> PsfEstima
 
 
 def estimates_for(image: NamedImage, options: Options, hints: Hints) -> list[PsfEstimate]:
-    """For each picture: the middle one's very estimate where that fits, and otherwise its own."""
+    """For each picture: the middle one's very estimate where that fits, and otherwise its own.
+
+    A candidate that the hints name is the middle picture's, and is the only one for all.
+    """
+    if hints.candidate is not None:
+        found = estimate_for(image, options, hints)
+        return [candidate_of(found, hints.candidate, "--psf-candidate")]
     with _working(image, options):
         with progress.part(0, 0.5 if image.layout(min(image.most_space, 2)).batch else 1):
             batch = _Batch.of(image, options, hints)
@@ -55,12 +61,12 @@ def estimates_for(image: NamedImage, options: Options, hints: Hints) -> list[Psf
         letters = [batch.layout.letters[axis : axis + 1] for axis in batch.layout.batch_axes]
         if batch.layout.ndim == 3 or letters == ["Z"]:  # the optics are the same for all
             return [shared.estimate] * members
-        found = []
+        each = []
         for member in range(members):
             with progress.part(0.5 + member / members / 2, 0.5 + (member + 1) / members / 2):
                 is_middle = member == members // 2
-                found.append(shared.estimate if is_middle else batch.own_or(shared, member))
-        return found
+                each.append(shared.estimate if is_middle else batch.own_or(shared, member))
+        return each
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur.errors import InputError
 from deblur.operators.field import PsfField
 from deblur.report import Gamma
 from deblur.sensor.doubt import PsfDoubt
@@ -21,12 +22,12 @@ NEARLY_SHARP = "the picture is nearly sharp, and no kernel clearly helps"
 BLANK = "there is too little structure to tell the blur"
 NOT_FOUND = "no kernel was found that explains the blur"
 
-_ADVICE = (
+ADVICE = (
     "try --region round clear edges, --psf-kind trail with --region round one light, "
     "--psf-kind or --psf-size, or look at deblur estimate --sheet"
 )
 _BEADS_ADVICE = "the beads are crowded, so try a sparser field, or a model such as widefield"
-_TRAIL_ADVICE = "try --region round another light, or leave --psf-kind out"
+TRAIL_ADVICE = "try --region round another light, or leave --psf-kind out"
 # Tuned; of the contrast. A free kernel is wrong in ways that the picture's spectrum hides, and so
 # is any that is only a guess.
 _FREE_KERNEL_ERROR, _GUESS_ERROR = 0.008, 0.02
@@ -82,6 +83,13 @@ def without_kernel(kind: str, reason: str, confidence: float = 0) -> PsfEstimate
     return PsfEstimate(np.ones((1, 1)), kind, confidence=confidence, _text=reason)
 
 
+def candidate_of(estimate: PsfEstimate, number: int, flag: str) -> PsfEstimate:
+    """Counted from 1. `flag` is what the user has typed it after."""
+    if not 1 <= number <= (count := len(estimate.candidates)):
+        raise InputError(f"{flag} is {number}, but this picture has {count}, counted from 1")
+    return estimate.candidates[number - 1]
+
+
 def percent(confidence: Any) -> str:
     """No estimate is certain."""
     return f"{min(confidence, 0.99):.0%}"
@@ -98,13 +106,13 @@ def warning_about(estimate: PsfEstimate, restores: bool) -> str | None:
     """A warning, for a caller who `restores` with it or who only asked for it."""
     if estimate.kind == "unknown":
         outcome = ", so the picture is left as it is" if restores else ""
-        advice = "give the PSF, or a model" if str(estimate) == BLANK else _ADVICE
+        advice = "give the PSF, or a model" if str(estimate) == BLANK else ADVICE
         return f"{estimate}{outcome}; {advice}"
     is_guess = estimate.confidence < SURE
     if estimate.kind == "sharp" or not (is_guess or estimate._may_ring):
         return None
     what = "is only a guess" if is_guess else "fits only roughly"
     outcome = ", so it is applied gently and the result may ring or lose detail" if restores else ""
-    advice = _TRAIL_ADVICE if estimate.kind == "trail" else _ADVICE
+    advice = TRAIL_ADVICE if estimate.kind == "trail" else ADVICE
     advice = _BEADS_ADVICE if estimate.psf.ndim == 3 else advice
     return f"the estimated PSF {what}{outcome}; {advice}"

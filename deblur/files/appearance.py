@@ -33,7 +33,7 @@ def recoded(
         elif dtype.kind != "f":  # no colour is brighter than its alpha
             array = np.minimum(array, alpha)
     if known.get("linear") and dtype == np.uint8:  # 8 linear bits would leave no shadows
-        array = white * _srgb(array / np.float32(white))
+        array = white * srgb_of(array / np.float32(white))
         kept = {
             name: value for name, value in known.items() if name not in ("linear", "icc_profile")
         }
@@ -88,7 +88,7 @@ def _looked_up(data: np.ndarray, table: np.ndarray) -> np.ndarray:
     return np.rint(colours * (white / 255)).astype(data.dtype)[data]
 
 
-def _srgb(light: np.ndarray) -> np.ndarray:
+def srgb_of(light: np.ndarray) -> np.ndarray:
     """The tone curve of IEC 61966-2-1."""
     toe = 0.0031308
     return np.where(light <= toe, 12.92 * light, 1.055 * light.clip(toe) ** (1 / 2.4) - 0.055)

@@ -21,9 +21,9 @@ _RINGING = 0.02
 _MISFIT = 0.003
 _GROSS_MISFIT = 0.03
 _STRIPES = 0.003
-_FOR_GIVEN = "a smaller PSF, or --psf auto"
+FOR_GIVEN = "a smaller PSF, or --psf auto"
 _FOR_STACK = "check the PSF's optics and voxel size, add sample_index and focus, or measure beads"
-_FOR_ESTIMATE = "--strength 2, or look at deblur estimate --sheet"
+FOR_ESTIMATE = "--strength 2, or look at deblur estimate --sheet"
 
 
 class Check(NamedTuple):
@@ -68,5 +68,5 @@ class Check(NamedTuple):
         return [
             *texts,
             f"{fault}, most likely because the PSF is too wide, turned or mirrored; "
-            f"{first}try {_FOR_ESTIMATE if job.doubt.is_estimate else _FOR_GIVEN}",
+            f"{first}try {FOR_ESTIMATE if job.doubt.is_estimate else FOR_GIVEN}",
         ]

@@ -70,6 +70,15 @@ class Flag(NamedTuple):
     metavar: str | None
     kind: object  # of its value: `float`, `int`, `str`, `bool`, or `int | str`
 
+    def value_of(self, text: str) -> Any:
+        """Raises `ValueError` if the text is no number, and must be one."""
+        if self.kind != int | str:
+            return cast(type, self.kind)(text)
+        try:
+            return int(text)
+        except ValueError:
+            return None if text.lower() == "none" else text.lower()
+
 
 class Option(NamedTuple):
     help: str

@@ -9,12 +9,12 @@ _VISIBLE = 0.01  # of a cell's peak; fainter wings are cut off
 _RULE = 0.25  # the grey of the lines between cells
 
 
-def chart_of(fields: Sequence[np.ndarray]) -> np.ndarray:
+def chart_of(fields: Sequence[np.ndarray], side: int = _SIDE) -> np.ndarray:
     """In 8 bits, from (rows, columns, height, width) for each channel. Channels lie side by side.
 
     Each PSF has white for its own peak, and shows the square root so that its wings are seen.
     """
-    charts = [_chart(one, _SIDE // len(fields)) for one in fields]
+    charts = [_chart(one, side // len(fields)) for one in fields]
     height = max(len(one) for one in charts)
     charts = [np.pad(one, [(0, height - len(one)), (0, 0)]) for one in charts]
     return np.rint(255 * np.hstack(charts)).astype(np.uint8)

@@ -132,6 +132,18 @@ def test_kind_and_size():
     np.testing.assert_array_equal(found, restore(image, estimate_psf(image, "shake", 7)).image)
 
 
+def test_candidate(capsys):
+    np.save("in.npy", image := photographed(scenes.grey(150, 170), HOOK)[0])
+    second = estimate_psf(image, size=15).candidates[1]
+    found = restored("--psf-size 15 --psf-candidate 2", "in.npy --psf auto")
+    np.testing.assert_array_equal(found, restore(image, second).image)
+    assert (
+        main(["restore", "in.npy", "--psf", "auto", "--psf-kind", "disk", "--psf-candidate", "9"])
+        == 2
+    )
+    assert "--psf-candidate is 9, but this picture has" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(("flag", "field"), [("", True), ("--no-psf-field", False)])
 def test_field(flag, field):
     np.save("in.npy", image := fields.star_frame((250, 310), along=2.6))

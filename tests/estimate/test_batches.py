@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from deblur import DeblurWarning, Picture, Restorer, restore
-from deblur.cli.summary import summary
+from deblur.outputs.summary import summary
 from tests import scenes
 from tests.scenes import HOOK, aligned_gain, likeness, photographed
 
