@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-manual test-cuda test-training gpu-check paper bench samples
+.PHONY: demo test test-manual test-view chromium test-cuda test-training gpu-check paper bench samples
 
 demo: .venv/ready
 	@mkdir -p out
@@ -18,6 +19,14 @@ test: .venv/ready-dev
 
 test-manual: .venv/ready-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m manual tests/test_manual.py tests/backend
+
+test-view: .venv/ready-dev chromium
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m view tests/viewer
+
+# Debian's, unless there is one already.
+chromium:
+	@[ -n "$$CHROMIUM" ] || command -v chromium >/dev/null || command -v google-chrome >/dev/null || \
+		{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -qq --yes --no-install-recommends chromium fonts-dejavu-core; }
 
 test-cuda: .venv/ready-dev-cuda
 	$(BIN)/pytest -m cuda tests
@@ -38,9 +47,10 @@ paper: .venv/ready
 bench: .venv/ready-dev
 	$(BIN)/python benchmarks/cpu.py
 
-samples: .venv/ready
+samples: .venv/ready-dev chromium
 	$(BIN)/python data/make_samples.py
 	$(BIN)/python docs/make_images.py
+	$(BIN)/python docs/make_screenshot.py
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

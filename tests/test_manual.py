@@ -39,7 +39,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(page):
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             exec(block, names)
-        for line in re.findall(r"^deblur .*", block * (language == "sh"), re.MULTILINE):
+        for line in re.findall(r"^ *deblur .*", block * (language == "sh"), re.MULTILINE):
             assert main(shlex.split(line, comments=True)[1:]) == 0
     assert all((page.parent / link).exists() for link in re.findall(r"\]\((.*?)\)", text))
 
@@ -85,7 +85,8 @@ def test_the_wheel_holds_the_package_and_its_kernels_and_runs_outside_the_checko
     kernels = {f"deblur/_kernels/{path.name}" for path in ROOT.glob("kernels/*")}
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("deblur/**/*.py")}
     weights = {"deblur/priors/weights.npz", "deblur/estimate/panel.npz"}
-    assert names == kernels | modules | weights | {"deblur/py.typed"}
+    page = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("deblur/viewer/page/*")}
+    assert names == kernels | modules | weights | page | {"deblur/py.typed"}
     script = "from deblur.backend import cuda; print(cuda.kernel_folder())"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(
         Path("deblur/_kernels").resolve()

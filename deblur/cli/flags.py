@@ -39,7 +39,8 @@ Key: TypeAlias = Annotated[
 PsfKey: TypeAlias = Annotated[str | None, flag("NAME", "The same for the PSF's file.")]
 Axes: TypeAlias = Annotated[str | None, flag("LETTERS", OPTIONS["axes"].help)]
 Depth: TypeAlias = Annotated[
-    str | None, flag("TYPE", "The output's type: 8, 16, 32 (float) or 64. By default the input's.")
+    str | None,
+    flag("TYPE", "8, 16, 32 (float), 64, or a type such as int16. By default the input's."),
 ]
 Device: TypeAlias = Annotated[str, flag("NAME", OPTIONS["device"].help)]
 MaxPixels: TypeAlias = Annotated[float | None, flag("N", "Lift the limit of 2e9 values in a file.")]

@@ -10,6 +10,8 @@ from deblur.psf.microscope import finest_sides
 from deblur.psf.sampling import MOST_SIDE
 from deblur.psf.spec import from_spec, parsed
 
+COARSE_NOTE = "the sampling is too coarse for the finest detail"  # how that note begins
+
 _MICROSCOPES = "widefield", "confocal"
 _NEEDED = {
     "na": "the numerical aperture",
@@ -76,9 +78,7 @@ def notes_on_sampling(psfs: list[object], picture: Picture, ndim: int) -> list[s
     ]
     if not coarse:
         return []
-    return [
-        f"the sampling is too coarse for the finest detail, which needs {', and '.join(coarse)}"
-    ]
+    return [f"{COARSE_NOTE}, which needs {', and '.join(coarse)}"]
 
 
 def _described(psfs: list[object], picture: Picture) -> list[dict[str, float]]:

@@ -261,7 +261,7 @@ class Options(TypedDict, total=False):
     channel_axis: Annotated[
         int | Literal["auto"] | None,
         Option(
-            "An axis, or none. auto follows the axes' names, or takes a last axis of 3 or 4.",
+            "An axis, or none. auto follows the axes' names, or takes a last axis of 1, 3 or 4.",
             AUTO,
             flag=Flag("AXIS", int | str),
         ),
@@ -299,7 +299,7 @@ class Options(TypedDict, total=False):
     denoiser: Annotated[
         Callable[[Any, float], Any] | None,
         Option(
-            "denoiser(image, sigma) takes the place of the polish's own. It gets one padded "
+            "denoiser(image, sigma) takes the place of photo's own. It gets one padded "
             "picture, channels last, scaled to about [0, 1].",
             check=partial(values.check_function, of="image, sigma"),
             selects="photo",

@@ -18,20 +18,12 @@ from deblur.sensor.survey import Survey
 from deblur.stack.fit import Fitter
 from deblur.stack.grid import domain_for, side_margin
 from deblur.stack.marks import without_marks
+from deblur.stack.notes import BLANK, CUT, FLICKER, STRETCHED
 from deblur.stack.penalty import scales_for
 from deblur.stack.photons import Photons, Squares
 from deblur.stack.slices import Slices
 from deblur.stack.stretch import SIDES, best_stretch, can_show_stretch, stretched
 from deblur.windows import Shape
-
-BLANK = "a slice is blank, so it is left out and filled in from its neighbours"
-FLICKER = (
-    "the brightness jumps from slice to slice, as under a flickering lamp, and was levelled; "
-    "--no-despike (despike=False) leaves it"
-)
-CUT = (
-    "the stack's haze seems to be cut off at a floor, so intensities are off; restore the raw stack"
-)
 
 _MOSTLY_CUT = 0.05  # of the voxels at one lowest value; haze and noise leave none there
 _ARRAYS = 13  # of the grid's size; the tests hold this against the measured peak
@@ -82,7 +74,7 @@ class Stack(Method[PreparedStack]):
 
     def foreseen(self, prepared: PreparedStack) -> Details:
         stretch = prepared.stretch
-        note = f"the haze shows a PSF that is {stretch:.1f} times as long along z, so that is used"
+        note = f"{STRETCHED} {stretch:.1f} times as long along z, so that is used"
         notes = () if stretch == 1 else (note,)
         details = Details(gain=prepared.gain, background=prepared.background)
         return details._replace(notes=notes, warnings=prepared.warnings)

@@ -14,13 +14,16 @@ from deblur.files.appearance import ROWS_NOTE
 from deblur.files.atomic import replacing
 from deblur.files.picture import Picture
 from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
+from deblur.job.optics import COARSE_NOTE
 from deblur.job.options import UNCHANGED
 from deblur.job.psfs import SHAKE_NOTE
 from deblur.methods.sky import NOTES as SKY_NOTES
 from deblur.outputs import conversion
 from deblur.report import Report
+from deblur.stack.notes import BLANK, STRETCHED
 
-_TOLD = ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE, *SKY_NOTES
+_OF_STACKS = BLANK, STRETCHED, COARSE_NOTE
+_TOLD = ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE, *SKY_NOTES, *_OF_STACKS
 
 
 class Destination(NamedTuple):
@@ -54,7 +57,7 @@ def write_result(
 
 def notes_to_tell(report: Report) -> list[str]:
     """Those that a user should hear without asking for the report."""
-    return [text for text in report.notes if text in _TOLD]
+    return [text for text in report.notes if text.startswith(_TOLD)]
 
 
 def _note_for_file(report: Report) -> str:

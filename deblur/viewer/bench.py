@@ -82,9 +82,12 @@ class Bench:
         return store.touching(box) if store.recipe == recipe else []
 
     def preview(self, recipe: Recipe, view: View, tell: Tell) -> Iterator[Restored]:
-        """Blocks that together cover the view: those at hand, and then from its middle outward."""
+        """Blocks that together cover the view: those at hand, and then new ones.
+
+        The former come from the largest down, and the latter from the middle of the result's side.
+        """
         store = self._store_for(recipe)
-        known = store.touching(view.box)
+        known = sorted(store.touching(view.box), key=lambda one: -one.block.values.size)
         yield from known
         covers = [one.block.box for one in known]
         if not blocks.uncovered(view.box, covers):
@@ -180,7 +183,7 @@ class Bench:
             return [wanted]
         gaps = blocks.uncovered(wanted, covers)
         pieces = [piece for gap in gaps for piece in blocks.divided(gap, axes, _AT_ONCE)]
-        return blocks.nearest_first(pieces, view.box)
+        return blocks.nearest_first(pieces, view.after_side)
 
     def _restored(
         self, planned: _Planned, box: Window, strength: float, tell: Tell, is_for_file: bool = False
@@ -195,8 +198,7 @@ class Bench:
                 values = result.image if is_for_file else in_memory(result.image)
         is_as_saved = self.finishes_unasked and not _estimates_each(planned.recipe, planned.psf)
         is_final = is_for_file or (is_as_saved and box == whole(self._document.shape))
-        batch_axes = planned.psf.layout.batch_axes
-        return Restored(Block(box, values), result, batch_axes, planned.doubts, is_final)
+        return Restored(Block(box, values), result, planned.psf.layout, planned.doubts, is_final)
 
 
 def _for_part(tell: Tell, number: int, count: int) -> Tell:

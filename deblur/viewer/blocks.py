@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from deblur.job.layout import Layout
 from deblur.report import PictureReport, Restoration
 from deblur.windows import Window, shape_of
 
@@ -32,21 +33,21 @@ class Restored:
     """A block, and all that was said while it was made.
 
     Attributes:
-        batch_axes: Those along which it holds separate pictures.
+        layout: Of the picture under this PSF. Along its batch's axes lie separate pictures.
         psf_doubts: The warnings about the PSF itself.
         is_final: Whether it is the whole picture, as Save writes it.
     """
 
     block: Block
     result: Restoration[Any]
-    batch_axes: tuple[int, ...]
+    layout: Layout
     psf_doubts: tuple[str, ...]
     is_final: bool
 
     def member_at(self, index: tuple[int, ...]) -> tuple[PictureReport, Any]:
         """The report and the PSF of the picture that holds this index."""
         member = 0
-        for axis in self.batch_axes:
+        for axis in self.layout.batch_axes:
             part = self.block.box[axis]
             length = part.stop - part.start
             member = member * length + min(max(index[axis] - part.start, 0), length - 1)

@@ -28,6 +28,10 @@ from deblur.viewer.remarks import remarks
 
 _THUMBNAIL = 192  # pixels, about
 _MOST_DRAWN = 4  # PSFs of channels
+_FLAT = (
+    "this PSF is flat, so each slice is restored on its own; for a microscope's stack, choose the "
+    "model widefield or confocal, or a 3-D PSF file"
+)
 _CHOICES = {
     "method": (AUTO, *METHODS, UNCHANGED),
     "precond": (AUTO, *PRECONDITIONERS),
@@ -52,7 +56,7 @@ def picture(document: Document, display: Display) -> dict[str, Any]:
     own, letters = document.picture, document.named.letters
     names = ["Red", "Green", "Blue", None] if display.is_colour else None
     names = names or [one.name for one in channels_of(own)]
-    count = len(display.colours)
+    count = display.channels
     depth_step, pixel = own.spacing.get("Z"), own.spacing.get("X")
     return {
         "name": document.file.path.name,
@@ -95,6 +99,7 @@ def findings(restored: Restored, index: tuple[int, ...], document: Document) -> 
     """About the picture of the batch that holds this index."""
     result, (report, psf) = restored.result, restored.member_at(index)
     own = [text for text in result.report.warnings if text not in restored.psf_doubts]
+    is_flat = restored.layout.ndim == 2 and document.depth_axis is not None
     return {
         "isFinal": restored.is_final,
         "method": report.method,
@@ -105,6 +110,7 @@ def findings(restored: Restored, index: tuple[int, ...], document: Document) -> 
         "remarks": [
             *remarks("warning", restored.psf_doubts, "psf"),
             *remarks("warning", own),
+            *remarks("note", [_FLAT] if is_flat else [], "psf"),
             *remarks("note", notes_to_tell(result.report)),
         ],
     }

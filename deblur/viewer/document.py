@@ -32,12 +32,18 @@ class View:
         index: A place along each axis. The plane passes through it.
         axes: Those that run down and across the screen.
         steps: How many pixels along each of these make one of the screen's image.
+        divider: The place across the screen from which the result is shown.
     """
 
     box: Window
     index: tuple[int, ...]
     axes: tuple[int, int]
     steps: tuple[int, int]
+    divider: int
+
+    @property
+    def after_side(self) -> Window:
+        return changed(self.box, {self.axes[1]: slice(self.divider, self.box[self.axes[1]].stop)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +112,8 @@ class Document:
         if height * width > min(MOST_IN_VIEW, _MOST_ON_SCREEN * down * across):
             raise InputError("too much of the picture is in view; zoom in")
         box = changed(self.point(given["index"]), parts)
-        return View(box, tuple(given["index"]), axes, (down, across))
+        divider = check_count("divider", given["divider"], 0)
+        return View(box, tuple(given["index"]), axes, (down, across), divider)
 
     def part(self, box: Window) -> Picture:
         """As a picture of its own, with all the axes. A small part of a store is read at once."""

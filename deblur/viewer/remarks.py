@@ -15,8 +15,8 @@ Level = Literal["error", "warning", "note"]
 # The first that a text matches. The rest is about the method.
 _PLACES: tuple[tuple[str, Place], ...] = (
     (r"so it ran|with precond|halo", "method"),
-    (r"(?i)\bpsf|kernel|the blur\b(?! are)|the field|sampling", "psf"),
-    (r"offsets of their own|bars, frames|hot pixels|Bayer|slice|haze|FITS|error map", "file"),
+    (r"offsets of their own|cut off at a floor|viewers show a FITS", "file"),
+    (r"(?i)\bpsf|kernel|sampling", "psf"),
 )
 # Advice that names flags, and the same for the page's controls.
 _ADVICE = {

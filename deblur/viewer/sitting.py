@@ -17,6 +17,7 @@ from deblur.viewer.display import Display, Look
 from deblur.viewer.document import Document, View, in_memory
 from deblur.viewer.inputs import MOST_BYTES, MOST_FILES, Inputs
 from deblur.viewer.lanes import Line
+from deblur.viewer.levels import Levels
 from deblur.viewer.recipe import Recipe
 from deblur.viewer.saving import Saving, usual_target
 
@@ -79,17 +80,20 @@ class Sitting:
 
     def before(self, body: Body, line: Line) -> None:
         opened = self._of(body)
-        view = opened.document.view(body["view"])
-        _draw(opened.display, opened.document.block, view, Look.of(body["look"]), line)
+        view, look = opened.document.view(body["view"]), Look.of(body["look"])
+        _draw(opened.display, opened.document.block, view, look, opened.display.levels, line)
 
     def after(self, body: Body, line: Line) -> None:
-        opened, recipe = self._of(body), self._recipe(body)
-        view, look, largest = opened.document.view(body["view"]), Look.of(body["look"]), 0
-        for restored in opened.bench.preview(recipe, view, line.progress):
-            _draw(opened.display, restored.block, view, look, line)
-            if (size := restored.block.values.size) > largest:  # which tells the most
-                largest = size
-                line.send(findings=describing.findings(restored, view.index, opened.document))
+        """The first block speaks for all: it gives the findings, and any levels."""
+        _, _, document, display, bench = self._of(body)
+        view, look, levels = document.view(body["view"]), Look.of(body["look"]), None
+        for restored in bench.preview(self._recipe(body), view, line.progress):
+            if levels is None:
+                has_own = look.gives_own_levels(restored)
+                levels = display.levels_of(restored) if has_own else display.levels
+                findings = describing.findings(restored, view.index, document)
+                line.send(findings=findings | {"hasOwnLevels": has_own})
+            _draw(display, restored.block, view, look, levels, line)
 
     def whole(self, body: Body, line: Line) -> None:
         bench = self._of(body).bench
@@ -154,13 +158,17 @@ class Sitting:
         return Saving.of(self._of(body).document, self._recipe(body), body["output"])
 
 
-def _draw(display: Display, block: Block, view: View, look: Look, line: Line) -> None:
+def _draw(
+    display: Display, block: Block, view: View, look: Look, levels: Levels, line: Line
+) -> None:
     """Send the part of the block that is in view."""
     shared = blocks.overlap(block.box, view.box)
     for box in blocks.divided(shared, view.axes, _DRAWN_AT_ONCE) if shared else []:
         if part := block.within(box):
-            patch, pixels = display.patch(part, view, look)
-            line.send(pixels, patch=patch)
+            image = display.image(part, view, look, levels)
+            rows, columns = ([box[axis].start, box[axis].stop] for axis in view.axes)
+            patch = {"rows": rows, "columns": columns, "steps": view.steps, "size": image.size}
+            line.send(image.tobytes(), patch=patch)
 
 
 def _texts(block: Block | None) -> list[str] | None:

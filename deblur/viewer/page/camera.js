@@ -85,7 +85,7 @@ export class Camera {
     return { rows: span(a.row, b.row, rows), columns: span(a.column, b.column, columns) };
   }
 
-  /** What to ask the server for. */
+  /** The rows and columns in view, and how many of each make one pixel of the server's image. */
   get view() {
     const step = (scale) => clamp(2 ** Math.floor(Math.log2(MOST_ENLARGED / scale)), 1, MOST_STEP);
     const { width, height } = this.screen;

@@ -28,25 +28,26 @@ function chartOf(histories) {
   const values = histories.flat().filter((value) => value > 0);
   const low = values.reduce((a, b) => Math.min(a, b), 0.8);
   const high = values.reduce((a, b) => Math.max(a, b), 2);
-  const steps = Math.max(...histories.map((history) => history.length - 1), 1);
-  const x = (step) => LEFT + ((RIGHT - LEFT) * step) / steps;
+  const steps = Math.max(...histories.map((history) => history.length));
+  const x = (step) => LEFT + ((RIGHT - LEFT) * (step - 1)) / (steps - 1 || 1);
   const y = (value) =>
     BOTTOM - ((BOTTOM - TOP) * Math.log(Math.max(value, low) / low)) / Math.log(high / low);
   const label = (text, atX, atY, anchor) =>
     shape("text", { x: atX, y: atY, "text-anchor": anchor }, text);
   const curves = histories.map((history) =>
-    shape("polyline", { points: history.map((value, step) => `${x(step)},${y(value)}`).join(" ") }),
+    shape("polyline", { points: history.map((value, at) => `${x(at + 1)},${y(value)}`).join(" ") }),
   );
   return shape(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "The residual after each step" },
     shape("line", { x1: LEFT, x2: RIGHT, y1: y(1), y2: y(1) }),
     ...curves,
+    ...histories.map((history) => shape("circle", { cx: x(history.length), cy: y(history.at(-1)), r: 2.5 })),
     label(Number(high.toPrecision(2)), LEFT - 5, TOP + 4, "end"),
     label("1", LEFT - 5, y(1) + 3, "end"),
     label("residual ÷ noise level", RIGHT, TOP + 4, "end"),
-    label("0", LEFT, HEIGHT - 6, "middle"),
-    label(steps === 1 ? "1 step" : `${steps} steps`, RIGHT, HEIGHT - 6, "end"),
+    label("step 1", LEFT, HEIGHT - 6, "start"),
+    label(steps > 1 ? `step ${steps}` : "", RIGHT, HEIGHT - 6, "end"),
   );
 }
 

@@ -36,7 +36,7 @@ const preview = new Preview(stage, planes, {
   onFindings: (findings) => {
     method.showFindings(findings);
     psf.showUsed(findings?.psf);
-    if (findings?.method === "sky") planes.suggestSky();
+    if (findings) planes.followFindings(findings);
     readout.renew();
   },
 });

@@ -45,10 +45,10 @@ const MODELS = {
   },
 };
 
-/** The model to begin with for this picture. */
-export function firstModel(picture) {
-  if (picture.depthAxis !== null && picture.optics.pixel) return startOf("widefield");
-  return startOf(picture.stretch === "sky" ? "moffat" : "disk");
+/** The model to begin with for this picture. The estimate may have `fitted` one. */
+export function firstModel(picture, fitted) {
+  if (picture.depthAxis !== null && picture.stretch !== "sky") return startOf("widefield");
+  return fitted ?? startOf(picture.stretch === "sky" ? "moffat" : "disk");
 }
 
 /** Build the controls for this text. `onChange` gets each new one. */

@@ -13,6 +13,7 @@ export class Planes {
       this.isStretchChosen = true;
       this.#setLook({ stretch: $("stretch").value });
     };
+    $("own-levels").onchange = (event) => this.#setLook({ ownLevels: event.target.checked });
     for (const holder of [$("dyes"), $("colours")]) {
       holder.onchange = (event) => this.#setLook({ channel: JSON.parse(event.target.value) });
     }
@@ -23,9 +24,10 @@ export class Planes {
     this.picture = picture;
     this.plane = "YX";
     this.index = shape.map((length) => Math.floor(length / 2));
-    this.look = { channel: null, stretch, brightness: 0, black: 0 };
+    this.look = { channel: null, stretch, brightness: 0, black: 0, ownLevels: null };
     this.isStretchChosen = false;
     $("stretch").value = stretch;
+    $("own-levels").parentElement.hidden = stretch === "file";
     $("look").open = stretch !== "file";
     const level = (name, range) =>
       slider({ ...range, value: 0 }, (value) => this.#setLook({ [name]: Number(value) }));
@@ -51,8 +53,10 @@ export class Planes {
   }
 
   /** A picture that turns out to be a sky gets a sky's stretch, unless the user has chosen one. */
-  suggestSky() {
-    if (this.isStretchChosen || this.look.stretch !== "range") return;
+  followFindings({ method, hasOwnLevels }) {
+    $("own-levels").checked = hasOwnLevels;
+    const mayBeSky = method === "sky" && this.picture.depthAxis === null;
+    if (!mayBeSky || this.isStretchChosen || this.look.stretch !== "range") return;
     $("stretch").value = "sky";
     this.#setLook({ stretch: "sky" });
   }
@@ -79,6 +83,7 @@ export class Planes {
 
   #setLook(changes) {
     Object.assign(this.look, changes);
+    $("own-levels").parentElement.hidden = this.look.stretch === "file";
     this.onChange();
   }
 

@@ -76,7 +76,7 @@ export class Preview {
       await this.#estimate?.done;
       signal.throwIfAborted();
       const { findings } = await this.#fill("after", signal);
-      this.#states.isFinal = findings.isFinal;
+      this.#states.findings = findings;
       this.#say("after", null);
       if (!findings.isFinal && !this.#running.whole) this.#fetchWhole();
     });
@@ -121,7 +121,7 @@ export class Preview {
   async #fill(kind, signal) {
     const { planes, stage } = this;
     const scene = this.#scene;
-    const view = { ...stage.camera.view, plane: planes.plane, index: planes.index };
+    const view = { ...stage.view, plane: planes.plane, index: planes.index };
     const answer = scene[kind].begin();
     const onFrame = ({ patch, progress, findings }, bytes) => {
       if (patch) {
@@ -184,12 +184,13 @@ export class Preview {
   /** The status line tells of the first step that is not done. */
   #say(kind, state) {
     this.#states[kind] = state;
-    const { estimate, after, whole, isFinal } = this.#states;
-    const done = isFinal ? "Done: this is what Save writes" : "Preview. Save restores the whole picture";
+    const { estimate, after, whole, findings } = this.#states;
+    const done = findings?.isFinal ? "Done: this is what Save writes" : "Preview. Save restores the whole picture";
     const { text, share, isIdle } = estimate ?? after ?? whole ?? { text: done, isIdle: true };
     $("status").textContent = isIdle ? text : `${text}…`;
     showProgress($("progress"), isIdle ? null : share);
-    $("after-label").textContent = !after ? "After" : after.isIdle ? "Not restored" : `${text}…`;
+    const label = findings?.hasOwnLevels ? "After, by its own levels" : "After";
+    $("after-label").textContent = !after ? label : after.isIdle ? "Not restored" : `${text}…`;
     $("stage").ariaBusy = Boolean(after && !after.isIdle);
   }
 

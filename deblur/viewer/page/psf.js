@@ -66,7 +66,7 @@ export class PsfPanel {
   #change(changes) {
     const { settings } = this;
     Object.assign(settings, changes);
-    if (settings.source === "model") settings.model ??= this.#chosen?.model ?? firstModel(this.picture);
+    if (settings.source === "model") settings.model ??= firstModel(this.picture, this.#chosen?.model);
     if ("source" in changes) this.#toggleTool(null);
     this.#showSource();
     this.#showChosen();

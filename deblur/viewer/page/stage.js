@@ -35,6 +35,13 @@ export class Stage {
     this.show(null);
   }
 
+  /** What to ask the server for. */
+  get view() {
+    const { camera } = this;
+    const cut = { x: this.#split * camera.screen.width, y: 0 };
+    return { ...camera.view, divider: camera.between(cut, cut).columns[0] };
+  }
+
   show(scene) {
     this.#scene = scene;
     this.draw();
