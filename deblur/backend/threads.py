@@ -118,6 +118,7 @@ class _SerialBlas:
         with self.lock:
             if self.callers == 0:
                 self.limiter = _blas().limit(limits=1)
+                _let_go_of_blas()
             self.callers += 1
 
     def __exit__(self, *_: object) -> None:
@@ -125,6 +126,14 @@ class _SerialBlas:
             self.callers -= 1
             if self.callers == 0:
                 self.limiter.restore_original_limits()
+                _let_go_of_blas()
+
+
+def _let_go_of_blas() -> None:
+    """Newer threadpoolctl ignores all threads but the first to set a limit, until that lets go."""
+    for library in _blas().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 serial_blas = _SerialBlas()

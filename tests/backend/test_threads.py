@@ -30,3 +30,16 @@ def test_threads_and_forked_workers_agree(method):
 def test_one_thread_never_wakes_the_pool(monkeypatch):
     monkeypatch.setattr(threads, "_pool", lambda: pytest.fail("the pool was used"))
     assert restored("auto", threads=1).shape == BLURRED.shape
+
+
+def test_blas_is_held_and_given_back_whichever_threads_come_and_go():
+    def counts():
+        return {library["num_threads"] for library in threads._blas().info()}
+
+    usual, hold = counts(), threads.serial_blas
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        for enters, leaves in [(first, first), (second, second), (first, second)]:
+            enters.submit(hold.__enter__).result()
+            held = enters.submit(counts).result()
+            leaves.submit(hold.__exit__).result()
+            assert (held, leaves.submit(counts).result()) == ({1}, usual)
