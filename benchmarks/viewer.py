@@ -51,7 +51,7 @@ def wander(viewer, page, random):
     for _ in range(10):
         move(page, "Radius", random.uniform(5, 12))
         for _ in range(3):
-            viewer.drag((500, 200), (500, 200) + random.integers(-190, 190, 2))
+            viewer.drag((500, 200), random.integers((310, 10), (690, 390)))
             viewer.wait_for_view()
         move(page, "Strength", random.uniform(-1, 1))
     page.click("#zoom-fit")

@@ -41,7 +41,14 @@ def errors_about(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise reworded(error, f"{path}: {error}") from None
+
+
+def reworded(error: InputError, text: str) -> InputError:
+    """With whatever else the error carries."""
+    other = InputError(text)
+    vars(other).update(vars(error))
+    return other
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ from deblur.errors import InputError, imported
 
 def view(
     image: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="The picture to open.", readable=False)
+        Path | None, Argument(metavar="FILE", help="The picture to open.", readable=False)
     ] = None,
     psf: flags.Psfs = None,
     key: flags.Key = None,

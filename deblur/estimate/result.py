@@ -72,7 +72,8 @@ class PsfEstimate:
             return text
         if self.fwhm:
             widths = " x ".join(f"{width:.2f}" for width in self.fwhm)
-            return f"the mean of {self.points} points, {widths} pixels wide (FWHM)"
+            what = "one point" if self.points == 1 else f"the mean of {self.points} points"
+            return f"{what}, {widths} pixels wide (FWHM)"
         if self.kind in ("sharp", "unknown"):
             return SHARP if self.kind == "sharp" else BLANK
         what = "a light's trail" if self.kind == "trail" else "camera shake"

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -93,15 +94,15 @@ def find_format(path: Path) -> Format | None:
     return next((one for one in FORMATS if name.endswith(one.suffixes)), None)
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path, advised: Iterable[Format] = FORMATS) -> Format:
     if form := find_format(path):
         return form
-    known = " ".join(one.suffixes[0] for one in FORMATS)
+    known = " ".join(one.suffixes[0] for one in advised)
     raise InputError(f"{path}: unknown file type {path.suffix!r}; use one of {known}")
 
 
 def writable_format_of(path: Path) -> Format:
-    form = format_of(path)
+    form = format_of(path, advised=(one for one in FORMATS if not one.substitute))
     if form.substitute:
         raise InputError(f"{path}: {form.name} can only be read; write a {form.substitute}")
     return form

@@ -58,7 +58,9 @@ class Request(NamedTuple):
                 return candidates[0]
         flag = "--psf-key" if self.for_psf else "--key"
         advice = f"; pick one with {flag}" if shapes else ""
-        raise InputError(f"it holds {_listed(shapes, titles)}{advice}")
+        error = InputError(f"it holds {_listed(shapes, titles)}{advice}")
+        vars(error)["arrays"] = {name: _entry(name, shapes, titles) for name in shapes}  # to offer
+        raise error
 
 
 def check_memory(size: int, advice: str = "") -> None:
@@ -80,11 +82,13 @@ def _named(key: str, shapes: Mapping[str, Sequence[int]], titles: Mapping[str, s
     raise InputError(f"it has {how_many} {key!r}; it holds {_listed(shapes, titles)}")
 
 
+def _entry(name: str, shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> str:
+    title = f" {titles[name]!r}" if name in titles else ""
+    return f"{name}{title} {tuple(shapes[name])}"
+
+
 def _listed(shapes: Mapping[str, Sequence[int]], titles: Mapping[str, str]) -> str:
-    entries = [
-        f"{name} {titles[name]!r} {tuple(shape)}" if name in titles else f"{name} {tuple(shape)}"
-        for name, shape in shapes.items()
-    ]
+    entries = [_entry(name, shapes, titles) for name in shapes]
     if len(entries) > _MOST_LISTED:
         entries[_MOST_LISTED - 1 : -1] = [f"{len(entries) - _MOST_LISTED} more"]
     return ", ".join(entries) or "no plain array of numbers"

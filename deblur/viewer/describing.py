@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 
 from deblur.estimate.result import PsfEstimate, percent
+from deblur.files.appearance import ROWS_NOTE
 from deblur.files.picture import channels_of
 from deblur.job.options import OPTIONS, UNCHANGED, Boundary, Prior
 from deblur.job.selection import takers_of
@@ -29,8 +30,11 @@ from deblur.viewer.remarks import remarks
 _THUMBNAIL = 192  # pixels, about
 _MOST_DRAWN = 4  # PSFs of channels
 _FLAT = (
-    "this PSF is flat, so each slice is restored on its own; for a microscope's stack, choose the "
-    "model widefield or confocal, or a 3-D PSF file"
+    "each slice is taken on its own; to restore a microscope's stack in depth, choose the model "
+    "widefield or confocal, or a 3-D PSF file"
+)
+_CLOCKWISE = (
+    "FITS has its first row at the bottom, so this PSF is upside down and angles run clockwise"
 )
 _CHOICES = {
     "method": (AUTO, *METHODS, UNCHANGED),
@@ -70,7 +74,6 @@ def picture(document: Document, display: Display) -> dict[str, Any]:
         "depthAxis": document.depth_axis,
         "channels": [(names[c] if c < len(names) else None) or f"{c + 1}" for c in range(count)],
         "isColour": display.is_colour,
-        "depthAspect": depth_step / pixel if depth_step and pixel else 1,
         "rowsRunUp": own.metadata.get("rows") == "up",
         "stretch": display.usual_stretch,
         "optics": {
@@ -99,20 +102,43 @@ def findings(restored: Restored, index: tuple[int, ...], document: Document) -> 
     """About the picture of the batch that holds this index."""
     result, (report, psf) = restored.result, restored.member_at(index)
     own = [text for text in result.report.warnings if text not in restored.psf_doubts]
-    is_flat = restored.layout.ndim == 2 and document.depth_axis is not None
+    notes = notes_to_tell(result.report)
+    on_psf = [_CLOCKWISE] if ROWS_NOTE in notes else []
+    if restored.layout.ndim == 2 and document.depth_axis is not None:
+        on_psf.append(_FLAT)
+    has_own_estimate = report.estimate and psf is not result.psf
     return {
         "isFinal": restored.is_final,
         "method": report.method,
         "reason": report.reason,
-        "summary": summary(replace(report, estimate=None), 0, document.picture.arcseconds),
+        "summary": _summary(report, document),
+        "ownEstimate": _own_estimate(report) if has_own_estimate else None,
         "psf": _drawn(result.field or psf),
         "convergence": _convergence(report),
         "remarks": [
             *remarks("warning", restored.psf_doubts, "psf"),
             *remarks("warning", own),
-            *remarks("note", [_FLAT] if is_flat else [], "psf"),
-            *remarks("note", notes_to_tell(result.report)),
+            *remarks("note", on_psf, "psf"),
+            *remarks("note", [text for text in notes if text != ROWS_NOTE]),
         ],
+    }
+
+
+def _summary(report: PictureReport, document: Document) -> str:
+    """The PSF's own panel says what was estimated."""
+    if report.method == UNCHANGED:
+        return "The picture is left as it is."
+    return (
+        f"Restored with {summary(replace(report, estimate=None), 0, document.picture.arcseconds)}."
+    )
+
+
+def _own_estimate(report: PictureReport) -> dict[str, Any]:
+    """Of a picture of a batch that the middle picture's PSF does not fit."""
+    has_kernel = report.method != UNCHANGED
+    return {
+        "text": report.estimate,
+        "confidence": percent(report.confidence) if has_kernel else None,
     }
 
 

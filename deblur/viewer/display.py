@@ -55,11 +55,6 @@ class Look:
             given.get("ownLevels"),
         )
 
-    def gives_own_levels(self, restored: Restored) -> bool:
-        """A stack's haze goes back to its sources, which grow several times as bright."""
-        wanted = restored.layout.ndim == 3 if self.own_levels is None else self.own_levels
-        return wanted and self.stretch != "file"
-
 
 class Display:
     """For one document. Its `levels` are taken once, so they hold still from slice to slice."""
@@ -85,6 +80,14 @@ class Display:
         is_bytes = picture.data.dtype.itemsize == 1 and self._document.depth_axis is None
         is_photo = self.is_colour or is_bytes or picture.gamma is not None
         return "file" if is_photo and "C" not in picture.axes else "range"
+
+    def gives_own_levels(self, restored: Restored, look: Look) -> bool:
+        """A wide PSF's haze goes back to its sources, which would then show as plain white."""
+        if look.stretch == "file":
+            return False
+        if look.own_levels is not None:
+            return look.own_levels
+        return restored.layout.ndim == 3 or self.levels_of(restored).outshine(self.levels)
 
     def levels_of(self, restored: Restored) -> Levels:
         if restored not in self._of_results:

@@ -5,18 +5,18 @@ import itertools
 import os
 import re
 import shutil
-from collections.abc import AsyncIterable, Iterator
+from collections.abc import AsyncIterable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from deblur.backend.memory import in_words
-from deblur.errors import InputError
+from deblur.errors import InputError, reworded
 from deblur.outputs.targets import refuse_overwriting
 
 MOST_BYTES = 4 << 30  # of one upload, with all its files
 MOST_FILES = 20_000  # of one upload, such as a Zarr store
-_MOST_UPLOADS = 12  # that are kept; the picture's own always is
+_MOST_UPLOADS = 12  # that are kept, beside those in use
 _UNFIT = re.compile(r"[\0\\:]" if os.name == "nt" else r"\0")
 
 
@@ -34,7 +34,7 @@ class Input:
         try:
             yield
         except InputError as error:
-            raise InputError(self.renamed(str(error))) from None
+            raise reworded(error, self.renamed(str(error))) from None
 
     def renamed(self, text: str) -> str:
         return text.replace(str(self.path), self.path.name)
@@ -65,9 +65,10 @@ class Inputs:
         path = path.absolute()
         return self._add(Input(path, str(path)))
 
-    def begin_upload(self, in_use: Input | None) -> int:
+    def begin_upload(self, in_use: Iterable[Input]) -> int:
         """The oldest uploads make room for it."""
-        others = [one for one in self._uploads if not (in_use and one == in_use.upload)]
+        kept = {one.upload for one in in_use}
+        others = [one for one in self._uploads if one not in kept]
         for old in others[: 1 - _MOST_UPLOADS]:
             self.discard(old)
         number = next(self._numbers)

@@ -14,6 +14,7 @@ _SAMPLED, _SAMPLED_SLICES = 512, 16  # along each side, and along the depth
 _SAMPLED_OF_STORE = 4096  # pixels round the middle, along each side
 # In units of the sky's scatter, from its level. They put an empty sky at about a fifth of white.
 _SKY_BLACK, _SKY_WHITE, _SKY_KNEE = -2, 40, 3
+_FAR_BEYOND = 1.3
 _MOST_CONTRAST = 1e4  # of a sky's peak to its scatter, for one without noise
 
 
@@ -23,11 +24,13 @@ class Levels:
 
     Attributes:
         low, high: The ends of the range, but for a few dead pixels.
+        bright: What one value in a thousand exceeds.
         knee: How far above `sky_black` the asinh curve turns from straight to logarithmic.
     """
 
     low: list[float]
     high: list[float]
+    bright: list[float]
     sky_black: list[float]
     sky_white: list[float]
     knee: list[float]
@@ -43,8 +46,13 @@ class Levels:
         if is_colour:
             low, high = np.full_like(low, low.min()), np.full_like(high, high.max())
             scatter, white = np.full_like(low, scatter.mean()), middle + (white - middle).max()
-        levels = low, high, middle + _SKY_BLACK * scatter, white, _SKY_KNEE * scatter
+        levels = low, high, bright, middle + _SKY_BLACK * scatter, white, _SKY_KNEE * scatter
         return cls(*(one.tolist() for one in levels))
+
+    def outshine(self, other: "Levels") -> bool:
+        """Whether more than a few of these values would be far beyond the other's white."""
+        channels = zip(self.bright, other.low, other.high, strict=True)
+        return any(bright - low > _FAR_BEYOND * (high - low) for bright, low, high in channels)
 
 
 def _sample(values: np.ndarray, document: Document) -> np.ndarray:

@@ -89,6 +89,11 @@ class Recipe:
     def strength(self) -> float:
         return self.options.get("strength", 1)
 
+    @property
+    def files(self) -> list[Input]:
+        sources = self.psf.sources if isinstance(self.psf, GivenPsfs) else ()
+        return [one for one in sources if isinstance(one, Input)]
+
     def without(self, *names: str) -> "Recipe":
         return replace(self, typed=tuple(pair for pair in self.typed if pair[0] not in names))
 

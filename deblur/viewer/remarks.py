@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Literal, TypedDict
+from itertools import islice
+from typing import Literal, NotRequired, TypedDict
 
 from deblur.estimate.result import ADVICE, TRAIL_ADVICE
 from deblur.job.check import FOR_ESTIMATE, FOR_GIVEN
@@ -12,14 +13,15 @@ from deblur.messages import explained
 Place = Literal["file", "psf", "method"]
 Level = Literal["error", "warning", "note"]
 
+_MOST_ARRAYS = 200
 # The first that a text matches. The rest is about the method.
 _PLACES: tuple[tuple[str, Place], ...] = (
     (r"so it ran|with precond|halo", "method"),
-    (r"offsets of their own|cut off at a floor|viewers show a FITS", "file"),
     (r"(?i)\bpsf|kernel|sampling", "psf"),
 )
 # Advice that names flags, and the same for the page's controls.
 _ADVICE = {
+    "give the PSF, or a model": "choose a model or a PSF file",
     ADVICE: "try another candidate, a model, or a box round a light trail or round clear edges",
     TRAIL_ADVICE: "try a box round another light",
     FOR_ESTIMATE: "a smoother strength, or another candidate",
@@ -31,7 +33,6 @@ _ADVICE = {
     "pick one with --key": "type its name under “Array”",
     "pick one with --psf-key": "type its name under “Array”",
     "ask for --depth": "choose the depth",
-    " with --depth 32": " of depth 32",
     "; --max-pixels lifts it": "; deblur restore --max-pixels lifts it",
 }
 
@@ -40,6 +41,7 @@ class Remark(TypedDict):
     level: Level
     place: Place | None  # None for beside whatever the user has just done
     text: str
+    arrays: NotRequired[dict[str, str]]  # that a file holds, each with its description
 
 
 def remarks(level: Level, texts: Iterable[str], place: Place | None = None) -> list[Remark]:
@@ -51,8 +53,9 @@ def remarks(level: Level, texts: Iterable[str], place: Place | None = None) -> l
 
 
 def error_remark(error: Exception) -> Remark:
-    place = getattr(error, "place", None)
-    return {"level": "error", "place": place, "text": in_page_terms(explained(error))}
+    place, text = getattr(error, "place", None), in_page_terms(explained(error))
+    arrays = dict(islice(getattr(error, "arrays", {}).items(), _MOST_ARRAYS))
+    return {"level": "error", "place": place, "text": text, "arrays": arrays}
 
 
 @contextmanager

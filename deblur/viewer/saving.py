@@ -14,14 +14,13 @@ from deblur.files.uncertainty import ERRORS_NOTE
 from deblur.job.options import UNCHANGED
 from deblur.messages import warnings_to
 from deblur.outputs import conversion
-from deblur.outputs.summary import summary
 from deblur.outputs.targets import marked
 from deblur.outputs.writing import Destination, write_result
 from deblur.viewer.bench import Bench, Tell
 from deblur.viewer.document import Document
 from deblur.viewer.inputs import Inputs
 from deblur.viewer.recipe import Recipe, command_for
-from deblur.viewer.remarks import in_page_terms, remarks
+from deblur.viewer.remarks import remarks
 
 
 def usual_target(document: Document) -> Path:
@@ -72,10 +71,11 @@ class Saving:
         notes = conversion.notes_on(source, self.target, picture, False, self.depth)
         if report.method != UNCHANGED and conversion.carries_errors(self.target, picture):
             notes.append(ERRORS_NOTE)
+        if clipped:
+            notes.append(f"{clipped:,} values were clipped; a .tif or .fits of 32 bits keeps them")
         return {
             "path": str(self.target),
             "isFile": self.target.is_file(),
-            "summary": in_page_terms(summary(report, clipped, picture.arcseconds)),
             "remarks": [*remarks("warning", doubts), *remarks("note", notes)],
         }
 

@@ -15,7 +15,7 @@ from deblur.viewer.bench import Bench
 from deblur.viewer.blocks import Block
 from deblur.viewer.display import Display, Look
 from deblur.viewer.document import Document, View, in_memory
-from deblur.viewer.inputs import MOST_BYTES, MOST_FILES, Inputs
+from deblur.viewer.inputs import MOST_BYTES, MOST_FILES, Input, Inputs
 from deblur.viewer.lanes import Line
 from deblur.viewer.levels import Levels
 from deblur.viewer.recipe import Recipe
@@ -44,6 +44,7 @@ class Sitting:
         self.saved: Path | None = None  # the latest output
         self._opened: Opened | None = None
         self._first_psfs: list[dict[str, Any]] = []
+        self._psf_files: list[Input] = []  # the latest that were used
 
     def begin_with(
         self, path: Path, key: str | None, axes: str | None, psfs: Sequence[str]
@@ -59,7 +60,8 @@ class Sitting:
             self._opened.bench.check_psf(Recipe.of({"psfs": sources, "options": {}}, self.inputs))
 
     def begin_upload(self) -> int:
-        return self.inputs.begin_upload(in_use=self._opened and self._opened.document.file)
+        picture = [self._opened.document.file] if self._opened else []
+        return self.inputs.begin_upload(in_use=[*picture, *self._psf_files])
 
     def start(self, body: Body, line: Line) -> None:
         line.send(
@@ -89,7 +91,7 @@ class Sitting:
         view, look, levels = document.view(body["view"]), Look.of(body["look"]), None
         for restored in bench.preview(self._recipe(body), view, line.progress):
             if levels is None:
-                has_own = look.gives_own_levels(restored)
+                has_own = display.gives_own_levels(restored, look)
                 levels = display.levels_of(restored) if has_own else display.levels
                 findings = describing.findings(restored, view.index, document)
                 line.send(findings=findings | {"hasOwnLevels": has_own})
@@ -106,7 +108,8 @@ class Sitting:
         point = opened.document.point(body["index"])
         known = opened.bench.known(self._recipe(body), point) if body.get("recipe") else []
         after = known[-1].block.within(point) if known else None
-        line.send(before=_texts(opened.document.block.within(point)), after=_texts(after))
+        before, dtype = opened.document.block.within(point), opened.document.picture.data.dtype
+        line.send(before=_texts(before, dtype), after=_texts(after, dtype))
 
     def command(self, body: Body, line: Line) -> None:
         line.send(command=self._saving(body).command)
@@ -152,7 +155,9 @@ class Sitting:
         return opened
 
     def _recipe(self, body: Body) -> Recipe:
-        return Recipe.of(body["recipe"], self.inputs)
+        recipe = Recipe.of(body["recipe"], self.inputs)
+        self._psf_files = recipe.files or self._psf_files
+        return recipe
 
     def _saving(self, body: Body) -> Saving:
         return Saving.of(self._of(body).document, self._recipe(body), body["output"])
@@ -171,9 +176,11 @@ def _draw(
             line.send(image.tobytes(), patch=patch)
 
 
-def _texts(block: Block | None) -> list[str] | None:
-    """JSON has no NaN."""
+def _texts(block: Block | None, stored: np.dtype[Any]) -> list[str] | None:
+    """As text, since JSON has no NaN. A result for whole numbers gets one decimal."""
     if block is None:
         return None
     values = np.ravel(in_memory(block.values))
-    return [f"{value:.5g}" if values.dtype.kind == "f" else str(int(value)) for value in values]
+    if stored.kind == "f":
+        return [f"{value:.{7 if values.itemsize <= 4 else 10}g}" for value in values]
+    return [f"{value:.1f}" if values.dtype.kind == "f" else str(int(value)) for value in values]

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from deblur import DeblurWarning, make_psf, restore
-from deblur.methods.stack import BLANK
+from deblur.stack.notes import BLANK
 from tests.stack.specimens import PSF, SPECIMEN, X, Y, Z, error_of, exposed
 
 STACK = exposed(SPECIMEN)

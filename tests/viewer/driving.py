@@ -12,8 +12,14 @@ import sys
 import numpy as np
 from PIL import Image
 
-PATIENCE = 120_000  # ms; the first run compiles kernels
+PATIENCE = 30_000  # ms; the first run compiles kernels
 COMMAND = sys.executable, "-m", "deblur"
+
+_TRANSFER = """([name, bytes]) => {
+  const transfer = new DataTransfer();
+  transfer.items.add(new File([new Uint8Array(bytes)], name));
+  return transfer;
+}"""
 
 
 def launched(playwright):
@@ -84,3 +90,45 @@ class Viewer(Server):
         """What the canvas holds, as RGBA. It is transparent beside the picture."""
         address = self.page.evaluate("document.getElementById('canvas').toDataURL()")
         return np.asarray(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))))
+
+    def seen(self, side):
+        """The colours of the picture's part of the canvas, with the divider out of the way."""
+        self.page.locator("#divider").press({"before": "End", "after": "Home"}[side])
+        pixels = self.pixels()
+        rows, columns = (np.flatnonzero(pixels[..., 3].any(axis=axis)) for axis in (1, 0))
+        return pixels[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1, :3].astype(int)
+
+    def show_pixels(self):
+        """Zoom to 1:1."""
+        self.page.click("#zoom-pixels")
+        self.settle()
+
+    def settle(self):
+        """Until both sides are up to date."""
+        self.wait_for_view()
+        self.page.locator("#canvas[aria-busy=false]").wait_for()
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True).locator("visible=true")
+        field.fill(text)
+        field.press("Enter")
+
+    def drop(self, path, on="#stage", name=None):
+        """As from the desktop."""
+        transfer = self.page.evaluate_handle(
+            _TRANSFER, [name or path.name, list(path.read_bytes())]
+        )
+        for event in ("dragover", "drop"):
+            self.page.dispatch_event(on, event, {"dataTransfer": transfer})
+
+    def save(self, name=None, depth=None):
+        """Return what the dialog then says. It stays open."""
+        if not self.page.locator("#save-dialog").is_visible():
+            self.page.click("#save")
+        if name:
+            self.page.fill("#save-name", name)
+        if depth:
+            self.page.select_option("#save-depth", depth)
+        self.page.click("#save-submit")
+        remark = self.page.locator("#save-remarks p:not(.plain)").first
+        return remark.inner_text()

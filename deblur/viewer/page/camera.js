@@ -66,6 +66,13 @@ export class Camera {
     };
   }
 
+  /** The pixel at this place of the screen; or null, beside the picture. */
+  pixelAt(place) {
+    const { row, column } = this.toPicture(place);
+    const isInside = row >= 0 && row < this.plane.rows && column >= 0 && column < this.plane.columns;
+    return isInside ? { row: Math.floor(row), column: Math.floor(column) } : null;
+  }
+
   /** Where these rows and columns lie, in whole pixels so that neighbours leave no gap. */
   rectangle([top, bottom], [left, right]) {
     const a = this.toScreen({ row: top, column: left });

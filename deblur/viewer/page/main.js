@@ -3,6 +3,7 @@
 import { ask, watchServer } from "./api.js";
 import { $, showProgress } from "./dom.js";
 import { MethodPanel } from "./method.js";
+import { depthAspect } from "./models.js";
 import { Opening } from "./opening.js";
 import { Planes } from "./planes.js";
 import { Preview } from "./preview.js";
@@ -17,7 +18,7 @@ let picture = null;
 let settings = null;
 
 watchServer(showLife);
-const start = await ask("start", {});
+const started = ask("start", {});
 
 const stage = new Stage({
   onMove: () => preview.refresh(),
@@ -35,16 +36,15 @@ const preview = new Preview(stage, planes, {
   onWhole: (share) => saving.showProgress(share),
   onFindings: (findings) => {
     method.showFindings(findings);
-    psf.showUsed(findings?.psf);
+    psf.showFindings(findings);
     if (findings) planes.followFindings(findings);
     readout.renew();
   },
 });
 const readout = new Readout(planes, preview);
 const psf = new PsfPanel(stage, { onChange: applySettings, onBoxing: () => planes.turnTo("YX") });
-const method = new MethodPanel(start.options, applySettings);
 const saving = new Saving();
-const opening = new Opening(start.limits, {
+const opening = new Opening(started, {
   onPicture: open,
   onPsfs: (files) => psf.useFiles(files.map((file) => ({ ...file, isUploaded: true }))),
   onFailure: showStatusAgain,
@@ -57,6 +57,9 @@ document.onkeydown = (event) => {
   event.preventDefault();
   if (!document.querySelector("dialog[open]")) button.click();
 };
+
+const start = await started; // a file that is dropped meanwhile waits for it too
+const method = new MethodPanel(start.options, applySettings);
 if (start.picture) open(start.picture);
 
 function open(opened) {
@@ -83,6 +86,7 @@ function applySettings() {
   const files = [picture, ...(settings.source === "file" ? settings.files : [])];
   keep(settings);
   preview.setRecipe(recipe);
+  planes.setDepthAspect(depthAspect(picture, settings.source === "model" ? settings.model : null));
   saving.setRecipe(recipe, files.filter((file) => file.isUploaded).map((file) => file.name));
   markBox();
   readout.renew();
@@ -109,17 +113,17 @@ function showLife(isAlive) {
   if ($("stopped").hidden === isAlive) return;
   $("stopped").hidden = isAlive;
   $("panel").inert = $("welcome").inert = $("open").disabled = $("save").disabled = !isAlive;
-  if (isAlive) {
-    if (picture) applySettings();
-    return;
-  }
-  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
-  $("status").textContent = "Stopped";
-  showProgress($("progress"), null);
+  preview.setStopped(!isAlive);
+  if (isAlive && picture) applySettings();
+  if (!isAlive) for (const dialog of document.querySelectorAll("dialog")) dialog.close();
 }
 
-function factsOf({ letters, shape, type }) {
+function factsOf({ key, letters, shape, type, depthAxis, channelAxis, isColour }) {
   const sizeOf = (letter) => shape[letters.indexOf(letter)];
-  const others = shape.length > (letters.endsWith("S") ? 3 : 2) ? `${letters} ${shape.join(" × ")}` : null;
-  return `${others ?? `${sizeOf("X")} × ${sizeOf("Y")}`} · ${type}`;
+  const counts = shape.map((length, axis) => {
+    if ("YX".includes(letters[axis]) || length === 1 || (isColour && axis === channelAxis)) return null;
+    const names = { Z: "slices", T: "time points", C: "channels", S: "channels", Q: "pictures" };
+    return `${length} ${names[axis === depthAxis ? "Z" : letters[axis]]}`;
+  });
+  return [key, `${sizeOf("X")} × ${sizeOf("Y")}`, ...counts, type].filter(Boolean).join(" · ");
 }

@@ -18,6 +18,15 @@ const METHODS = {
   lsqr: "lsqr: Krylov",
   none: "none: leave as it is",
 };
+const PRECONDS = {
+  C1: "C1: optimal circulant",
+  C2: "C2: superoptimal circulant",
+  C3: "C3: sampled circulant",
+  M1: "M1: Arnoldi, adjoint",
+  M2: "M2: M1, plus identity",
+  M3: "M3: Arnoldi",
+  M4: "M4: M3, plus identity",
+};
 const MAIN = { method: ["Method"], precond: ["Preconditioner"] };
 // Each option's label, and an example of its value.
 const MORE = {
@@ -28,7 +37,7 @@ const MORE = {
   gain: ["Gain", "auto, or per photon"],
   background: ["Background", "auto, or a level"],
   saturation: ["Clipping level", "auto, a level, inf"],
-  iterations: ["Steps", "auto"],
+  iterations: ["Iterations", "auto"],
   kp: ["Arnoldi steps, kP", "auto"],
   damping: ["Damping", "auto"],
   seed: ["Seed", "0"],
@@ -111,7 +120,7 @@ function inputFor(name, placeholder) {
   if (name === "despike") return element("input", { type: "checkbox" });
   if (name !== "series" && !choices) return element("input", { placeholder, spellcheck: false });
   const select = element("select");
-  const labelOf = (choice) => (name === "method" && METHODS[choice]) || choice;
+  const labelOf = (choice) => ({ method: METHODS, precond: PRECONDS })[name]?.[choice] ?? choice;
   offer(select, choices?.map((choice) => [choice, labelOf(choice)]) ?? SERIES);
   return select;
 }

@@ -51,6 +51,17 @@ export function firstModel(picture, fitted) {
   return fitted ?? startOf(picture.stretch === "sky" ? "moffat" : "disk");
 }
 
+/** Whether the file states all that a microscope's model needs. */
+export const statesOptics = (picture) =>
+  picture.depthAxis !== null && Object.keys(optics).every((key) => picture.optics[key]);
+
+/** How many times as deep as wide a voxel is, by this model's text or else by the file. */
+export function depthAspect(picture, text) {
+  const { pixel, step } = { ...picture.optics, ...parse(text ?? "").values };
+  const aspect = Math.abs(step / pixel);
+  return aspect > 0.01 && aspect < 100 ? aspect : 1;
+}
+
 /** Build the controls for this text. `onChange` gets each new one. */
 export function showModel(text, picture, onChange) {
   const { name, values } = parse(text);
@@ -71,6 +82,7 @@ export function showModel(text, picture, onChange) {
       return slider(shown, (value) => change(textOf(name, Object.assign(values, { [key]: value }))));
     });
   $("parameters").replaceChildren(...sliders);
+  $("model-hint").hidden = !("na" in parameters && picture.optics.na);
   $("model").value = name;
   $("model").onchange = () => rebuild(startOf($("model").value));
   $("model-text").value = text;

@@ -1,19 +1,25 @@
 // Pictures and PSF files, by dialog or by dropping them.
 
 import { ask, isSilent, upload } from "./api.js";
-import { $, showProgress } from "./dom.js";
-import { remarkLine, remarkOf, showBanner } from "./remarks.js";
+import { $, element, showProgress } from "./dom.js";
+import { remarkLine, showBanner } from "./remarks.js";
 
 const COMPANION = /\.(ome|xml)$/i; // such a file only describes an OME-TIFF
+const SEVERAL = { level: "plain", text: "This file holds several arrays. Which is the picture?" };
 
 export class Opening {
   #running = null;
 
-  /** `onPicture(picture)` and `onPsfs(files)` get what has been opened. */
-  constructor(limits, listeners) {
-    Object.assign(this, { limits }, listeners);
+  /**
+   * `started` is a promise of the server's first answer. `onPicture(picture)` and `onPsfs(files)`
+   * get what has been opened, and `onFailure()` hears if nothing was.
+   */
+  constructor(started, listeners) {
+    Object.assign(this, { started }, listeners);
     $("open").onclick = $("welcome-open").onclick = () => $("open-input").click();
-    $("open-folder").onclick = () => $("open-folder-input").click();
+    for (const button of document.querySelectorAll("[data-open-folder]")) {
+      button.onclick = () => $("open-folder-input").click();
+    }
     $("psf-open").onclick = () => $("psf-input").click();
     for (const input of [$("open-input"), $("open-folder-input"), $("psf-input")]) {
       input.onchange = () => {
@@ -28,7 +34,10 @@ export class Opening {
 
   /** Let the user name the array or the axes of a file, and open it so. */
   askHowToRead({ file, key, axes }, error = null) {
-    $("read-remarks").replaceChildren(...(error ? [remarkLine(remarkOf(error))] : []));
+    const arrays = Object.entries(error?.remark.arrays ?? {});
+    const remark = arrays.length ? SEVERAL : error?.remark;
+    $("read-remarks").replaceChildren(...(remark ? [remarkLine(remark)] : []));
+    if (arrays.length || !error) $("arrays").replaceChildren(...arrays.map(arrayButton));
     $("read-key").value = key ?? "";
     $("read-axes").value = axes ?? "";
     $("read-form").onsubmit = (event) => {
@@ -63,7 +72,7 @@ export class Opening {
   #take(given, arePsfs) {
     this.#attempt(async (signal) => {
       const files = await given;
-      this.#checkLimits(files);
+      checkLimits(files, (await this.started).limits);
       const tops = [...new Set(files.map(({ name }) => name.split("/")[0]))];
       tops.sort(new Intl.Collator(undefined, { numeric: true }).compare);
       const names = arePsfs ? tops : [tops.find((name) => !COMPANION.test(name)) ?? tops[0]];
@@ -81,7 +90,7 @@ export class Opening {
       $("read-dialog").close();
       this.onPicture(picture);
     } catch (error) {
-      const needsName = error.remark && ($("read-dialog").open || error.message.includes("“Array”"));
+      const needsName = error.remark && ($("read-dialog").open || Object.keys(error.remark.arrays).length);
       if (!needsName) throw error;
       this.onFailure();
       this.askHowToRead(request, error);
@@ -101,16 +110,23 @@ export class Opening {
       this.onFailure();
     }
   }
+}
 
-  #checkLimits(files) {
-    const { bytes, files: most } = this.limits;
-    if (!files.length) throw new Error("That folder is empty.");
-    if (files.length > most || files.reduce((sum, { file }) => sum + file.size, 0) > bytes) {
-      throw new Error(
-        `The page takes at most ${bytes / 2 ** 30} GiB and ${most.toLocaleString("en")} files at ` +
-          "once. To open a larger picture, start deblur view with its name.",
-      );
-    }
+function arrayButton([name, description]) {
+  const onclick = () => {
+    $("read-key").value = name;
+    $("read-form").requestSubmit();
+  };
+  return element("button", { type: "button", onclick }, description);
+}
+
+function checkLimits(files, { bytes, files: most }) {
+  if (!files.length) throw new Error("That folder is empty.");
+  if (files.length > most || files.reduce((sum, { file }) => sum + file.size, 0) > bytes) {
+    throw new Error(
+      `The page takes at most ${bytes / 2 ** 30} GiB and ${most.toLocaleString("en")} files at ` +
+        "once. To open a larger picture, start deblur view with its name.",
+    );
   }
 }
 

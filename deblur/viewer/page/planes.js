@@ -52,6 +52,12 @@ export class Planes {
     this.onTurn();
   }
 
+  setDepthAspect(aspect) {
+    const isTurned = aspect !== this.depthAspect && this.plane !== "YX";
+    this.depthAspect = aspect;
+    if (isTurned) this.onTurn();
+  }
+
   /** A picture that turns out to be a sky gets a sky's stretch, unless the user has chosen one. */
   followFindings({ method, hasOwnLevels }) {
     $("own-levels").checked = hasOwnLevels;
@@ -69,10 +75,10 @@ export class Planes {
 
   /** For `Camera.look`. */
   get geometry() {
-    const { shape, depthAspect, rowsRunUp, mostInView } = this.picture;
+    const { shape, rowsRunUp, mostInView } = this.picture;
     const [rows, columns] = this.axes.map((axis) => shape[axis]);
     const isTop = this.plane === "YX";
-    return { rows, columns, aspect: isTop ? 1 : depthAspect, runsUp: isTop && rowsRunUp, mostInView };
+    return { rows, columns, aspect: isTop ? 1 : this.depthAspect, runsUp: isTop && rowsRunUp, mostInView };
   }
 
   /** The index of a pixel of the plane in view. */

@@ -15,6 +15,7 @@ export class Preview {
   #shown = null; // those on the stage
   #estimate = null; // the `key` of the settings that it is for, and a promise that it is `done`
   #states = {}; // what to say of each kind of work
+  #isStopped = false;
 
   /** The listeners are `onEstimate(estimate)`, `onFindings(findings)` and `onWhole(share)`. */
   constructor(stage, planes, listeners) {
@@ -42,6 +43,12 @@ export class Preview {
     this.#fetchAfter();
   }
 
+  /** While the server is stopped, no work is under way, whatever has been asked for. */
+  setStopped(isStopped) {
+    this.#isStopped = isStopped;
+    this.#say();
+  }
+
   /** After a pan or a zoom. */
   refresh() {
     this.#fetchBefore();
@@ -59,9 +66,12 @@ export class Preview {
   }
 
   #fetchBefore() {
+    $("canvas").ariaBusy = true;
     this.#run("before", async (signal) => {
       await rest(this.#scene === this.#shown ? CALM : 0, signal);
       await this.#fill("before", signal);
+      if (this.#scene !== this.#shown) await rest(IN_STEP, signal);
+      $("canvas").ariaBusy = false;
     });
   }
 
@@ -183,7 +193,12 @@ export class Preview {
 
   /** The status line tells of the first step that is not done. */
   #say(kind, state) {
-    this.#states[kind] = state;
+    if (kind) this.#states[kind] = state;
+    if (this.#isStopped) {
+      $("status").textContent = "Stopped";
+      $("after-label").textContent = this.#shown?.after.isEmpty ? "Not restored" : "After";
+      return showProgress($("progress"), null);
+    }
     const { estimate, after, whole, findings } = this.#states;
     const done = findings?.isFinal ? "Done: this is what Save writes" : "Preview. Save restores the whole picture";
     const { text, share, isIdle } = estimate ?? after ?? whole ?? { text: done, isIdle: true };

@@ -4,11 +4,13 @@ import { $, checkRadio, element } from "./dom.js";
 import { firstModel, showModel } from "./models.js";
 import { sentence } from "./remarks.js";
 
+// A mere click gives a box whose `side` is so many pixels.
 const TOOLS = {
-  trail: { name: "A light trail", hint: "Drag a box round the trail of one small light." },
-  points: { name: "A star", hint: "Drag a box round a star or a bead, with room on all sides." },
-  region: { name: "A region", hint: "Drag a box round a part with clear edges." },
+  trail: { name: "A light trail", side: 64, hint: "Drag a box round one small light’s trail." },
+  points: { name: "A star", side: 48, hint: "Drag a box round a star, with room on all sides." },
+  region: { name: "A region", side: 384, hint: "Drag a box round a part with clear edges." },
 };
+const FITTED = { disk: "Missed focus", motion: "Straight motion", gaussian: "Softness" };
 
 export class PsfPanel {
   #candidates = [];
@@ -53,9 +55,13 @@ export class PsfPanel {
     this.#showChosen();
   }
 
-  /** The PSF that a model or a file has given. */
-  showUsed(address) {
-    if (this.settings.source !== "estimate") showKernel(address);
+  /** The PSF that a model or a file has given, or that a picture of a batch has to itself. */
+  showFindings(findings) {
+    const own = findings?.ownEstimate;
+    if (this.settings.source !== "estimate") showKernel(findings?.psf);
+    else if (own) describe({ ...own, picture: own.confidence && findings.psf }, "This picture’s own:\n");
+    else if (this.#chosen) this.#showChosen();
+    else $("psf-text").textContent = "No PSF was found.";
   }
 
   /** The box that the estimate rests on, if any. */
@@ -102,13 +108,9 @@ export class PsfPanel {
       $("psf-used").hidden = source === "file" && !files.length;
       return showKernel(null);
     }
-    const chosen = this.#chosen;
-    const confidence = chosen?.confidence ? `\nConfidence ${chosen.confidence}` : "";
-    const text = chosen?.model ?? (chosen && sentence(chosen.text));
     $("psf-used").hidden = false;
-    $("psf-text").textContent = chosen ? text + confidence : "";
     checkRadio($("candidates"), JSON.stringify(candidate));
-    showKernel(chosen?.picture);
+    describe(this.#chosen ?? { text: "estimating…" });
   }
 
   get #chosen() {
@@ -119,7 +121,7 @@ export class PsfPanel {
   #toggleTool(pressed) {
     const tool = pressed?.ariaPressed === "false" ? pressed.dataset.tool : null;
     for (const button of $("tools").children) button.ariaPressed = button.dataset.tool === tool;
-    this.stage.askForBox(TOOLS[tool]?.hint, (box) => {
+    this.stage.askForBox(TOOLS[tool], (box) => {
       this.#toggleTool(null);
       if (box) this.#change({ box: { tool, ...box }, candidate: null });
     });
@@ -133,6 +135,13 @@ function readHints() {
     return dataset.hint === "field" ? value === "true" : value;
   };
   return Object.fromEntries(inputs.map((input) => [input.dataset.hint, valueOf(input)]));
+}
+
+function describe({ text, confidence, picture }, lead = "") {
+  const kind = FITTED[text.split(":")[0]];
+  const words = kind ? `${kind}\n${text}` : sentence(text);
+  $("psf-text").textContent = lead + words + (confidence ? `\nConfidence ${confidence}` : "");
+  showKernel(picture);
 }
 
 function showKernel(address) {

@@ -1,7 +1,7 @@
 // The dialog that saves, and the command that would write the same file.
 
 import { ask, isSilent } from "./api.js";
-import { $, showProgress } from "./dom.js";
+import { $, element, showProgress } from "./dom.js";
 import { remarkLine, remarkOf } from "./remarks.js";
 
 export class Saving {
@@ -24,10 +24,12 @@ export class Saving {
       event.preventDefault();
       if (!this.#saving) this.#save();
     };
-    $("copy").onclick = async () => {
-      await navigator.clipboard.writeText($("command").textContent);
-      $("copy").textContent = "Copied";
-    };
+    for (const button of document.querySelectorAll("[data-copy]")) {
+      button.onclick = async () => {
+        await navigator.clipboard.writeText($("command").textContent);
+        button.textContent = "Copied";
+      };
+    }
   }
 
   open(picture) {
@@ -41,7 +43,7 @@ export class Saving {
   setRecipe(recipe, uploads) {
     this.recipe = recipe;
     $("save").disabled = !recipe;
-    const note = uploads.length ? `Run it in the folder that holds ${uploads.join(" and ")}.` : "";
+    const note = uploads.length ? `Add the folder of ${uploads.join(" and ")}, or run it there.` : "";
     for (const holder of document.querySelectorAll("[data-command-note]")) holder.textContent = note;
     this.#showCommand();
   }
@@ -60,8 +62,13 @@ export class Saving {
     } catch (error) {
       if (isSilent(error)) return; // any other is shown beside its cause
     }
-    for (const holder of document.querySelectorAll("[data-command]")) holder.textContent = command;
-    Object.assign($("copy"), { textContent: "Copy", disabled: !command });
+    for (const holder of document.querySelectorAll("[data-command]")) {
+      const words = command.split(/( )/).filter(Boolean); // so that no line ends inside a flag
+      holder.replaceChildren(...words.map((word) => (word === " " ? word : element("span", {}, word))));
+    }
+    for (const button of document.querySelectorAll("[data-copy]")) {
+      Object.assign(button, { textContent: "Copy", disabled: !command });
+    }
   }
 
   async #save() {
@@ -76,7 +83,7 @@ export class Saving {
       if (exists) {
         this.#tell([{ level: "warning", text: `${exists} exists. Replace it?` }], true);
       } else {
-        const done = { level: "done", text: `Saved ${saved.path}: ${saved.summary}` };
+        const done = { level: "done", text: `Saved ${saved.path}` };
         this.#tell([done, ...saved.remarks]);
         $("download").hidden = !saved.isFile;
       }

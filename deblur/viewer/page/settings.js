@@ -1,13 +1,16 @@
 // What the user has set for the open picture. The panels edit it, and it outlives a reload.
 
 import { takes } from "./method.js";
+import { statesOptics } from "./models.js";
 
 const KEY = "deblur";
 
 export function settingsFor(picture) {
   const stored = JSON.parse(sessionStorage.getItem(KEY));
   if (stored?.mark === picture.mark) return stored;
-  const [first, ...others] = picture.psfs;
+  // No estimate from a specimen's slices comes near the model that its microscope has stated.
+  const usual = statesOptics(picture) ? [{ source: "widefield" }] : [];
+  const [first, ...others] = picture.psfs.length ? picture.psfs : usual;
   const isModel = typeof first?.source === "string" && !others.length;
   return {
     mark: picture.mark,

@@ -6,6 +6,7 @@ import { $, clamp } from "./dom.js";
 const ZOOM_STEP = Math.SQRT2;
 const KEY_PAN = 60; // of the screen's pixels
 const KEY_BOX = 160; // the side of the box that the keys place, likewise
+const LEAST_BOX = 8; // of the picture's pixels
 const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 export class Stage {
@@ -52,13 +53,17 @@ export class Stage {
     this.draw();
   }
 
-  /** Let the user drag a box, or place one with the keys. `done` gets it; or null, after Escape. */
-  askForBox(hint, done) {
-    this.#boxing = hint ? { done, byKeys: document.activeElement.matches(":focus-visible") } : null;
+  /**
+   * Let the user drag a box, click for one of this `side`, or place one with the keys. `done` gets
+   * it; or null, after Escape. Without a `hint`, stop asking.
+   */
+  askForBox({ hint, side } = {}, done = null) {
+    const byKeys = document.activeElement.matches(":focus-visible");
+    this.#boxing = hint ? { side, done, byKeys } : null;
     $("stage").classList.toggle("is-boxing", Boolean(hint));
     $("box-hint").hidden = !hint;
-    const keys = "Move it with the arrows, size it with + and −, and press Enter.";
-    $("box-hint").textContent = `${hint} ${this.#boxing?.byKeys ? keys : "Escape cancels."}`;
+    const keys = byKeys ? "Arrows move it, + and − zoom under it, and Enter takes it. " : "";
+    $("box-hint").textContent = hint ? `${hint} ${keys}Escape cancels.` : "";
     if (hint) $("canvas").focus();
     this.draw();
   }
@@ -104,9 +109,25 @@ export class Stage {
     return this.camera.between({ x: x - half, y: y - half }, { x: x + half, y: y + half });
   }
 
+  /** A box too small to hold anything is taken for a click; but beside the picture, for nothing. */
+  #release() {
+    const { from, side } = this.#boxing;
+    const box = this.#boxInProgress();
+    const pixel = this.camera.pixelAt(from);
+    this.#boxing.from = null;
+    if ([box.rows, box.columns].every(([start, stop]) => stop - start >= LEAST_BOX)) {
+      this.#endBoxing(box);
+    } else if (pixel) {
+      const round = (at, length) => [Math.max(at - side / 2, 0), Math.min(at + side / 2, length)];
+      const { rows, columns } = this.camera.plane;
+      this.#endBoxing({ rows: round(pixel.row, rows), columns: round(pixel.column, columns) });
+    }
+    this.draw();
+  }
+
   #endBoxing(box) {
     const { done } = this.#boxing;
-    this.askForBox(null);
+    this.askForBox();
     done(box);
   }
 
@@ -122,14 +143,14 @@ export class Stage {
     canvas.onpointermove = (event) => this.#follow(event.pointerId, this.#placeOf(event));
     canvas.onpointerup = canvas.onpointercancel = (event) => {
       this.#pointers.delete(event.pointerId);
-      if (this.#boxing?.from) this.#endBoxing(this.#boxInProgress());
+      if (this.#boxing?.from) this.#release();
     };
-    canvas.onpointerleave = () => this.onPoint(null);
+    $("stage").onpointerleave = () => this.onPoint(null);
     canvas.ondblclick = (event) => {
       if (!this.camera.isFitted) this.#fit();
       else this.#zoomBy(Math.max(1 / this.camera.scale, 2), this.#placeOf(event));
     };
-    canvas.onwheel = (event) => {
+    canvas.onwheel = $("divider").onwheel = (event) => {
       event.preventDefault();
       const pixels = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1); // a pinch
       this.#zoomBy(2 ** (-clamp(pixels, -200, 200) / 300), this.#placeOf(event));
@@ -194,8 +215,9 @@ export class Stage {
     };
     divider.onpointerdown = (event) => divider.setPointerCapture(event.pointerId);
     divider.onpointermove = (event) => {
-      if (!divider.hasPointerCapture(event.pointerId)) return;
-      moveTo(this.#placeOf(event).x / this.camera.screen.width);
+      const at = this.#placeOf(event);
+      if (divider.hasPointerCapture(event.pointerId)) moveTo(at.x / this.camera.screen.width);
+      else this.#pointAt(at);
     };
     divider.onkeydown = (event) => {
       const by = { ArrowLeft: -0.02, ArrowRight: 0.02, Home: -1, End: 1 }[event.key];
@@ -206,10 +228,7 @@ export class Stage {
   }
 
   #pointAt(at) {
-    const { row, column } = this.camera.toPicture(at);
-    const { rows, columns } = this.camera.plane;
-    const isInside = row >= 0 && row < rows && column >= 0 && column < columns;
-    this.onPoint(isInside ? { row: Math.floor(row), column: Math.floor(column) } : null);
+    this.onPoint(this.camera.pixelAt(at));
   }
 
   #zoomBy(factor, at) {
