@@ -15,7 +15,7 @@ from tests.viewer.driving import Viewer, launched
 
 HEIGHT, WIDTH = 3264, 4928
 VIEW = 800, 600
-MOVES, ROUNDS = 15, 6
+MOVES, ROUNDS = 15, 20
 
 # Milliseconds from a slider's event until the frame after the result has been drawn.
 MOVE = """([slider, value]) => new Promise((resolve) => {

@@ -1,7 +1,7 @@
 """Estimates and restores for one open picture, and keeps what the next request can use."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from deblur.backend import is_lazy
 from deblur.estimate import Hints
 from deblur.estimate.region import estimate_for
 from deblur.estimate.result import PsfEstimate, candidate_of
+from deblur.files.request import check_memory
 from deblur.job.arrangement import Arrangement
 from deblur.job.layout import Layout
 from deblur.job.options import checked
@@ -27,6 +28,7 @@ Tell = Callable[[float], None]  # takes the share that is done, and raises to ca
 _AT_ONCE = 1_300_000  # pixels of a preview; a larger view comes piece by piece
 _MOST_UNASKED = 160_000_000  # values of a picture that is restored whole before it is saved
 _KEPT_ESTIMATES = 16
+_BYTES = 8  # for each value of a preview, whose pieces are joined in a copy
 
 
 class _Psf(NamedTuple):
@@ -81,10 +83,11 @@ class Bench:
         store = self._store
         return store.touching(box) if store.recipe == recipe else []
 
-    def preview(self, recipe: Recipe, view: View, tell: Tell) -> Iterator[Restored]:
+    def preview(self, recipe: Recipe, view: View, tell: Tell) -> Generator[Restored, None, None]:
         """Blocks that together cover the view: those at hand, and then new ones.
 
         The former come from the largest down, and the latter from the middle of the result's side.
+        Close it if you stop early, since it holds up the restoration of the whole.
         """
         store = self._store_for(recipe)
         known = sorted(store.touching(view.box), key=lambda one: -one.block.values.size)
@@ -181,7 +184,10 @@ class Bench:
             return [planned.box]
         if ndim == 3:
             return [wanted]
-        gaps = blocks.uncovered(wanted, covers)
+        # A window keeps all slices, so a block of only some of them saves no work.
+        plane = {axis: wanted[axis] for axis in axes}
+        deep = [one for one in covers if blocks.changed(one, plane) == wanted]
+        gaps = blocks.uncovered(wanted, deep)
         pieces = [piece for gap in gaps for piece in blocks.divided(gap, axes, _AT_ONCE)]
         return blocks.nearest_first(pieces, view.after_side)
 
@@ -191,6 +197,8 @@ class Bench:
         """A lazy result stays so if it `is_for_file`."""
         window = None if box == planned.box else [box[a] for a in self._document.plane_axes]
         with warnings_to(lambda _: None), errors_beside("method"):  # the report has them all
+            if not is_for_file:
+                check_memory(_BYTES * blocks.volume(box), "; zoom in, to preview a smaller part")
             result = planned.restorer.restore(
                 window, strength, progress=lambda done, total: tell(done / total)
             )

@@ -87,6 +87,8 @@ class Display:
             return False
         if look.own_levels is not None:
             return look.own_levels
+        if restored.result.report.method == "sky" and look.stretch == "sky":
+            return False  # only the stars' cores are white, and widths are to be compared
         return restored.layout.ndim == 3 or self.levels_of(restored).outshine(self.levels)
 
     def levels_of(self, restored: Restored) -> Levels:

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -89,13 +90,14 @@ class Sitting:
         """The first block speaks for all: it gives the findings, and any levels."""
         _, _, document, display, bench = self._of(body)
         view, look, levels = document.view(body["view"]), Look.of(body["look"]), None
-        for restored in bench.preview(self._recipe(body), view, line.progress):
-            if levels is None:
-                has_own = display.gives_own_levels(restored, look)
-                levels = display.levels_of(restored) if has_own else display.levels
-                findings = describing.findings(restored, view.index, document)
-                line.send(findings=findings | {"hasOwnLevels": has_own})
-            _draw(display, restored.block, view, look, levels, line)
+        with closing(bench.preview(self._recipe(body), view, line.progress)) as previews:
+            for restored in previews:
+                if levels is None:
+                    has_own = display.gives_own_levels(restored, look)
+                    levels = display.levels_of(restored) if has_own else display.levels
+                    findings = describing.findings(restored, view.index, document)
+                    line.send(findings=findings | {"hasOwnLevels": has_own})
+                _draw(display, restored.block, view, look, levels, line)
 
     def whole(self, body: Body, line: Line) -> None:
         bench = self._of(body).bench

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 from PIL import Image
 
-PATIENCE = 30_000  # ms; the first run compiles kernels
+PATIENCE = 120_000  # ms; the first run compiles kernels
 COMMAND = sys.executable, "-m", "deblur"
 
 _TRANSFER = """([name, bytes]) => {

@@ -90,6 +90,7 @@ def test_a_result_that_would_be_white_gets_its_own_levels(view, page):
     planet = 50 + 900.0 * (np.hypot(*np.ogrid[-90:90, -100:100]) < 9)
     np.save("planet.npy", scenes.counted(planet, deblur.make_psf("moffat:fwhm=16,size=61"))[0])
     viewer = view("planet.npy", "--psf", "moffat:fwhm=16,size=61")
+    page.select_option("#stretch", "range")
     expect(page.locator("#after-label")).to_have_text("After, by its own levels")
     viewer.show_pixels()
     white = (viewer.seen("after")[..., 0] == 255).sum()

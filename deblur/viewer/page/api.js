@@ -18,7 +18,14 @@ let tellLife = () => {};
 /** Call `listener(isAlive)` every so often, and at once when a request gets no answer. */
 export function watchServer(listener) {
   tellLife = listener;
-  setInterval(() => request("/alive").then(() => listener(true), () => {}), HEARTBEAT);
+  setInterval(
+    () =>
+      request("/alive").then(
+        () => listener(true),
+        () => {},
+      ),
+    HEARTBEAT,
+  );
 }
 
 /**
@@ -26,10 +33,14 @@ export function watchServer(listener) {
  * Aborting `signal` cancels the work on the server, and no further frame gets through.
  */
 export async function ask(route, body, { signal, onFrame } = {}) {
-  const response = await request(`/${route}`, { method: "POST", body: JSON.stringify(body), signal });
+  const response = await request(`/${route}`, {
+    method: "POST",
+    body: JSON.stringify(body),
+    signal,
+  });
   const take = taker(response.body.getReader());
   const all = {};
-  for (let length; (length = await take(4)); ) {
+  for (let length; (length = await take(4));) {
     const header = await take(new DataView(length.buffer).getUint32(0));
     const fields = JSON.parse(new TextDecoder().decode(header));
     const bytes = await take(fields.bytes);
@@ -87,7 +98,7 @@ function taker(reader) {
   let rest = new Uint8Array();
   return async (count) => {
     const bytes = new Uint8Array(count);
-    for (let filled = 0; filled < count; ) {
+    for (let filled = 0; filled < count;) {
       if (!rest.length) {
         const { value, done } = await reader.read().catch(lost);
         if (done) return null;

@@ -4,7 +4,7 @@ import { clamp } from "./dom.js";
 
 const MOST_SCALE = 64;
 const MOST_STEP = 64; // the server's grid
-const MOST_ENLARGED = 1.15; // a shrunk image may be enlarged this much before a finer one is asked for
+const MOST_ENLARGED = 1.15; // of a shrunk image, before a finer one is asked for
 
 export class Camera {
   screen = { width: 1, height: 1 };
@@ -69,7 +69,8 @@ export class Camera {
   /** The pixel at this place of the screen; or null, beside the picture. */
   pixelAt(place) {
     const { row, column } = this.toPicture(place);
-    const isInside = row >= 0 && row < this.plane.rows && column >= 0 && column < this.plane.columns;
+    const isInside =
+      row >= 0 && row < this.plane.rows && column >= 0 && column < this.plane.columns;
     return isInside ? { row: Math.floor(row), column: Math.floor(column) } : null;
   }
 

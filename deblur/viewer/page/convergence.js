@@ -39,10 +39,16 @@ function chartOf(histories) {
   );
   return shape(
     "svg",
-    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "The residual after each step" },
+    {
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      role: "img",
+      "aria-label": "The residual after each step",
+    },
     shape("line", { x1: LEFT, x2: RIGHT, y1: y(1), y2: y(1) }),
     ...curves,
-    ...histories.map((history) => shape("circle", { cx: x(history.length), cy: y(history.at(-1)), r: 2.5 })),
+    ...histories.map((history) =>
+      shape("circle", { cx: x(history.length), cy: y(history.at(-1)), r: 2.5 }),
+    ),
     label(Number(high.toPrecision(2)), LEFT - 5, TOP + 4, "end"),
     label("1", LEFT - 5, y(1) + 3, "end"),
     label("residual ÷ noise level", RIGHT, TOP + 4, "end"),

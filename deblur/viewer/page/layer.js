@@ -22,7 +22,10 @@ export class Layer {
     this.#keep([...others.slice(-MOST_UNFINISHED), answer]);
     return {
       add: (patch, bytes) => {
-        const { size: [width, height], steps } = patch;
+        const {
+          size: [width, height],
+          steps,
+        } = patch;
         const image = new OffscreenCanvas(width, height);
         const pixels = new ImageData(new Uint8ClampedArray(bytes.buffer), width, height);
         image.getContext("2d").putImageData(pixels, 0, 0);

@@ -87,7 +87,10 @@ function applySettings() {
   keep(settings);
   preview.setRecipe(recipe);
   planes.setDepthAspect(depthAspect(picture, settings.source === "model" ? settings.model : null));
-  saving.setRecipe(recipe, files.filter((file) => file.isUploaded).map((file) => file.name));
+  saving.setRecipe(
+    recipe,
+    files.filter((file) => file.isUploaded).map((file) => file.name),
+  );
   markBox();
   readout.renew();
 }
@@ -121,7 +124,8 @@ function showLife(isAlive) {
 function factsOf({ key, letters, shape, type, depthAxis, channelAxis, isColour }) {
   const sizeOf = (letter) => shape[letters.indexOf(letter)];
   const counts = shape.map((length, axis) => {
-    if ("YX".includes(letters[axis]) || length === 1 || (isColour && axis === channelAxis)) return null;
+    if ("YX".includes(letters[axis]) || length === 1 || (isColour && axis === channelAxis))
+      return null;
     const names = { Z: "slices", T: "time points", C: "channels", S: "channels", Q: "pictures" };
     return `${length} ${names[axis === depthAxis ? "Z" : letters[axis]]}`;
   });

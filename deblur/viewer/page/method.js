@@ -45,9 +45,14 @@ const MORE = {
   series: ["Plan a batch"],
   despike: ["Leave out defects"],
 };
-const SERIES = [["", "auto"], ["true", "as one series"], ["false", "picture by picture"]];
+const SERIES = [
+  ["", "auto"],
+  ["true", "as one series"],
+  ["false", "picture by picture"],
+];
 
-let table; // from the server: each option's `choices`, and the `methods` and `preconds` that take it
+// From the server: each option's `choices`, and the `methods` and `preconds` that take it.
+let table;
 
 /** Whether the chosen method and PSF have a use for this option. */
 export function takes({ options, source }, name) {
@@ -67,7 +72,10 @@ export class MethodPanel {
       this.#showUsable();
       onChange();
     };
-    for (const [holder, labels] of [[$("main-options"), MAIN], [$("more-options"), MORE]]) {
+    for (const [holder, labels] of [
+      [$("main-options"), MAIN],
+      [$("more-options"), MORE],
+    ]) {
       for (const [name, [label, placeholder]] of Object.entries(labels)) {
         const input = (this.#inputs[name] = inputFor(name, placeholder));
         const parts = input.type === "checkbox" ? [input, label] : [label, input];
@@ -79,7 +87,9 @@ export class MethodPanel {
       input.onchange = () => set(name, valueOf(name, input));
     }
     const range = { label: "Strength", min: 0.25, max: 8, step: 0.05, isLog: true };
-    this.strength = slider({ ...range, value: 1, placeholder: 1 }, (value) => set("strength", value));
+    this.strength = slider({ ...range, value: 1, placeholder: 1 }, (value) =>
+      set("strength", value),
+    );
     $("strength").append(this.strength);
   }
 
@@ -107,7 +117,8 @@ export class MethodPanel {
     for (const name of [...Object.keys(MAIN), ...Object.keys(MORE)]) {
       const input = this.#inputs[name];
       const isUsable = takes(this.settings, name);
-      const isUsual = input.type === "checkbox" ? input.checked : ["", "auto"].includes(input.value);
+      const isUsual =
+        input.type === "checkbox" ? input.checked : ["", "auto"].includes(input.value);
       input.parentElement.hidden = !isUsable;
       if (name in MORE && isUsable && !isUsual) changed += 1;
     }
@@ -128,5 +139,9 @@ function inputFor(name, placeholder) {
 function valueOf(name, input) {
   if (input.type === "checkbox") return input.checked;
   if (name === "series") return input.value ? input.value === "true" : null;
-  return input.value.trim().toLowerCase() === "auto" ? (table[name].choices ? "auto" : "") : input.value;
+  return input.value.trim().toLowerCase() === "auto"
+    ? table[name].choices
+      ? "auto"
+      : ""
+    : input.value;
 }

@@ -79,7 +79,9 @@ export function showModel(text, picture, onChange) {
     .map(([key, range]) => {
       const stated = picture.optics[key] && Number(picture.optics[key].toPrecision(4));
       const shown = { placeholder: stated ?? "", ...range, value: values[key] ?? "" };
-      return slider(shown, (value) => change(textOf(name, Object.assign(values, { [key]: value }))));
+      return slider(shown, (value) =>
+        change(textOf(name, Object.assign(values, { [key]: value }))),
+      );
     });
   $("parameters").replaceChildren(...sliders);
   $("model-hint").hidden = !("na" in parameters && picture.optics.na);
@@ -105,4 +107,7 @@ function textOf(name, values) {
   return given.length ? `${name}:${given.map((pair) => pair.join("=")).join(",")}` : name;
 }
 
-offer($("model"), Object.entries(MODELS).map(([name, { label }]) => [name, label]));
+offer(
+  $("model"),
+  Object.entries(MODELS).map(([name, { label }]) => [name, label]),
+);

@@ -23,7 +23,10 @@ export class Opening {
     $("psf-open").onclick = () => $("psf-input").click();
     for (const input of [$("open-input"), $("open-folder-input"), $("psf-input")]) {
       input.onchange = () => {
-        const files = [...input.files].map((file) => ({ name: file.webkitRelativePath || file.name, file }));
+        const files = [...input.files].map((file) => ({
+          name: file.webkitRelativePath || file.name,
+          file,
+        }));
         input.value = ""; // so that the same file can be chosen again
         if (files.length) this.#take(files, input === $("psf-input"));
       };
@@ -64,7 +67,8 @@ export class Opening {
       if (!event.dataTransfer.types.includes("Files")) return;
       event.preventDefault(); // or the browser would leave the page to show the file
       highlight(null);
-      if (!$("save-dialog").open) this.#take(filesOf(event.dataTransfer), targetOf(event) === $("psf"));
+      if (!$("save-dialog").open)
+        this.#take(filesOf(event.dataTransfer), targetOf(event) === $("psf"));
     };
   }
 
@@ -90,7 +94,8 @@ export class Opening {
       $("read-dialog").close();
       this.onPicture(picture);
     } catch (error) {
-      const needsName = error.remark && ($("read-dialog").open || Object.keys(error.remark.arrays).length);
+      const needsName =
+        error.remark && ($("read-dialog").open || Object.keys(error.remark.arrays).length);
       if (!needsName) throw error;
       this.onFailure();
       this.askHowToRead(request, error);
@@ -141,9 +146,10 @@ async function filesOf(transfer) {
 }
 
 async function filesIn(entry) {
-  if (entry.isFile) return [{ name: entry.fullPath.slice(1), file: await new Promise(entry.file.bind(entry)) }];
+  if (entry.isFile)
+    return [{ name: entry.fullPath.slice(1), file: await new Promise(entry.file.bind(entry)) }];
   const [reader, found] = [entry.createReader(), []];
-  for (let some; (some = await new Promise(reader.readEntries.bind(reader))).length; ) {
+  for (let some; (some = await new Promise(reader.readEntries.bind(reader))).length;) {
     found.push(...(await Promise.all(some.map(filesIn))).flat());
   }
   return found;

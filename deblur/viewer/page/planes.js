@@ -78,7 +78,13 @@ export class Planes {
     const { shape, rowsRunUp, mostInView } = this.picture;
     const [rows, columns] = this.axes.map((axis) => shape[axis]);
     const isTop = this.plane === "YX";
-    return { rows, columns, aspect: isTop ? 1 : this.depthAspect, runsUp: isTop && rowsRunUp, mostInView };
+    return {
+      rows,
+      columns,
+      aspect: isTop ? 1 : this.depthAspect,
+      runsUp: isTop && rowsRunUp,
+      mostInView,
+    };
   }
 
   /** The index of a pixel of the plane in view. */

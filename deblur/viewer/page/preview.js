@@ -110,7 +110,8 @@ export class Preview {
   /** Ask for an estimate, unless the one at hand holds for these settings too. */
   #followEstimate() {
     const { auto, options } = this.recipe ?? {};
-    const key = auto && JSON.stringify([{ ...auto, candidate: null }, options.gamma, options.despike]);
+    const key =
+      auto && JSON.stringify([{ ...auto, candidate: null }, options.gamma, options.despike]);
     if (key === this.#estimate?.key && !this.#estimate?.hasFailed) return;
     const estimate = (this.#estimate = key ? { key } : null);
     this.#cancel("estimate");
@@ -119,7 +120,8 @@ export class Preview {
     if (!estimate) return;
     const signal = this.#restart("estimate");
     const tell = (share) => this.#say("estimate", { text: "Estimating the PSF", share });
-    const onFrame = (frame) => (frame.estimate ? this.onEstimate(frame.estimate) : tell(frame.progress));
+    const onFrame = (frame) =>
+      frame.estimate ? this.onEstimate(frame.estimate) : tell(frame.progress);
     tell(0);
     estimate.done = ask("estimate", this.#body, { signal, onFrame });
     estimate.done
@@ -200,7 +202,9 @@ export class Preview {
       return showProgress($("progress"), null);
     }
     const { estimate, after, whole, findings } = this.#states;
-    const done = findings?.isFinal ? "Done: this is what Save writes" : "Preview. Save restores the whole picture";
+    const done = findings?.isFinal
+      ? "Done: this is what Save writes"
+      : "Preview. Save restores the whole picture";
     const { text, share, isIdle } = estimate ?? after ?? whole ?? { text: done, isIdle: true };
     $("status").textContent = isIdle ? text : `${text}…`;
     showProgress($("progress"), isIdle ? null : share);

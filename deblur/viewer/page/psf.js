@@ -19,7 +19,8 @@ export class PsfPanel {
   constructor(stage, { onChange, onBoxing }) {
     Object.assign(this, { stage, onChange });
     $("source").onchange = (event) => this.#change({ source: event.target.value });
-    $("candidates").onchange = (event) => this.#change({ candidate: JSON.parse(event.target.value) });
+    $("candidates").onchange = (event) =>
+      this.#change({ candidate: JSON.parse(event.target.value) });
     $("box-clear").onclick = () => this.#change({ box: null, candidate: null });
     $("psf-key").onchange = (event) => this.#change({ psfKey: event.target.value });
     $("hints").onchange = () => this.#change({ hints: readHints(), candidate: null });
@@ -59,7 +60,8 @@ export class PsfPanel {
   showFindings(findings) {
     const own = findings?.ownEstimate;
     if (this.settings.source !== "estimate") showKernel(findings?.psf);
-    else if (own) describe({ ...own, picture: own.confidence && findings.psf }, "This picture’s own:\n");
+    else if (own)
+      describe({ ...own, picture: own.confidence && findings.psf }, "This picture’s own:\n");
     else if (this.#chosen) this.#showChosen();
     else $("psf-text").textContent = "No PSF was found.";
   }
@@ -72,7 +74,8 @@ export class PsfPanel {
   #change(changes) {
     const { settings } = this;
     Object.assign(settings, changes);
-    if (settings.source === "model") settings.model ??= firstModel(this.picture, this.#chosen?.model);
+    if (settings.source === "model")
+      settings.model ??= firstModel(this.picture, this.#chosen?.model);
     if ("source" in changes) this.#toggleTool(null);
     this.#showSource();
     this.#showChosen();

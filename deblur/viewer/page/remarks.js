@@ -29,7 +29,8 @@ export function remarkLine({ level, text }) {
 }
 
 /** For an error of any kind. */
-export const remarkOf = (error) => error.remark ?? { level: "error", place: null, text: error.message };
+export const remarkOf = (error) =>
+  error.remark ?? { level: "error", place: null, text: error.message };
 
 /** A message over the picture; or, with null, none. */
 export function showBanner(text) {

@@ -43,8 +43,11 @@ export class Saving {
   setRecipe(recipe, uploads) {
     this.recipe = recipe;
     $("save").disabled = !recipe;
-    const note = uploads.length ? `Add the folder of ${uploads.join(" and ")}, or run it there.` : "";
-    for (const holder of document.querySelectorAll("[data-command-note]")) holder.textContent = note;
+    const note = uploads.length
+      ? `Add the folder of ${uploads.join(" and ")}, or run it there.`
+      : "";
+    for (const holder of document.querySelectorAll("[data-command-note]"))
+      holder.textContent = note;
     this.#showCommand();
   }
 
@@ -58,13 +61,16 @@ export class Saving {
     this.#asking = new AbortController();
     let command = "";
     try {
-      if (this.recipe) ({ command } = await ask("command", this.#body, { signal: this.#asking.signal }));
+      if (this.recipe)
+        ({ command } = await ask("command", this.#body, { signal: this.#asking.signal }));
     } catch (error) {
       if (isSilent(error)) return; // any other is shown beside its cause
     }
     for (const holder of document.querySelectorAll("[data-command]")) {
       const words = command.split(/( )/).filter(Boolean); // so that no line ends inside a flag
-      holder.replaceChildren(...words.map((word) => (word === " " ? word : element("span", {}, word))));
+      holder.replaceChildren(
+        ...words.map((word) => (word === " " ? word : element("span", {}, word))),
+      );
     }
     for (const button of document.querySelectorAll("[data-copy]")) {
       Object.assign(button, { textContent: "Copy", disabled: !command });

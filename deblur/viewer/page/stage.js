@@ -17,7 +17,7 @@ export class Stage {
   #box = null; // the rows and columns that are marked
   #boxing = null; // while a box is asked for: `done`, and the corner `from` once it is dragged
 
-  /** `onMove()` hears of a new view, and `onPoint(pixel)` of the pixel that is pointed at, or null. */
+  /** `onMove()` hears of a new view, and `onPoint(pixel)` of the pixel pointed at, or null. */
   constructor({ onMove, onPoint }) {
     Object.assign(this, { onMove, onPoint });
     new ResizeObserver(() => this.#resize()).observe($("canvas"));
@@ -264,7 +264,10 @@ export class Stage {
 
   #placeOf(event) {
     const { left, top } = $("canvas").getBoundingClientRect();
-    return { x: (event.clientX - left) * devicePixelRatio, y: (event.clientY - top) * devicePixelRatio };
+    return {
+      x: (event.clientX - left) * devicePixelRatio,
+      y: (event.clientY - top) * devicePixelRatio,
+    };
   }
 
   get #middle() {
