@@ -1,6 +1,5 @@
 """The viewer in Chromium: how soon a slider shows its result, and the memory of a long sitting."""
 
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -81,8 +80,6 @@ def main():
                     for pause in (0.2, 3)
                 ]
             )
-            if "--quick" in sys.argv:
-                return
             server, random, rows = psutil.Process(viewer.process.pid), np.random.default_rng(0), []
             for number in range(1, ROUNDS + 1):
                 wander(viewer, page, random)

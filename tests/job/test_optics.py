@@ -56,6 +56,13 @@ def test_coarse_sampling_gets_a_note():
     assert "a step of 304 nm, not 1000" in notes(Z=1000)
 
 
+def test_the_command_line_prints_that_note(tmp_path, capsys):
+    np.save(path := tmp_path / "stack.npy", np.ones((6, 20, 20)))
+    psf = "widefield:na=1.2,wavelength=460,index=1.33,pixel=200,step=250"
+    assert main(["restore", str(path), "--psf", psf, "--method", "none"]) == 0
+    assert "note: the sampling is too coarse" in capsys.readouterr().err
+
+
 def test_a_written_model_states_its_voxel(tmp_path):
     text = f"widefield:{TEXT},wavelength=500"
     assert main(["psf", text, "-o", str(tmp_path / "psf.tif")]) == 0
