@@ -41,7 +41,14 @@ def test_a_page_runs_and_its_links_lead_somewhere(page):
             exec(block, names)
         for line in re.findall(r"^ *deblur .*", block * (language == "sh"), re.MULTILINE):
             assert main(shlex.split(line, comments=True)[1:]) == 0
-    assert all((page.parent / link).exists() for link in re.findall(r"\]\((.*?)\)", text))
+    for link, heading in re.findall(r"\]\(([^#)]*)#?(.*?)\)", text):
+        assert (page.parent / link).exists()
+        assert not heading or heading in anchors_of(page.parent / link)
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^-\w ]", "", one.lower()).replace(" ", "-") for one in headings}
 
 
 def test_every_public_name_and_flag_is_documented():
