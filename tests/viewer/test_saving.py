@@ -96,11 +96,8 @@ def test_a_series_with_a_psf_for_each_picture(view, page):
 def test_a_stack_keeps_its_axes_and_voxels(view, page):
     picture = pictures.series_of_stacks()
     viewer = view("cells.ome.tif", "--psf", "gaussian:sigma=1.3,sigma_z=1")
-    assert viewer.save(depth="32").startswith("Saved")
-    expect(shown := page.locator("#save-dialog code")).to_contain_text("--depth 32")
-    saved = deblur.read("cells_restored.ome.tif")
-    assert main(shlex.split(shown.inner_text())[1:]) == 0  # its OME-XML has a new UUID
-    np.testing.assert_array_equal(saved.data, deblur.read("cells_restored.ome.tif").data)
+    check_against_command(viewer, "sharp.ome.tif", "32")
+    saved = deblur.read("sharp.ome.tif")
     assert (saved.axes, saved.spacing, saved.data.dtype) == ("TZCYX", picture.spacing, "float32")
 
 
