@@ -17,7 +17,6 @@ _MOST_FILES = 64
 class Item:
     source: Path
     target: Path
-    depth: str | None
     picture: Picture = field(init=False)
     warnings: list[str] = field(default_factory=list)  # heard, and not yet printed
 

@@ -18,7 +18,6 @@ from deblur.cli.maps import MapFlags
 from deblur.cli.terminal import progress_bar, say
 from deblur.errors import InputError
 from deblur.files import lazy
-from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
 from deblur.files.uncertainty import ERRORS_NOTE
 from deblur.job.options import UNCHANGED
@@ -79,7 +78,7 @@ class Run:
         return min(self.statuses, default=0)
 
     def _each_of(self, pairs: list[tuple[Path, Path]]) -> None:
-        items = (Item(source, target, self.depth) for source, target in pairs)
+        items = (Item(source, target) for source, target in pairs)
         with progress_bar("Restoring") as bar:
 
             def show(share: float) -> None:
@@ -93,10 +92,11 @@ class Run:
     def _load(self, item: Item) -> None:
         with warnings_to(item.warnings.append):
             item.picture = self.read(item.source)
-        if item.depth is None and not self.targets.named:
-            item.depth = conversion.default_depth(item.target, item.picture)
-        check_writable(item.target, item.picture, item.depth)
-        check_room(item.target, item.picture.data)
+        self._destination(item).check()
+
+    def _destination(self, item: Item) -> Destination:
+        our_choice = not self.targets.named
+        return Destination(item.source, item.picture, item.target, self.depth, our_choice)
 
     def _can_stack(self, picture: Picture) -> bool:
         """Whether it is one picture, whose axes mean the same with one more in front."""
@@ -173,9 +173,8 @@ class Run:
 
     def _write(self, item: Item, image: Any, report: Report, show: Show) -> tuple[Report, int]:
         """Return the final report, and how many values were clipped."""
-        to = Destination(item.source, item.picture, item.target, item.depth)
         with progress.listening(show):
-            return write_result(to, image, report, self.sources)
+            return write_result(self._destination(item), image, report, self.sources)
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
         notes = notes_to_tell(report)

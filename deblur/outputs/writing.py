@@ -12,6 +12,7 @@ from deblur.backend import is_lazy
 from deblur.files.access import write
 from deblur.files.appearance import ROWS_NOTE
 from deblur.files.atomic import replacing
+from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
 from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
 from deblur.job.optics import COARSE_NOTE
@@ -27,12 +28,27 @@ _TOLD = ROWS_NOTE, FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE, SHAKE_NOTE, *SKY_NOTES, 
 
 
 class Destination(NamedTuple):
-    """Where the result for the `picture` of the file `source` goes."""
+    """Where the result for the `picture` of the file `source` goes.
+
+    `depth` is the flag. `our_choice` is whether the user left the output's format to us.
+    """
 
     source: Path
     picture: Picture
     target: Path
     depth: str | None
+    our_choice: bool = False
+
+    @property
+    def written_depth(self) -> str | None:
+        if self.depth is None and self.our_choice:
+            return conversion.default_depth(self.target, self.picture)
+        return self.depth
+
+    def check(self) -> None:
+        """Fail now, before any work, if the result could not be written."""
+        check_writable(self.target, self.picture, self.written_depth)
+        check_room(self.target, self.picture.data)
 
 
 def write_result(
@@ -49,7 +65,8 @@ def write_result(
             output.write(to.source.read_bytes())
         return report, 0
     start = time.perf_counter()
-    clipped = write(to.target, image, like=to.picture, depth=to.depth, note=_note_for_file(report))
+    note = _note_for_file(report)
+    clipped = write(to.target, image, like=to.picture, depth=to.written_depth, note=note)
     if is_lazy(image):  # the work was done while writing
         report = replace(report, seconds=report.seconds + time.perf_counter() - start)
     return report, clipped

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
@@ -71,6 +72,13 @@ def test_a_sharp_jpeg_keeps_its_bytes_and_counts_as_unchanged(capsys):
     assert run("restore in.png sharp.jpg --psf auto -o out") == 0
     assert Path("out/sharp.jpg").read_bytes() == Path("sharp.jpg").read_bytes()
     assert "1 restored, 1 unchanged, 0 skipped, 0 failed" in capsys.readouterr().err
+
+
+def test_an_unchanged_avif_keeps_its_ten_bits():
+    levels = np.random.default_rng(0).integers(0, 1024, (40, 50, 3), np.uint16)
+    Path("deep.avif").write_bytes(imagecodecs.avif_encode(levels, bitspersample=10))
+    assert run("restore deep.avif --psf disk:radius=2 --method none") == 0
+    assert Path("deep_restored.avif").read_bytes() == Path("deep.avif").read_bytes()
 
 
 def test_the_model_shake_says_what_it_is(capsys):
