@@ -19,10 +19,8 @@ from deblur.cli.terminal import progress_bar, say
 from deblur.errors import InputError
 from deblur.files import lazy
 from deblur.files.picture import Picture
-from deblur.files.uncertainty import ERRORS_NOTE
 from deblur.job.options import UNCHANGED
 from deblur.messages import explained, warnings_to
-from deblur.outputs import conversion
 from deblur.outputs.summary import summary
 from deblur.outputs.targets import Targets
 from deblur.outputs.writing import Destination, notes_to_tell, write_result
@@ -177,12 +175,7 @@ class Run:
             return write_result(self._destination(item), image, report, self.sources)
 
     def _tell(self, item: Item, report: Report, clipped: int) -> None:
-        notes = notes_to_tell(report)
-        if report.method != UNCHANGED and conversion.carries_errors(item.target, item.picture):
-            notes.append(ERRORS_NOTE)
-        notes += conversion.notes_on(
-            item.source, item.target, item.picture, not self.targets.named, self.depth
-        )
+        notes = notes_to_tell(report) + self._destination(item).notes(report)
         report = replace(
             report,
             notes=tuple(dict.fromkeys([*report.notes, *notes])),

@@ -12,7 +12,7 @@ from deblur.files.formats import default_suffix, find_format, split_name
 
 Name = str | Path | None
 
-_MARK = "_restored"
+MARK = "_restored"
 
 
 class Targets(NamedTuple):
@@ -134,9 +134,9 @@ def _with_default_names(inputs: list[Path], folder: Path | None) -> list[tuple[P
 
     def target(path: Path, kind: str = "") -> Path:
         if folder is None:
-            return marked(path, kind + _MARK)
+            return marked(path, kind + MARK)
         among_originals = _is_converted(path) and real(folder) == real(path.parent)
-        return folder / marked(path, kind + _MARK * among_originals).name
+        return folder / marked(path, kind + MARK * among_originals).name
 
     pairs = [(path, target(path)) for path in inputs]
     claims = Counter(_folded(usual) for _, usual in pairs)

@@ -14,6 +14,7 @@ from deblur.files.appearance import ROWS_NOTE
 from deblur.files.atomic import replacing
 from deblur.files.capacity import check_room, check_writable
 from deblur.files.picture import Picture
+from deblur.files.uncertainty import ERRORS_NOTE
 from deblur.job.ledger import FILLS_NOTE, MARKS_NOTE, MOSAIC_NOTE
 from deblur.job.optics import COARSE_NOTE
 from deblur.job.options import UNCHANGED
@@ -49,6 +50,13 @@ class Destination(NamedTuple):
         """Fail now, before any work, if the result could not be written."""
         check_writable(self.target, self.picture, self.written_depth)
         check_room(self.target, self.picture.data)
+
+    def notes(self, report: Report) -> list[str]:
+        """On what becomes of the file in writing."""
+        source, picture, target, depth, our_choice = self
+        has_stale_errors = report.method != UNCHANGED and conversion.carries_errors(target, picture)
+        notes = [ERRORS_NOTE] if has_stale_errors else []
+        return notes + conversion.notes_on(source, target, picture, our_choice, depth)
 
 
 def write_result(

@@ -140,7 +140,7 @@ class Bench:
 
     def _planned_for(self, recipe: Recipe, view: View, tell: Tell) -> _Planned:
         """For the pictures of the batch that the view shows."""
-        last, recipe, doubts = self._for_previews, recipe.without("strength"), list[str]()
+        last, recipe, doubts = self._for_previews, recipe.without_strength(), list[str]()
         is_same = last and last.recipe == recipe
         with warnings_to(doubts.append):
             psf = last.psf if last and is_same else self._psf(recipe, tell)
@@ -156,7 +156,7 @@ class Bench:
         return _Planned(restorer, box, recipe, psf, tuple(doubts))
 
     def _planned_whole(self, recipe: Recipe, tell: Tell) -> _Planned:
-        recipe, box = recipe.without("strength"), whole(self._document.shape)
+        recipe, box = recipe.without_strength(), whole(self._document.shape)
         if (last := self._for_whole) and last.recipe == recipe:
             return last
         doubts: list[str] = []

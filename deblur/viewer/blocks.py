@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from deblur.job.layout import Layout
 from deblur.report import PictureReport, Restoration
 from deblur.windows import Window, shape_of
@@ -46,11 +48,9 @@ class Restored:
 
     def member_at(self, index: tuple[int, ...]) -> tuple[PictureReport, Any]:
         """The report and the PSF of the picture that holds this index."""
-        member = 0
-        for axis in self.layout.batch_axes:
-            part = self.block.box[axis]
-            length = part.stop - part.start
-            member = member * length + min(max(index[axis] - part.start, 0), length - 1)
+        box, axes = self.block.box, self.layout.batch_axes
+        place = tuple(index[axis] - box[axis].start for axis in axes)
+        member = int(np.ravel_multi_index(place, self.result.report.batch, mode="clip"))
         return self.result.reports[member], self.result.psfs[member]
 
 

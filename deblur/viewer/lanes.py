@@ -40,12 +40,11 @@ class Line:
         header = json.dumps({**fields, "bytes": len(payload)}, allow_nan=False).encode()
         self._deliver(len(header).to_bytes(4) + header + payload)
 
-    def progress(self, done: float, total: float = 1) -> None:
-        """For the option `progress` of a `Restorer`."""
+    def progress(self, share: float) -> None:
         self.check()
         if time.monotonic() - self._reported > _BETWEEN_REPORTS:
             self._reported = time.monotonic()
-            self.send(progress=done / total)
+            self.send(progress=share)
 
 
 Work = Callable[[Line], object]

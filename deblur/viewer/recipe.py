@@ -94,8 +94,8 @@ class Recipe:
         sources = self.psf.sources if isinstance(self.psf, GivenPsfs) else ()
         return [one for one in sources if isinstance(one, Input)]
 
-    def without(self, *names: str) -> "Recipe":
-        return replace(self, typed=tuple(pair for pair in self.typed if pair[0] not in names))
+    def without_strength(self) -> "Recipe":
+        return replace(self, typed=tuple(pair for pair in self.typed if pair[0] != "strength"))
 
     def source_flags(self, key: str | None) -> dict[str, Any]:
         """Those that say where the picture and its PSF come from, in the command line's order."""

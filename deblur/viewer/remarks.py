@@ -47,13 +47,13 @@ class Remark(TypedDict):
 def remarks(level: Level, texts: Iterable[str], place: Place | None = None) -> list[Remark]:
     """Without a `place`, each text goes where its words suggest."""
     return [
-        {"level": level, "place": place or _place_of(text), "text": in_page_terms(text)}
+        {"level": level, "place": place or _place_of(text), "text": _in_page_terms(text)}
         for text in dict.fromkeys(texts)
     ]
 
 
 def error_remark(error: Exception) -> Remark:
-    place, text = getattr(error, "place", None), in_page_terms(explained(error))
+    place, text = getattr(error, "place", None), _in_page_terms(explained(error))
     arrays = dict(islice(getattr(error, "arrays", {}).items(), _MOST_ARRAYS))
     return {"level": "error", "place": place, "text": text, "arrays": arrays}
 
@@ -67,7 +67,7 @@ def errors_beside(place: Place) -> Iterator[None]:
         raise
 
 
-def in_page_terms(text: str) -> str:
+def _in_page_terms(text: str) -> str:
     for flags, controls in _ADVICE.items():
         text = text.replace(flags, controls)
     return text

@@ -1,7 +1,7 @@
 """Which address does what, and on which thread."""
 
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,6 @@ from deblur.errors import InputError
 from deblur.viewer.lanes import Frames, Lane
 from deblur.viewer.remarks import error_remark
 from deblur.viewer.sitting import Sitting
-
-Endpoint = Callable[[Request], Awaitable[Response]]
 
 _PAGE = Path(__file__).with_name("page")
 # Not the system's table, which on Windows may call a script plain text.

@@ -8,13 +8,10 @@ from typing import Any
 
 from deblur import progress
 from deblur.errors import InputError
-from deblur.files.capacity import check_room, check_writable
 from deblur.files.depths import output_type
-from deblur.files.uncertainty import ERRORS_NOTE
-from deblur.job.options import UNCHANGED
 from deblur.messages import warnings_to
 from deblur.outputs import conversion
-from deblur.outputs.targets import marked
+from deblur.outputs.targets import MARK, marked
 from deblur.outputs.writing import Destination, write_result
 from deblur.viewer.bench import Bench, Tell
 from deblur.viewer.document import Document
@@ -26,7 +23,7 @@ from deblur.viewer.remarks import remarks
 def usual_target(document: Document) -> Path:
     """Beside the input; or, for an upload, in the folder where the viewer was started."""
     file = document.file
-    target = marked(file.path, "_restored")
+    target = marked(file.path, MARK)
     if conversion.default_depth(target, document.picture):  # which would lose bits
         target = target.with_suffix(".png")
     return target if file.upload is None else Path.cwd() / target.name
@@ -58,19 +55,14 @@ class Saving:
     def check(self, inputs: Inputs) -> None:
         """Fail now, before any work, if it cannot or must not be written."""
         inputs.refuse_overwriting(self.target)
-        check_writable(self.target, self.document.picture, self.depth)
-        check_room(self.target, self.document.picture.data)
+        self._destination.check()
 
     def run(self, bench: Bench, tell: Tell) -> dict[str, Any]:
         """Write it, and return what the page is told."""
-        source, picture = self.document.file.path, self.document.picture
-        result, doubts = bench.whole(self.recipe, tell).result, list[str]()
-        to = Destination(source, picture, self.target, self.depth)
+        to, result, doubts = self._destination, bench.whole(self.recipe, tell).result, list[str]()
         with warnings_to(doubts.append), progress.listening(tell):
             report, clipped = write_result(to, result.image, result.report, self._source_flags)
-        notes = conversion.notes_on(source, self.target, picture, False, self.depth)
-        if report.method != UNCHANGED and conversion.carries_errors(self.target, picture):
-            notes.append(ERRORS_NOTE)
+        notes = to.notes(report)
         if clipped:
             notes.append(f"{clipped:,} values were clipped; a .tif or .fits of 32 bits keeps them")
         return {
@@ -78,6 +70,10 @@ class Saving:
             "isFile": self.target.is_file(),
             "remarks": [*remarks("warning", doubts), *remarks("note", notes)],
         }
+
+    @property
+    def _destination(self) -> Destination:
+        return Destination(self.document.file.path, self.document.picture, self.target, self.depth)
 
     @property
     def _source_flags(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ export class Planes {
   open(picture) {
     const { letters, shape, channels, isColour, depthAxis, stretch } = picture;
     this.picture = picture;
+    this.names = [...letters].map((letter, axis) => (axis === depthAxis ? "Z" : letter));
     this.plane = "YX";
     this.index = shape.map((length) => Math.floor(length / 2));
     this.look = { channel: null, stretch, brightness: 0, black: 0, ownLevels: null };
@@ -42,7 +43,6 @@ export class Planes {
     this.#showPlaces();
     $("planes").hidden = $("dyes").hidden && !$("places").children.length;
     document.body.classList.toggle("rows-run-up", picture.rowsRunUp);
-    this.names = [...letters].map((letter, axis) => (axis === depthAxis ? "Z" : letter));
   }
 
   turnTo(plane) {
@@ -69,8 +69,7 @@ export class Planes {
 
   /** The picture's axes that run down and across the screen. */
   get axes() {
-    const { letters, depthAxis } = this.picture;
-    return [...this.plane].map((letter) => (letter === "Z" ? depthAxis : letters.indexOf(letter)));
+    return [...this.plane].map((letter) => this.names.indexOf(letter));
   }
 
   /** For `Camera.look`. */
@@ -101,13 +100,13 @@ export class Planes {
 
   /** A slider for each axis that is not on the screen. */
   #showPlaces() {
-    const { letters, shape, channelAxis, depthAxis } = this.picture;
+    const { shape, channelAxis } = this.picture;
     checkRadio($("plane"), this.plane);
     const others = [...shape.keys()].filter(
       (axis) => shape[axis] > 1 && axis !== channelAxis && !this.axes.includes(axis),
     );
     const sliders = others.map((axis) => {
-      const label = NAMES[axis === depthAxis ? "Z" : letters[axis]] ?? `Axis ${axis}`;
+      const label = NAMES[this.names[axis]] ?? `Axis ${axis}`;
       const range = { label, min: 0, max: shape[axis] - 1, step: 1, value: this.index[axis] };
       const made = slider(range, (value) => {
         this.index[axis] = clamp(Math.round(Number(value)), 0, range.max);
